@@ -1,0 +1,27 @@
+"""Doubly robust estimation, from a table to a report."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from drflow.errors import InputError
+
+if TYPE_CHECKING:
+    from drflow.api import missing_outcome, point_treatment
+    from drflow.result import Result
+    from drflow.tables.read import read_table
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "missing_outcome", "point_treatment", "read_table"]
+
+_HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that planning a workflow does not pay for pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'drflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES.get(name, "drflow.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,33 @@
+"""The two ways in which an analysis stops, and helpers for their messages."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or the study cannot be analysed. The message names the cause and the remedy."""
+
+
+class NoSolution(Exception):
+    """One estimator's equations have no solution. The other estimators carry on."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists some of them."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from {listing(by_folded.values(), most=12)}."
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Quote the first few items and count the rest."""
+    words = [repr(str(item)) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def count(number: float, noun: str) -> str:
+    """`1 row`, `1,200 rows`."""
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,115 @@
+"""Orthonormal bases for design matrices. They make every fit blind to the units of a covariate."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drflow.numerics import Array
+
+ALIASED = 1e-9
+_CHUNK = 4096
+_LARGEST_PRODUCT_TABLE = 4_000_000
+
+
+class Basis:
+    """Columns (n, k) that every replicate shares, with mean square 1 and no correlation."""
+
+    def __init__(self, columns: Array) -> None:
+        self.columns = columns
+        self.size = columns.shape[1]
+
+    @classmethod
+    def empty(cls, rows: int) -> "Basis":
+        return cls(np.empty((rows, 0)))
+
+    def gram(self, weights: Array) -> Array:
+        """X' diag(w) X for each row w of `weights`."""
+        rows, size = self.columns.shape
+        if len(weights) > 3 and rows * size * (size + 1) // 2 <= _LARGEST_PRODUCT_TABLE:
+            products, position = self._products
+            return (weights @ products).take(position, axis=1)
+        gram = np.zeros((len(weights), size, size))
+        for start in range(0, rows, _CHUNK):
+            block = self.columns[start : start + _CHUNK]
+            for replicate, row_weights in enumerate(weights[:, start : start + _CHUNK]):
+                gram[replicate] += (block.T * row_weights) @ block
+        return gram
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array]:
+        """Products of all pairs of columns, so that the Gram matrices of a batch are one matrix product."""
+        first, second = np.triu_indices(self.size)
+        position = np.empty((self.size, self.size), dtype=int)
+        position[first, second] = position[second, first] = np.arange(len(first))
+        return self.columns[:, first] * self.columns[:, second], position
+
+    @cached_property
+    def longest_row(self) -> float:
+        return float(np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns).max(initial=0.0)))
+
+    def spans(self, columns: Array) -> bool:
+        residual = columns - self.columns @ (self.columns.T @ columns) / max(len(columns), 1)
+        return bool(np.all(np.linalg.norm(residual, axis=0) <= 1e-7 * np.linalg.norm(columns, axis=0)))
+
+
+def triangle(matrix: Array, rows: Array | None = None) -> Array:
+    """R of the QR factorisation of `matrix[rows]`, scaled so that R'R is the mean outer product of a row."""
+    size = len(matrix) if rows is None else len(rows)
+    factor: Any = np.zeros((0, matrix.shape[1]))
+    for start in range(0, size, _CHUNK):
+        block = matrix[start : start + _CHUNK] if rows is None else matrix[rows[start : start + _CHUNK]]
+        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+    return factor / np.sqrt(max(size, 1))
+
+
+def orthonormalise(factor: Array) -> tuple[Array, list[int]]:
+    """T (q, rank) such that X T is orthonormal, and the columns of X that earlier columns explain.
+
+    `factor` is `triangle(X)`.
+    """
+    kept: list[int] = []
+    aliased: list[int] = []
+    directions = np.zeros((len(factor), 0))
+    for index, column in enumerate(factor.T):
+        residual = column - directions @ (directions.T @ column)
+        residual -= directions @ (directions.T @ residual)
+        length = np.linalg.norm(residual)
+        if length <= ALIASED * np.linalg.norm(column):
+            aliased.append(index)
+        else:
+            kept.append(index)
+            directions = np.column_stack([directions, residual / length])
+    transform = np.zeros((factor.shape[1], len(kept)))
+    transform[kept] = np.linalg.inv(np.triu(directions.T @ factor[:, kept]))
+    return transform, aliased
+
+
+def orthonormal_basis(matrix: Array) -> Basis:
+    return Basis(matrix @ orthonormalise(triangle(matrix))[0])
+
+
+def transform_for(
+    matrix: Array, rows: Array, predicted: Callable[[], list[Array]]
+) -> tuple[Array, list[int], list[int]]:
+    """T such that `matrix[rows] @ T` is orthonormal, for a fit that also predicts at the rows `predicted()`.
+
+    Also returns the aliased columns, and those of them on which some prediction depends. No fit identifies such
+    predictions. T keeps them as near to the other predictions as it can, a rule that depends neither on the coding
+    of categories nor on the origin of the outcome.
+    """
+    factor = triangle(matrix, rows)
+    transform, aliased = orthonormalise(factor)
+    if not aliased or not len(rows):
+        return transform, aliased, []
+    null = np.eye(matrix.shape[1])[:, aliased] - transform @ ((factor @ transform).T @ factor[:, aliased])
+    new = np.vstack(predicted())
+    moved = new @ null
+    scale = np.sqrt(np.einsum("ij,ij->j", new, new)) @ np.abs(null)
+    matters = np.linalg.norm(moved, axis=0) > 100 * ALIASED * scale
+    if matters.any():
+        scaled = null[:, matters] / scale[matters]
+        centred = new - matrix[rows].mean(axis=0)
+        transform = transform - scaled @ np.linalg.lstsq(centred @ scaled, centred @ transform, rcond=1e-7)[0]
+    return transform, aliased, [column for column, flag in zip(aliased, matters, strict=True) if flag]

@@ -1,0 +1,151 @@
+"""Weighted generalised linear models, a batch at a time, with shared and per-replicate columns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drflow.numerics import Array
+from drflow.numerics.autodiff import concatenate, implicit, is_traced, plain
+from drflow.numerics.basis import Basis
+from drflow.numerics.linalg import combine, inverse_root, project
+from drflow.numerics.losses import Loss
+from drflow.numerics.newton import minimise
+
+
+@dataclass(frozen=True)
+class Glm:
+    """The problem of minimising sum_i w_i loss(eta_i, data_i) - pull'beta, for each replicate.
+
+    The predictor is eta = offset + basis beta + extra' delta, and the coefficients are (beta, delta).
+    """
+
+    basis: Basis
+    loss: Loss
+    data: tuple[Array, ...]  # each (n,) or (R, n)
+    weights: Array  # (R, n)
+    extra: Array | None = None  # (R, e, n)
+    offset: Array | None = None  # (n,) or (R, n)
+    pull: Array | None = None  # (R, k)
+
+    def solve(self, start: Array | None = None, *, known: bool = False) -> Array:
+        """Coefficients (R, k + e), which carry derivatives if an input does.
+
+        `start` (k,) is a guess at beta; with `known` it is the solution. Directions that a replicate does not
+        identify stay at `start`. Extra columns that the others explain get no weight.
+        """
+        objective = _Objective(self)
+        coefficients = np.zeros((len(self.weights), objective.size))
+        if start is not None:
+            coefficients[:, : self.basis.size] = start
+        if not known:
+            coefficients = minimise(objective, coefficients)
+            # A guess from a separated fit can be too far out to come back from.
+            failed = np.flatnonzero(np.isnan(coefficients.sum(axis=1)))
+            if start is not None and len(failed):
+                coefficients[failed] = 0.0
+                coefficients = minimise(objective, coefficients, failed)
+        if is_traced(self.weights, self.extra, self.offset, self.pull, *self.data):
+            information = objective.derivatives(coefficients, np.arange(len(coefficients)))[1]
+            score = objective.to_working(self.score(objective.to_original(coefficients)))
+            coefficients = implicit(coefficients, score / objective.mass[:, None], information)
+        return objective.to_original(coefficients)
+
+    def predictor(self, coefficients: Array) -> Array:
+        predictor = coefficients[:, : self.basis.size] @ self.basis.columns.T
+        if self.extra is not None:
+            predictor = predictor + combine(coefficients[:, self.basis.size :], self.extra)
+        return predictor if self.offset is None else predictor + self.offset
+
+    def score(self, coefficients: Array) -> Array:
+        """The estimating equations."""
+        return self.sum_over_rows(self.weights * self.loss.derivatives(self.predictor(coefficients), *self.data)[0])
+
+    def sum_over_rows(self, residual: Array) -> Array:
+        shared = residual @ self.basis.columns
+        if self.pull is not None:
+            shared = shared + self.pull
+        return shared if self.extra is None else concatenate([shared, project(self.extra, residual)])
+
+    def information(self, curvature: Array) -> Array:
+        shared = self.basis.gram(curvature)
+        if self.extra is None:
+            return shared
+        weighted = self.extra * curvature[:, None, :]
+        cross = _times_shared(weighted, self.basis.columns)
+        return np.block([[shared, cross.mT], [cross, weighted @ self.extra.mT]])
+
+    def select(self, active: Array | None = None) -> "Glm":
+        """The same problem in plain numbers, for some of the replicates."""
+
+        def pick(array: Array | None) -> Array | None:
+            array = None if array is None else plain(array)
+            whole = array is None or array.ndim == 1 or active is None or len(array) == len(active)
+            return array if whole or array is None else array[active]
+
+        picked = [pick(array) for array in (self.weights, self.extra, self.offset, self.pull)]
+        return Glm(self.basis, self.loss, tuple(pick(array) for array in self.data), *picked)  # type: ignore[arg-type, misc]
+
+
+class _Objective:
+    """A `Glm` as Newton's method sees it: a mean loss, with extra columns made orthonormal too."""
+
+    def __init__(self, glm: Glm) -> None:
+        self.glm = glm.select()
+        self.safe_reach = glm.loss.safe_reach
+        self.size = glm.basis.size
+        self.mass = self.glm.weights.sum(axis=1)
+        self.mass[self.mass <= 0] = np.nan
+        self.change: Array | None = None
+        if self.glm.extra is not None:
+            extra, self.change = _orthonormal_extra(glm.basis, self.glm.extra * (self.glm.weights > 0)[:, None, :])
+            self.glm = replace(self.glm, extra=extra)
+            self.size += extra.shape[1]
+
+    def to_original(self, coefficients: Array) -> Array:
+        return coefficients if self.change is None else project(self.change, coefficients)
+
+    def to_working(self, score: Array) -> Array:
+        return score if self.change is None else project(self.change.mT, score)
+
+    def value(self, coefficients: Array, active: Array) -> Array:
+        glm = self.glm.select(active)
+        loss = (glm.weights * glm.loss.value(glm.predictor(coefficients), *glm.data)).sum(axis=1)
+        if glm.pull is not None:
+            loss -= (glm.pull * coefficients[:, : glm.basis.size]).sum(axis=1)
+        return loss / self.mass[active]
+
+    def derivatives(self, coefficients: Array, active: Array) -> tuple[Array, Array]:
+        glm, mass = self.glm.select(active), self.mass[active, None]
+        residual, curvature = glm.loss.derivatives(glm.predictor(coefficients), *glm.data)
+        information = glm.information(glm.weights * curvature)
+        return glm.sum_over_rows(glm.weights * residual) / mass, information / mass[..., None]
+
+    def reach(self, step: Array, active: Array) -> Array:
+        if self.glm.extra is None:
+            bound = np.linalg.norm(step, axis=1) * self.glm.basis.longest_row
+            if not (bound > self.safe_reach).any():
+                return bound
+        glm = replace(self.glm.select(active), offset=None)
+        return np.abs(glm.predictor(step) * (glm.weights > 0)).max(axis=1, initial=0.0)
+
+
+def _times_shared(columns: Array, matrix: Array) -> Array:
+    """(R, e, a) @ (a, b), as one matrix product."""
+    replicates, count, inner = columns.shape
+    return (columns.reshape(replicates * count, inner) @ matrix).reshape(replicates, count, matrix.shape[1])
+
+
+def _orthonormal_extra(basis: Basis, extra: Array) -> tuple[Array, Array]:
+    """What the extra columns add to the basis, and the matrix that takes its coefficients back to theirs."""
+    replicates, count, rows = extra.shape
+    length = np.sqrt(np.einsum("ren,ren->re", extra, extra) / rows)
+    scale = 1 / np.where(length > 0, length, 1.0)
+    explained = _times_shared(extra, basis.columns) / rows
+    residual = extra - _times_shared(explained, basis.columns.T)
+    gram = residual @ residual.mT / rows * scale[:, :, None] * scale[:, None, :]
+    mix = scale[:, :, None] * inverse_root(gram, smallest=1e-13)
+    change = np.zeros((replicates, basis.size + count, basis.size + count))
+    change[:, : basis.size, : basis.size] = np.eye(basis.size)
+    change[:, : basis.size, basis.size :] = -explained.mT @ mix
+    change[:, basis.size :, basis.size :] = mix
+    return mix.mT @ residual, change
