@@ -1,0 +1,34 @@
+"""One function for each design. Each takes a DataFrame and the keys of a study file."""
+
+from typing import Any
+
+import pandas as pd
+
+from drflow import pipeline
+from drflow.errors import InputError
+from drflow.result import Result
+from drflow.study.schema import validate
+from drflow.tables.table import Table
+
+
+def _analyse(design: str, frame: pd.DataFrame, keys: dict[str, Any]) -> Result:
+    if keys.get("design", design) != design:
+        raise InputError(f"{design}() cannot run the design {keys['design']!r}. Call the function of that name.")
+    study = validate(keys | {"design": design})
+    return Result(pipeline.run(Table.of_frame(frame), study), study)
+
+
+def missing_outcome(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Estimate the mean of an outcome that is missing at random, or its regression on `target_model`.
+
+    Needs `outcome`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
+    """
+    return _analyse("missing_outcome", frame, keys)
+
+
+def point_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Estimate the effect of a binary, multi-level or continuous treatment.
+
+    Needs `outcome`, `treatment`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
+    """
+    return _analyse("point_treatment", frame, keys)

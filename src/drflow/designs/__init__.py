@@ -1,0 +1,44 @@
+"""One module for each design. It turns a table into a sample, working models, and the problems to estimate."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, cast
+
+from drflow.designs.sample import Sample
+from drflow.diagnostics import Diagnostics
+from drflow.inference.estimation import Estimable, Estimate
+from drflow.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Analysis:
+    problems: Sequence[Estimable]
+    diagnose: Callable[[], Diagnostics]
+    # About how many numbers one replicate needs for each subject: in most estimators, and in the wide ones.
+    width: int = 1
+    wide_width: int = 1
+    # Diagnostics that need the estimates.
+    derive: Callable[[Sequence[Estimate]], Diagnostics] = lambda _: Diagnostics()
+    # Whether Bang and Robins's specification tests apply.
+    testable: bool = True
+    estimators: Sequence[str] = ()
+
+
+class Design(Protocol):
+    """What the module of a design defines. Each function sees only the keys that its stage may depend on."""
+
+    def prepare(self, table: Table, study: Any) -> Sample: ...
+
+    def check(self, table: Table, sample: Sample, study: Any) -> set[str]:
+        """Refuse a faulty study, and return the features that its estimators must support."""
+
+    def fit_propensity(self, table: Table, sample: Sample, study: Any) -> Any: ...
+
+    def fit_outcome(self, table: Table, sample: Sample, study: Any) -> Any: ...
+
+    def assemble(self, table: Table, sample: Sample, propensity: Any, outcome: Any, study: Any) -> Analysis: ...
+
+
+def design_named(name: str) -> Design:
+    return cast(Design, importlib.import_module(f"drflow.designs.{name}"))

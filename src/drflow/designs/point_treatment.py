@@ -1,0 +1,231 @@
+"""One treatment: binary, with several levels, or continuous. Outcomes may be missing as well."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drflow.designs import Analysis, models, roles
+from drflow.designs.analysis import sequential_analysis
+from drflow.designs.sample import Sample
+from drflow.designs.selection import Selection
+from drflow.designs.targets import target_matrices
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.cohorts import Cohort
+from drflow.diagnostics.curve import Curve
+from drflow.errors import InputError, count
+from drflow.inference.estimation import Estimand
+from drflow.inference.terms import coefficient_terms, mean_terms
+from drflow.notes import CAUTION, Note
+from drflow.nuisance.gates.binary import BinaryTreatment
+from drflow.nuisance.gates.dose import Dose, Stabiliser
+from drflow.nuisance.gates.gate import Gate, Weighting
+from drflow.nuisance.gates.multinomial import MultiTreatment
+from drflow.nuisance.matrix import Matrices
+from drflow.nuisance.regression import WorkingModel, fitted_to
+from drflow.numerics import Array
+from drflow.numerics.losses import FAMILIES
+from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.study.expression import Reference, quote
+from drflow.study.formula import Formula, explained, main_effects, sum_of
+from drflow.study.schema import PointTreatment
+from drflow.tables.table import Table
+
+MOST_DISCRETE_VALUES = 10
+# A continuous treatment's structural model describes the doses between these quantiles.
+DOSE_RANGE = (0.025, 0.975)
+
+
+def prepare(table: Table, study: PointTreatment) -> Sample:
+    for key in ("outcome", "treatment"):
+        with explained(repr(key)):
+            table.require(getattr(study, key))
+    if study.outcome == study.treatment:
+        raise InputError(f"{study.outcome!r} is both the outcome and the treatment. Change one of them.")
+    kept = Selection(table, study)
+    if study.missing_covariates == "drop":
+        kept.drop_incomplete(_formulas(table, study), [study.treatment])
+    outcomes, family, coding = roles.outcomes([kept.read(study.outcome)], [study.outcome], study.family)
+    units, few = roles.units_of(kept.read, len(kept.rows), study)
+    sample = Sample(kept.rows, units, family, outcomes, flow=kept.flow, notes=kept.notes + coding + few)
+
+    treatment = roles.complete(kept.read, "treatment", study.treatment)
+    many = isinstance(treatment, np.ndarray) and len(np.unique(treatment)) > MOST_DISCRETE_VALUES
+    if study.treatment_type == "continuous" or (many and study.treatment_type is None):
+        if study.reference is not None:
+            raise InputError("A continuous treatment has no 'reference'. Remove it, or set 'treatment_type: discrete'.")
+        return replace(sample, dose=roles.as_numbers(treatment, study.treatment))
+    arms = roles.levels_of(treatment, "treatment", study.treatment, study.reference)
+    for level, described in enumerate(arms.described):
+        if np.isnan(outcomes[0][arms.codes == level]).all():
+            raise InputError(f"No outcome is observed where {described}. Exclude that level with 'subset'.")
+    return replace(sample, arms=arms)
+
+
+def _specify(table: Table, study: PointTreatment, key: str) -> models.Specification:
+    barred = {study.outcome: "the outcome"}
+    if key == "propensity_model" or getattr(study, key) is None:
+        barred[study.treatment] = "the treatment"
+    modelled = {"propensity_model": study.treatment, "response_model": None}.get(key, study.outcome)
+    return models.specify(table, study, key, barred, modelled)
+
+
+def _formulas(table: Table, study: PointTreatment) -> list[Formula]:
+    optional = [key for key in ("response_model", "target_model") if getattr(study, key)]
+    return [_specify(table, study, key).formula for key in ("propensity_model", "outcome_model", *optional)]
+
+
+def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
+    _formulas(table, study)
+    if study.population != "all" and (sample.arms is None or len(sample.arms.labels) > 2):
+        raise InputError(f"'population: {study.population}' needs a treatment with two levels. Use 'population: all'.")
+    if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
+        raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
+    if sample.dose is not None:
+        _stabiliser(sample.dose, sample)
+    asked = {
+        "target_model": study.target_model,
+        "continuous": sample.arms is None,
+        "population": study.population != "all",
+    }
+    return {feature for feature, present in asked.items() if present}
+
+
+def _stabiliser(dose: Array, sample: Sample) -> Stabiliser:
+    low, high = np.quantile(dose, DOSE_RANGE, weights=sample.units.weights, method="inverted_cdf")
+    if low == high:
+        raise InputError("Nearly everyone has the same dose. Group the treatment into levels.")
+    return Stabiliser(float(low), float(high))
+
+
+def _settings(sample: Sample, study: PointTreatment) -> models.Settings:
+    """The treatment column under each option."""
+    if sample.arms is not None:
+        return [{Reference(study.treatment): sample.arms.constant(level)} for level in range(len(sample.arms.labels))]
+    assert sample.dose is not None
+    doses = _stabiliser(sample.dose, sample).nodes
+    return [{Reference(study.treatment): np.full(sample.units.size, dose)} for dose in doses]
+
+
+def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
+    several = sample.arms is not None and len(sample.arms.labels) > 2
+    return sum_of([f"C({quote(study.treatment)})"]) if several else main_effects([study.treatment])
+
+
+def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Gate]:
+    specification, rows, weights = _specify(table, study, "propensity_model"), sample.view(table), sample.units.weights
+    model = specification.build("binomial" if sample.dose is None else "gaussian", rows, sample.everyone)
+    gate: Gate
+    if sample.arms is None:
+        assert sample.dose is not None
+        gate = Dose(fitted_to(model, sample.dose, weights), sample.dose, _stabiliser(sample.dose, sample))
+    elif len(sample.arms.labels) == 2:
+        gate = BinaryTreatment(fitted_to(model, sample.arms.codes * 1.0, weights), sample.arms.codes * 1.0)
+    else:
+        gate = MultiTreatment(model, sample.arms.codes, sample.arms.labels).fitted(weights)
+    observed = ~np.isnan(sample.outcomes[0])
+    if observed.all():
+        return [gate]
+    if study.response_model is None:
+        formula = _treatment_term(sample, study) + specification.formula
+        response = replace(specification, name="response model", formula=formula)
+    else:
+        response = _specify(table, study, "response_model")
+    return [gate, models.fit_response(response, rows, observed, sample, models.POOLED, _settings(sample, study))]
+
+
+def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingModel:
+    specification = _specify(table, study, "outcome_model")
+    if sample.arms is None and not specification.formula.names(study.treatment):
+        note = Note(f"The outcome model does not name {study.treatment!r}, so a straight line in it was added.")
+        formula = _treatment_term(sample, study) + specification.formula
+        specification = replace(specification, formula=formula, notes=(*specification.notes, note))
+    strata = models.by_level(specification.formula, sample.arms, counterfactual=True)
+    observed = ~np.isnan(sample.outcomes[0])
+    model = specification.build(sample.family, sample.view(table), observed, strata, _settings(sample, study))
+    return models.fit_outcome_model(model, sample.outcomes[0], sample)
+
+
+def assemble(
+    table: Table, sample: Sample, propensity: list[Gate], outcome: WorkingModel, study: PointTreatment
+) -> Analysis:
+    arms, rows, observed = sample.arms, sample.view(table), ~np.isnan(sample.outcomes[0])
+    gate, settings, curve = propensity[0], _settings(sample, study), None
+    measure = gate.stabiliser.measure if isinstance(gate, Dose) else np.ones(len(settings))
+    if arms is not None and study.target_model is None:
+        terms, link = mean_terms(sample.family, arms.labels, arms.reference), None
+        instrument = Instrument(arms.indicators, [np.tile(row, (len(observed), 1)) for row in np.eye(len(settings))])
+    else:
+        matrices = _target_matrices(table, sample, study)
+        terms, link = coefficient_terms(matrices.names), FAMILIES[sample.family]
+        instrument = Instrument(matrices.observed, matrices.counterfactual)
+        if isinstance(gate, Dose):
+            curve = Curve(gate.stabiliser.nodes, instrument.options, sample.units.weights, sample.family)
+
+    population = None
+    if arms is not None and study.population != "all":
+        population = arms.reference if study.population == "untreated" else 1 - arms.reference
+    step = Step(sample.everyone, observed, propensity, outcome, Weighting(study.truncate or 0.0, population), measure)
+    assert outcome.response is not None
+    problem = Problem(
+        Estimand(terms),
+        [step],
+        [Endpoint(outcome.response, [instrument], instrument.taken)],
+        list(zip(instrument.options, measure, strict=True)),
+        link,
+        None if arms is None or population is None else arms.codes == population,
+    )
+    analysis = sequential_analysis(
+        [problem],
+        sample,
+        study,
+        _cohorts(sample, observed),
+        [(rows, _formulas(table, study))],
+        options=[study.treatment] * len(settings) if arms is None else arms.described,
+        treatments=[study.treatment],
+        more=lambda: Diagnostics(notes=_notes(sample, study, gate)),
+    )
+    return analysis if curve is None else replace(analysis, derive=curve.dose_response)
+
+
+def _target_matrices(table: Table, sample: Sample, study: PointTreatment) -> Matrices:
+    formula = _specify(table, study, "target_model").formula if study.target_model else _treatment_term(sample, study)
+    arms, rows, treatment = sample.arms, sample.view(table), Reference(study.treatment)
+    if arms is None or arms.reference == 0:
+        return target_matrices(formula, rows, _settings(sample, study))
+    settings = [{treatment: arms.reference_first(np.full_like(arms.codes, level))} for level in range(len(arms.labels))]
+    return target_matrices(formula, rows.setting({treatment: arms.reference_first(arms.codes)}), settings)
+
+
+def _cohorts(sample: Sample, observed: Array) -> list[Cohort]:
+    arms = sample.arms
+    if arms is None:
+        return [Cohort("all doses", [sample.everyone], [observed])]
+    return [
+        Cohort(described, [sample.everyone], [observed & (arms.codes == level)], compared_with=arms.reference)
+        for level, described in enumerate(arms.described)
+    ]
+
+
+def _notes(sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
+    notes = []
+    if lost := int(np.isnan(sample.outcomes[0]).sum()):
+        notes.append(
+            Note(
+                f"The outcome is missing in {count(lost, 'row')}. They stay in the analysis, and are taken to be "
+                "missing at random given the treatment and the covariates.",
+                CAUTION,
+            )
+        )
+    elif study.response_model:
+        notes.append(Note("No outcome is missing, so 'response_model' is not used."))
+    if isinstance(gate, Dose):
+        notes.append(
+            Note(
+                f"{study.treatment!r} is taken to be continuous, with a normal density given the covariates. The "
+                f"target model describes doses from {gate.stabiliser.low:.4g} to {gate.stabiliser.high:.4g}, the "
+                "central 95%, and weights the middle of that range most. Rows outside it get no weight."
+            )
+        )
+    elif sample.arms is not None:
+        notes.append(Note(f"The reference level is {sample.arms.described[sample.arms.reference]}."))
+    return notes

@@ -1,0 +1,77 @@
+"""The subjects of an analysis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from drflow.errors import InputError
+from drflow.inference.resampling import Units
+from drflow.notes import Note
+from drflow.nuisance.matrix import Rows
+from drflow.numerics import Array
+from drflow.study.expression import Reference
+from drflow.study.formula import spelled
+from drflow.tables.columns import Column, pick
+from drflow.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A discrete column: each subject's level, by number."""
+
+    column: str
+    labels: list[str]
+    codes: Array
+    reference: int = 0
+    # The levels as numbers, if the column holds numbers.
+    numbers: list[float] | None = None
+
+    def constant(self, level: int) -> Column:
+        """The column as it would be if everyone had one level."""
+        if self.numbers is not None:
+            return np.full(len(self.codes), self.numbers[level])
+        return pd.Categorical.from_codes(np.full(len(self.codes), level), pd.Index(self.labels, dtype=object))
+
+    def reference_first(self, codes: Array) -> Column:
+        """A category whose coefficients compare with the reference."""
+        order = list(dict.fromkeys([self.labels[self.reference], *self.labels]))
+        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object)).reorder_categories(order)
+
+    @property
+    def indicators(self) -> Array:
+        return np.eye(len(self.labels))[self.codes]
+
+    @property
+    def described(self) -> list[str]:
+        return [f"{self.column} = {label}" for label in self.labels]
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: Array  # the table's row number for each subject
+    units: Units
+    family: str
+    outcomes: list[Array]  # NaN where missing
+    arms: Levels | None = None  # a discrete treatment, or the groups
+    dose: Array | None = None  # a continuous treatment
+    flow: list[tuple[str, int]] = field(default_factory=list)  # rows read, excluded and analysed
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def everyone(self) -> Array:
+        return np.ones(self.units.size, dtype=bool)
+
+    def view(self, table: Table) -> Rows:
+        return Rows(wide_reader(table, self.rows), self.everyone)
+
+
+def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:
+    def read(reference: Reference) -> Column:
+        if reference != Reference(reference.name):
+            raise InputError(f"{spelled(reference)} needs long data, with the keys 'id' and 'time'. Name the column.")
+        column = table[reference.name]
+        return column if len(rows) == table.size else pick(column, rows)
+
+    return read

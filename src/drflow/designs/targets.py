@@ -1,0 +1,82 @@
+"""The design of a study's `target_model`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.designs.models import Settings
+from drflow.designs.sample import Sample
+from drflow.errors import InputError, count, listing
+from drflow.inference.estimation import Estimand
+from drflow.inference.terms import Term, coefficient_terms, mean_terms
+from drflow.notes import Note
+from drflow.nuisance.matrix import Matrices, Rows, design_matrices
+from drflow.numerics import Array
+from drflow.numerics.basis import orthonormalise, triangle
+from drflow.numerics.losses import FAMILIES, Family
+from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.study.formula import Formula, explained
+from drflow.tables.columns import is_missing
+
+
+def target_matrices(formula: Formula, rows: Rows, settings: Settings) -> Matrices:
+    """Unlike a working model, a target may have neither gaps nor aliased columns: they would change its meaning."""
+    with explained("'target_model'"):
+        for reference in formula.references:
+            if gaps := int(is_missing(rows.value(reference)).sum()):
+                raise InputError(
+                    f"the column {reference.name!r} is missing in {count(gaps, 'row')}. Fill the gaps, or set "
+                    "'missing_covariates: drop'."
+                )
+        matrices = design_matrices(formula, rows, settings)
+        stacked = np.vstack([triangle(design) for design in matrices.counterfactual])
+        if aliased := orthonormalise(triangle(stacked))[1]:
+            raise InputError(
+                f"{listing(matrices.names[index] for index in aliased)} is constant, or determined by the other "
+                "terms, so it has no coefficient of its own. Remove it."
+            )
+    return matrices
+
+
+def widening_notes(problems: Sequence[Problem], estimators: Sequence[str]) -> list[Note]:
+    users = [name for name in ("rotnitzky", "wls") if name in estimators]
+    narrow = [
+        step.model.name
+        for problem in (problems if users else ())
+        for endpoint in problem.endpoints
+        for index, step in enumerate(problem.steps[: endpoint.last + 1])
+        if problem.spanning_model(endpoint, index) is not step.model
+    ]
+    return [
+        Note(
+            f"For {' and '.join(users)}, the {name} was widened with the terms of the target, which it did not "
+            "span. Their double robustness needs those terms."
+        )
+        for name in dict.fromkeys(narrow)
+    ]
+
+
+@dataclass(frozen=True)
+class BaselineTarget:
+    """A regression of an outcome on baseline columns: a target model, the groups' means, or one mean."""
+
+    terms: list[Term]
+    design: Array
+    link: Family | None = None
+
+    def problem(self, steps: Sequence[Step], visit: str | float | None = None) -> Problem:
+        """For the outcome that the last of these steps reveals."""
+        outcome, instrument = steps[-1].model.response, Instrument(self.design, [self.design])
+        assert outcome is not None
+        endpoint = Endpoint(outcome, [instrument] * len(steps), self.design)
+        return Problem(Estimand(self.terms, visit), steps, [endpoint], [(self.design, 1.0)], self.link)
+
+
+def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> BaselineTarget:
+    if formula is not None:
+        matrices = target_matrices(formula, rows, [{}])
+        return BaselineTarget(coefficient_terms(matrices.names), matrices.observed, FAMILIES[sample.family])
+    if sample.arms is None:
+        return BaselineTarget(mean_terms(sample.family), np.ones((sample.units.size, 1)))
+    return BaselineTarget(mean_terms(sample.family, sample.arms.labels, sample.arms.reference), sample.arms.indicators)

@@ -1,0 +1,96 @@
+"""Balance of the raw covariates, before and after weighting."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics.cohorts import Cohort, Followed
+from drflow.errors import listing
+from drflow.notes import CAUTION, Note
+from drflow.nuisance.matrix import Rows
+from drflow.numerics import Array
+from drflow.study.formula import Formula, spelled
+from drflow.tables.columns import as_category
+
+NOTABLE = 0.1
+
+
+def raw_covariates(rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = ()) -> dict[str, Array]:
+    """The columns that the formulas use, with an indicator for each level of a category. NaN where missing."""
+    coded = {
+        ref for formula in formulas for factor in formula.factors if factor.is_category for ref in factor.references
+    }
+    covariates: dict[str, Array] = {}
+    for reference in dict.fromkeys(reference for formula in formulas for reference in formula.references):
+        name = spelled(reference).strip("`")
+        if name in left_out:
+            continue
+        column = rows.read(reference)
+        if isinstance(column, pd.Categorical) or (reference in coded and len(pd.unique(column)) <= 20):
+            category = as_category(column)
+            for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
+                covariates[f"{name} = {level}"] = np.where(category.isna(), np.nan, category.codes == code)
+        else:
+            covariates[name] = column
+    return covariates
+
+
+def moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Weighted means and variances, one for each row of `weights`, over the values that are known."""
+    known = np.isfinite(values)
+    centre = values[known][0] if known.any() else 0.0
+    values = np.where(known, values - centre, 0.0)
+    mass = weights.sum(axis=1) if known.all() else weights @ known
+    mean = weights @ values / mass
+    return mean + centre, np.maximum(weights @ values**2 / mass - mean**2, 0.0)
+
+
+def balance(
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+) -> Diagnostics:
+    """Standardised mean differences; for a continuous treatment, correlations with the dose."""
+    rows = []
+    for index, columns in enumerate(covariates):
+        for comparison, weights in _comparisons(followed, cohorts, index):
+            for name, values in columns.items():
+                before, after = _differences(values, weights) if dose is None else _correlations(values, dose, weights)
+                where = {"visit": followed.visits[index], "comparison": comparison if dose is None else "correlation"}
+                if np.isfinite(before):
+                    rows.append(where | {"covariate": name, "before": before, "after": after})
+    table = tidy(rows, ["comparison", "covariate", "before", "after"])
+    off = table.loc[table["after"].abs() > NOTABLE, "covariate"].unique()
+    measure = "a standardised difference" if dose is None else "a correlation with the dose"
+    text = f"Weighting leaves {measure} above {NOTABLE} in {listing(off)}. Consider more terms in the propensity model."
+    return Diagnostics({"balance": table}, [Note(text, CAUTION)] if len(off) else [])
+
+
+def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array]]:
+    """Weights (4, n): of a cohort and of those it should resemble, first as observed and then weighted."""
+    for position, cohort in enumerate(cohorts):
+        if cohort.compared_with is None:
+            label, rows, step = f"{cohort.label} vs all at risk", cohort.before[index], index - 1
+            if (rows == cohort.after[index]).all() and cohort.stabilisers is None and len(followed.visits) > 1:
+                continue
+            other = cohort
+        elif cohort.compared_with != position:
+            other = cohorts[cohort.compared_with]
+            label, rows, step = f"{cohort.label} vs {other.label}", other.after[index], index
+        else:
+            continue
+        own = cohort.after[index]
+        weighted = [own * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
+        yield label, np.array([own, rows, *weighted]) * followed.units.weights
+
+
+def _differences(values: Array, weights: Array) -> Array:
+    mean, variance = moments(values, weights)
+    return (mean[::2] - mean[1::2]) / np.sqrt(variance[:2].mean())
+
+
+def _correlations(values: Array, dose: Array, weights: Array) -> Array:
+    weights = weights[::2] * np.isfinite(values)
+    values, dose = (each / np.sqrt(moments(each, weights[:1])[1]) for each in (values, dose))
+    first, second, both = (moments(each, weights)[1] for each in (values, dose, values + dose))
+    return (both - first - second) / (2 * np.sqrt(first * second))

@@ -1,0 +1,102 @@
+"""Overlap: the fitted probabilities, the rows that have no chance of some option, and what `truncate` changed."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics.cohorts import Followed
+from drflow.errors import InputError, count
+from drflow.notes import CAUTION, INFO, SERIOUS, Note
+from drflow.nuisance.gates.dose import Dose
+from drflow.nuisance.gates.gate import NO_SUPPORT, Gate, Weighting
+from drflow.nuisance.gates.response import Response
+from drflow.numerics import Array
+
+BINS = 40
+SMALL = 0.01
+
+
+def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
+    bins, floors, notes = [], [], []
+    for index, step in enumerate(followed.problem.steps):
+        for gate in step.gates:
+            where = {"visit": followed.visits[index], "model": gate.model.name}
+            bins += [where | row for row in _histograms(followed, index, gate, options)]
+            notes += _support(followed, index, gate, options)
+            if step.rule.floor:
+                changed = _floored(followed, index, gate)
+                floors.append(where | {"floor": step.rule.floor, "rows_changed": changed})
+                effect = " This steadies the weights, at the price of some bias." if changed else ""
+                text = f"'truncate' changed {count(changed, 'row')} in the {gate.model.name}.{effect}"
+                notes.append(Note(text, CAUTION if changed else INFO))
+    tables = {"overlap": tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}
+    return Diagnostics(
+        tables | ({"truncation": tidy(floors, ["model", "floor", "rows_changed"])} if floors else {}), notes
+    )
+
+
+def _histograms(followed: Followed, index: int, gate: Gate, options: Sequence[str]) -> Iterator[dict[str, Any]]:
+    step, probability = followed.problem.steps[index], gate.probability(followed.batch)
+    edges = np.linspace(0, 1, BINS + 1)
+    if isinstance(gate, Response):
+        groups = {"observed": step.passed, "missing": step.at_risk & ~step.passed}
+        quantities = {"probability of being observed": probability.taken[0]} if gate.modelled.any() else {}
+    elif isinstance(gate, Dose):
+        groups, weights = {"all doses": step.at_risk}, 1 / probability.taken[0]
+        quantities, edges = {"stabilised weight": weights}, edges * weights.max()
+    else:
+        groups = {label: step.at_risk & gate.took(level) for level, label in enumerate(options)}
+        shown = list(enumerate(options))[len(options) == 2 :]
+        quantities = {f"probability of {label}": probability.at(level)[0] for level, label in shown}
+    for quantity, values in quantities.items():
+        for group, rows in groups.items():
+            subjects = None if followed.units.counts is None else followed.units.counts[rows]
+            for low, high, number in zip(
+                edges, edges[1:], np.histogram(values[rows], edges, weights=subjects)[0], strict=False
+            ):
+                yield {"quantity": quantity, "group": group, "low": low, "high": high, "count": int(number)}
+
+
+def _needed(followed: Followed, index: int, option: int) -> Array:
+    """The rows whose outcome under an option is part of the target."""
+    columns = followed.problem.endpoints[-1].instruments[index].options[option]
+    return followed.problem.steps[index].at_risk & columns.any(axis=1)
+
+
+def _floored(followed: Followed, index: int, gate: Gate) -> int:
+    step, probability = followed.problem.steps[index], gate.probability(followed.batch)
+    if isinstance(gate, Dose):
+        return int((probability.taken[0] < step.rule.floor).sum())
+    low = [probability.at(option)[0] < step.rule.floor for option in range(len(step.measure))]
+    return int((step.at_risk & np.any(low, axis=0)).sum())
+
+
+def _support(followed: Followed, index: int, gate: Gate, options: Sequence[str]) -> list[Note]:
+    """Look at every option, taken or not: observed weights can be tame while another option is impossible."""
+    step, problem = followed.problem.steps[index], followed.problem
+    rule, probability = Weighting(population=step.rule.population), gate.probability(followed.batch)
+    needed = np.array([_needed(followed, index, option) for option in range(len(step.measure))])
+    inverse = np.array([gate.inverse(probability, option, rule)[0] for option in range(len(step.measure))]) * needed
+    population = needed.any(axis=0) & (True if problem.members is None else problem.members)
+    impossible, unlikely = ((inverse > 1 / bound).any(axis=0) & population for bound in (NO_SUPPORT, SMALL))
+    what = "being observed" if isinstance(gate, Response) else "some doses"
+    if not isinstance(gate, Response | Dose):
+        what = " or ".join(label for label, own in zip(options, inverse, strict=True) if own.max() > 1 / SMALL)
+    model = f"the {gate.model.name}"
+    if not impossible.any():
+        if not unlikely.any() or isinstance(gate, Dose):
+            return []
+        text = f"Overlap is poor: {model} gives {count(unlikely.sum(), 'row')} a probability below {SMALL} of {what}."
+        return [Note(f"{text} Estimates for them rest on the outcome model. Consider 'subset' or 'truncate'.", CAUTION)]
+    text = (
+        f"gives {count(impossible.sum(), 'row')} no chance of {what}, chiefly through {gate.strongest_term()!r}, so "
+        "the data hold nobody like them."
+    )
+    lost = step.at_risk & ~step.passed
+    all_lost = isinstance(gate, Response) and impossible[lost].all() and lost.sum() > max(10, step.at_risk.sum() / 10)
+    if all_lost or impossible.sum() > population.sum() / 2:
+        raise InputError(f"The {gate.model.name} {text} Remove that term, or restrict the study with 'subset'.")
+    advice = "Their outcomes are not identified: weighting leaves them out, and outcome models extrapolate."
+    return [Note(f"The {gate.model.name} {text} {advice} Merge rare levels, or use 'subset'.", SERIOUS)]

@@ -1,0 +1,57 @@
+"""The two specification tests of Bang and Robins (2005, section 2.1)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.inference.estimation import Estimate
+from drflow.inference.intervals import two_sided_p
+from drflow.inference.terms import RATIOS
+from drflow.notes import CAUTION, Note
+from drflow.numerics import Array
+
+COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "statistic", "p_value", "note"]
+
+
+def specification_tests(runs: Sequence[tuple[Estimate, Array]], robust: str, rivals: Mapping[str, str]) -> Diagnostics:
+    """A doubly robust estimate and one that trusts a single model differ by chance alone if that model is right.
+
+    `rivals` gives, for each model, the estimator that trusts it. Both estimates come from the same replicates.
+    """
+    rows, notes = [], []
+    ours = [run for run in runs if run[0].estimator == robust]
+    for model, rival in rivals.items():
+        own: list[dict[str, Any]] = []
+        for (first, first_draws), (second, second_draws) in zip(
+            ours, (run for run in runs if run[0].estimator == rival), strict=True
+        ):
+            terms = first.estimand.terms
+            contrasts = any(term.kind == "difference" for term in terms)
+            for position, term in enumerate(terms):
+                if term.kind in RATIOS or (contrasts and term.kind != "difference"):
+                    continue
+                values = [
+                    np.nan if e.parameters is None else term.value(e.parameters[None])[0] for e in (first, second)
+                ]
+                where = {"visit": first.estimand.visit, "model": model, "estimator": robust, "against": rival}
+                test = _test(values[0] - values[1], first_draws[:, position], second_draws[:, position])
+                own.append(where | {"term": term.name} | test)
+        p_values = [row["p_value"] for row in own if "p_value" in row]
+        if p_values and min(p_values) * len(p_values) < 0.05:
+            text = f"{robust} and {rival} differ by more than chance explains (p = {min(p_values):.2g})"
+            notes.append(Note(f"The {model} looks wrong: {text}. Revise it, and do not rely on {rival}.", CAUTION))
+        rows += own
+    return Diagnostics({"specification_tests": tidy(rows, COLUMNS)}, notes)
+
+
+def _test(difference: float, first: Array, second: Array) -> dict[str, float | str]:
+    usable = ~np.isnan(first - second)
+    if np.isnan(difference) or usable.sum() < 2:
+        return {"note": "not testable: an estimator failed"}
+    spread = float((first - second)[usable].std(ddof=1))
+    if spread <= 1e-7 * first[usable].std() + 1e-12 * np.abs(first[usable]).max():
+        return {"difference": difference, "note": "not testable: the two estimators coincide"}
+    statistic = difference / spread
+    return {"difference": difference, "std_error": spread, "statistic": statistic, "p_value": two_sided_p(statistic)}

@@ -1,0 +1,43 @@
+"""How uneven the inverse probability weights are."""
+
+from collections.abc import Sequence
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics.cohorts import Cohort, Followed
+from drflow.errors import count
+from drflow.notes import CAUTION, SERIOUS, Note
+from drflow.numerics import Array
+
+COLUMNS = ["arm", "at_risk", "subjects", "effective_size", "mean_weight", "largest_weight", "largest_share"]
+FEW = 10
+
+
+def effective_size(weights: Array, counts: Array | float = 1.0) -> float:
+    """Kish's: the number of equally weighted subjects that would give a mean as precise."""
+    squares = (counts * weights**2).sum()
+    return float((counts * weights).sum() ** 2 / squares) if squares else 0.0
+
+
+def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics:
+    units, rows, notes = followed.units, [], []
+    for cohort in cohorts:
+        warning = None
+        for index, (before, after) in enumerate(zip(cohort.before, cohort.after, strict=True)):
+            counts, inverse = units.subjects[after], followed.inverse_weights(cohort, index)[after]
+            whole, subjects = inverse * (units.weights / units.subjects)[after], int(counts.sum())
+            size = effective_size(whole, counts)
+            row = {"visit": followed.visits[index], "arm": cohort.label, "at_risk": int(units.subjects[before].sum())}
+            row |= {"subjects": subjects, "effective_size": size}
+            if size:
+                row |= {"mean_weight": (counts * inverse).sum() / subjects, "largest_weight": inverse.max()}
+                row |= {"largest_share": whole.max() / (counts * whole).sum()}
+            rows.append(row)
+            if size < max(FEW, subjects / 4):
+                warning = Note(
+                    f"The weights of '{cohort.label}'{followed.at(index)} leave an effective sample size of "
+                    f"{size:.1f} from {count(subjects, 'subject')}, so the intervals may be too narrow. Compare them "
+                    "with the bootstrap's, and consider a simpler propensity model or 'truncate'.",
+                    SERIOUS if size < FEW else CAUTION,
+                )
+        notes += [warning] if warning else []
+    return Diagnostics({"weights": tidy(rows, COLUMNS)}, notes)

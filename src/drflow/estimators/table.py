@@ -1,0 +1,129 @@
+"""Which estimator supports what, and what it guarantees. Validation, `estimators: all` and the docs read this."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from drflow.errors import InputError, suggestion
+
+ONE_STEP = ("missing_outcome", "point_treatment")
+FAMILIES = ("gaussian", "binomial", "poisson")
+
+# What a study may ask for beyond means in the whole sample, and how a message names it.
+FEATURES = {
+    "target_model": "a target_model",
+    "continuous": "a continuous treatment",
+    "population": "the treated or untreated as the population",
+}
+ANY_TARGET = frozenset(FEATURES)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The function `name` in the file `estimators/<package>/<name>.py`."""
+
+    name: str
+    summary: str
+    designs: tuple[str, ...]
+    # The working models that it uses: "propensity", "outcome", "either" (doubly robust) or "none".
+    needs: str
+    features: frozenset[str] = ANY_TARGET
+    families: tuple[str, ...] = FAMILIES
+    in_range: bool = True  # a risk stays in [0, 1]
+    beats_weighting: bool = False  # no more asymptotic variance than `ipw`, if the propensity model is right
+    sandwich: bool = True
+    wide: bool = False  # it builds many columns for each replicate, so its batches must be small
+    default: bool = False
+    package: str = "at_random"
+
+    @property
+    def assumption(self) -> str:
+        return {
+            "either": "Doubly robust: needs one of the two working models to be right.",
+            "propensity": "Needs the propensity model to be right.",
+            "outcome": "Needs the outcome model to be right.",
+            "none": "Needs the covariates not to matter.",
+        }[self.needs]
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        return getattr(importlib.import_module(f"drflow.estimators.{self.package}.{self.name}"), self.name)
+
+
+MEANS_ONLY: frozenset[str] = frozenset()
+
+# In the order of `estimators: all`, so that the first which applies is the default headline.
+ESTIMATORS = (
+    Estimator("aipw", "Augmented inverse probability weighting", ONE_STEP, "either", in_range=False, default=True),
+    Estimator(
+        "rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", ONE_STEP, "either",
+        ANY_TARGET - {"population"}, beats_weighting=True, sandwich=False, wide=True, default=True,
+    ),
+    Estimator("wls", "Outcome model fitted with inverse probability weights", ONE_STEP, "either"),
+    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", ONE_STEP, "either"),
+    Estimator("tmle", "Targeted maximum likelihood", ONE_STEP, "either"),
+    Estimator(
+        "cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", ONE_STEP, "either", MEANS_ONLY,
+        in_range=False, beats_weighting=True, wide=True,
+    ),
+    Estimator(
+        "tan", "Calibrated likelihood weights (Tan, 2010)", ONE_STEP, "either", MEANS_ONLY,
+        beats_weighting=True, wide=True,
+    ),
+    Estimator(
+        "bias_reduced", "Both models fitted to limit bias (Vermeulen and Vansteelandt, 2015)", ONE_STEP, "either",
+        MEANS_ONLY,
+    ),
+    Estimator("bounded_ipw", "Weights that balance the predicted outcome (Robins et al., 2007)", ONE_STEP, "either",
+              MEANS_ONLY),
+    Estimator("ipw", "Inverse probability weighting, normalised", ONE_STEP, "propensity", default=True),
+    Estimator("horvitz_thompson", "Inverse probability weighting, not normalised", ONE_STEP, "propensity",
+              in_range=False),
+    Estimator("regression", "Outcome regression", ONE_STEP, "outcome", default=True),
+    Estimator("naive", "Complete cases, without adjustment", ONE_STEP, "none", default=True),
+)  # fmt: skip
+
+
+def of_design(design: str) -> dict[str, Estimator]:
+    return {entry.name: entry for entry in ESTIMATORS if design in entry.designs}
+
+
+def choose(names: list[str] | None, design: str, family: str | None, features: set[str]) -> list[Estimator]:
+    """The estimators that a study asks for. Before the data are read, the family is None."""
+    offered = of_design(design)
+    obstacles = {name: _obstacle(entry, family, features) for name, entry in offered.items()}
+    usable = [name for name, obstacle in obstacles.items() if not obstacle]
+    if names is None or names == ["all"]:
+        return [offered[name] for name in usable if names or offered[name].default]
+    for name in names:
+        if name not in {entry.name for entry in ESTIMATORS}:
+            raise InputError(f"There is no estimator {name!r}. {suggestion(name, offered)}")
+        if name not in usable:
+            obstacle = obstacles.get(name, f"the design {design}")
+            raise InputError(f"The estimator {name!r} does not support {obstacle}. These do: {', '.join(usable)}.")
+    return [offered[name] for name in dict.fromkeys(names)]
+
+
+def _obstacle(entry: Estimator, family: str | None, features: set[str]) -> str:
+    if family is not None and family not in entry.families:
+        return f"a {family} outcome"
+    return " or ".join(FEATURES[feature] for feature in sorted(features - entry.features))
+
+
+def markdown() -> str:
+    """The table as docs/estimators.md shows it: `python -m drflow.estimators.table`."""
+    marks = {True: "yes", False: "no"}
+    lines = [
+        "| estimator | what it is | designs | beyond means | right if this model is | in range | beats `ipw` | error |",
+        "|---|---|---|---|---|---|---|---|",
+    ]
+    for entry in ESTIMATORS:
+        cells = [f"`{entry.name}`", entry.summary, ", ".join(entry.designs), ", ".join(sorted(entry.features))]
+        cells += [entry.needs, marks[entry.in_range], marks[entry.beats_weighting]]
+        lines.append(f"| {' | '.join(cells)} | {'sandwich' if entry.sandwich else 'bootstrap'} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(markdown())

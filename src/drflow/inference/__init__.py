@@ -1,0 +1,1 @@
+"""From estimators to standard errors and intervals."""

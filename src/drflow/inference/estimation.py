@@ -1,0 +1,82 @@
+"""Running estimators: once with their sandwich, and over bootstrap replicates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from drflow.errors import NoSolution
+from drflow.inference.resampling import Batch, Units
+from drflow.inference.terms import Term
+from drflow.numerics import Array
+from drflow.numerics.autodiff import influence, plain
+
+# From case weights (R, n) and one of the design's problems to parameters (R, p).
+EstimatorFunction = Callable[[Batch, Any], Array]
+_UNSOLVED = "Its equations have no finite solution in these data. Simplify the models, or use another estimator."
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """What one call of an estimator reports on."""
+
+    terms: list[Term]
+    visit: str | float | None = None
+    gamma: float | None = None
+    gamma_reference: float | None = None
+
+
+class Estimable(Protocol):
+    @property
+    def estimand(self) -> Estimand: ...
+
+
+@dataclass(frozen=True)
+class Estimate:
+    estimator: str
+    estimand: Estimand
+    parameters: Array | None = None
+    covariance: Array | None = None
+    note: str = ""
+
+
+def solved(result: Array, reason: str) -> Array:
+    """Pass on a solver's result (R, ...), unless no replicate has one: then say why."""
+    numbers = plain(result)
+    if not np.isfinite(numbers.reshape(len(numbers), -1).sum(axis=1)).any():
+        raise NoSolution(reason)
+    return result
+
+
+def estimate(name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool) -> Estimate:
+    remarks: list[str] = []
+
+    def run(weights: Array) -> Array:
+        return solved(function(Batch(weights, full_sample=True, remarks=remarks), problem), _UNSOLVED)
+
+    try:
+        with np.errstate(all="ignore"):
+            parameters, derivatives = influence(run, units.weights) if sandwich else (run(units.weights[None])[0], None)
+        covariance = None if derivatives is None else units.covariance(derivatives)
+        return Estimate(name, problem.estimand, parameters, covariance, " ".join(dict.fromkeys(remarks)))
+    except NoSolution as failure:
+        return Estimate(name, problem.estimand, note=str(failure))
+
+
+def bootstrap(
+    tasks: Sequence[tuple[EstimatorFunction, Estimable]], units: Units, seed: int, replicates: range, batch_size: int
+) -> list[Array]:
+    """For each task, its terms in each replicate (R, terms). A replicate that fails is NaN."""
+    results = [np.full((len(replicates), len(problem.estimand.terms)), np.nan) for _, problem in tasks]
+    for start in range(0, len(replicates), batch_size):
+        batch = Batch(units.resample(seed, replicates[start : start + batch_size]))
+        for result, (function, problem) in zip(results, tasks, strict=True):
+            try:
+                with np.errstate(all="ignore"):
+                    parameters = function(batch, problem)
+                    values = [term.value(parameters) for term in problem.estimand.terms]
+            except NoSolution:
+                continue
+            result[start : start + batch_size] = np.column_stack(values)
+    return [np.where(np.isfinite(result), result, np.nan) for result in results]

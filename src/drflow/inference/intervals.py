@@ -1,0 +1,102 @@
+"""The estimates table: standard errors, intervals and p-values."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.inference.estimation import Estimate
+from drflow.inference.terms import NEGLIGIBLE, RATIOS, Term
+from drflow.numerics import Array
+from drflow.numerics.autodiff import expit, logit
+
+COLUMNS = (
+    *("estimator", "term", "visit", "gamma", "gamma_reference"),
+    *("estimate", "std_error", "conf_low", "conf_high", "p_value", "se_method"),
+    *("boot_std_error", "boot_low", "boot_high", "boot_failed", "note"),
+)
+Row = dict[str, Any]
+
+
+def two_sided_p(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def critical_value(level: float) -> float:
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def estimate_rows(estimate: Estimate, draws: Array | None, level: float) -> list[Row]:
+    with np.errstate(all="ignore"):
+        return [
+            _row(estimate, term, None if draws is None else draws[:, position], level)
+            for position, term in enumerate(estimate.estimand.terms)
+        ]
+
+
+def estimates_table(rows: Sequence[Row]) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for name in COLUMNS:
+        values = [row.get(name, np.nan) for row in rows]
+        text = name in ("se_method", "note") or any(isinstance(value, str) for value in values)
+        columns[name] = pd.array(values, dtype="str") if text else np.array(values, None if name == "visit" else float)
+    return pd.DataFrame(columns)
+
+
+def _row(estimate: Estimate, term: Term, draws: Array | None, level: float) -> Row:
+    where = {name: getattr(estimate.estimand, name) for name in ("visit", "gamma", "gamma_reference")}
+    row = {"estimator": estimate.estimator, "term": term.name} | {k: v for k, v in where.items() if v is not None}
+    notes = [estimate.note] if estimate.note else []
+    if estimate.parameters is not None:
+        row |= _numbers(estimate, estimate.parameters[None], term, draws, level, notes)
+    return row | ({"note": " ".join(notes)} if notes else {})
+
+
+def _numbers(
+    estimate: Estimate, parameters: Array, term: Term, draws: Array | None, level: float, notes: list[str]
+) -> Row:
+    value = float(term.value(parameters)[0])
+    if not math.isfinite(value):
+        notes.append("The ratio is undefined, because an arm's mean is on or beyond the edge of its range.")
+        return {}
+    row: Row = {"estimate": value}
+    kept = np.empty(0) if draws is None else draws[~np.isnan(draws)]
+    if draws is not None:
+        row["boot_failed"] = len(draws) - len(kept)
+        if len(kept) < len(draws):
+            notes.append(f"{len(draws) - len(kept):,} of {len(draws):,} bootstrap replicates failed and are left out.")
+    if len(kept) > 1:
+        low, high = np.quantile(kept, [(1 - level) / 2, (1 + level) / 2])
+        row |= {"boot_std_error": kept.std(ddof=1), "boot_low": low, "boot_high": high}
+    if estimate.covariance is not None:
+        gradient = term.gradient(parameters)[0]
+        error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
+        row |= {"std_error": error, "se_method": "sandwich"} | _wald(term, value, error, level)
+    elif len(kept) > 1:
+        spread = np.log(kept).std(ddof=1) * value if term.kind in RATIOS else row["boot_std_error"]
+        row |= _wald(term, value, spread, level)
+        row |= {"std_error": row["boot_std_error"], "se_method": "bootstrap", "conf_low": low, "conf_high": high}
+    elif draws is None:
+        notes.append("Its standard error comes from the bootstrap: set 'bootstrap', for instance to 1000.")
+    if term.kind == "risk" and not NEGLIGIBLE < value < 1 - NEGLIGIBLE:
+        outside = not -NEGLIGIBLE <= value <= 1 + NEGLIGIBLE
+        notes.append(f"The risk is {'outside' if outside else 'on the edge of'} [0, 1], so it has no interval.")
+        row |= {"conf_low": np.nan, "conf_high": np.nan}
+    return row
+
+
+def _wald(term: Term, value: float, error: float, level: float) -> dict[str, float]:
+    """Ratios on the log scale, and risks on the logit scale."""
+    sides = np.array([-1.0, 1.0]) * critical_value(level)
+    if term.kind in RATIOS:
+        value, error = math.log(value), error / value
+        low, high = np.exp(value + sides * error)
+    elif term.kind == "risk":
+        low, high = expit(logit(np.array(value)) + sides * error / np.float64(value * (1 - value)))
+    else:
+        low, high = value + sides * error
+    tested = term.kind not in ("mean", "risk") and error > 0
+    return {"conf_low": low, "conf_high": high, "p_value": two_sided_p(value / error) if tested else np.nan}

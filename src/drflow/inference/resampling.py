@@ -1,0 +1,74 @@
+"""Who counts for how much: case weights, their resamples, and the variance that they imply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from drflow.numerics import Array
+
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Units:
+    """For each row: its sampling weight, the subjects it stands for, and its cluster's number."""
+
+    size: int
+    sampling: Array | None = None
+    counts: Array | None = None
+    cluster: Array | None = None
+
+    @cached_property
+    def subjects(self) -> Array:
+        return np.ones(self.size) if self.counts is None else self.counts
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.subjects if self.sampling is None else self.subjects * self.sampling
+
+    def resample(self, seed: int, replicates: range) -> Array:
+        """Case weights (R, n). Those of replicate r depend on (seed, r) alone."""
+        weights = np.empty((len(replicates), self.size))
+        for row, replicate in zip(weights, replicates, strict=True):
+            row[:] = self._draw(np.random.default_rng([seed, replicate]))
+        return weights if self.sampling is None else weights * self.sampling
+
+    def _draw(self, random: np.random.Generator) -> Array:
+        if self.cluster is None and self.counts is not None:
+            return random.multinomial(int(self.counts.sum()), self.counts / self.counts.sum())
+        size = self.size if self.cluster is None else int(self.cluster.max()) + 1
+        times = np.bincount(random.integers(size, size=size), minlength=size)
+        if self.cluster is None:
+            return times
+        return times[self.cluster] * (1 if self.counts is None else self.counts)
+
+    def covariance(self, influence: Array) -> Array:
+        """The sandwich (p, p), from the derivatives (p, n) of an estimate with respect to the case weights."""
+        if self.cluster is not None:
+            totals = np.array([np.bincount(self.cluster, row) for row in influence * self.weights])
+            return totals @ totals.T
+        per_subject = influence if self.sampling is None else influence * self.sampling
+        return (per_subject if self.counts is None else per_subject * self.counts) @ per_subject.T
+
+
+@dataclass
+class Batch:
+    """Case weights (R, n), and whatever has been fitted with them, for all estimators to share."""
+
+    weights: Array
+    # The weights are those of the data themselves, so that the stored fits apply.
+    full_sample: bool = False
+    # What the estimators have to say about a solution that they did find.
+    remarks: list[str] = field(default_factory=list)
+    _kept: dict[tuple[int, ...], tuple[Any, Any]] = field(default_factory=dict)
+
+    def once(self, compute: Callable[[], Kept], *subjects: object) -> Kept:
+        """Compute something about these objects only once."""
+        key = tuple(map(id, subjects))
+        if key not in self._kept:
+            # Holding the subjects stops their ids from being reused.
+            self._kept[key] = subjects, compute()
+        return self._kept[key][1]

@@ -1,0 +1,66 @@
+"""The reported terms, as functions of an estimator's parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from drflow.numerics import Array
+
+Kind = Literal["mean", "risk", "coefficient", "difference", "risk_ratio", "rate_ratio", "odds_ratio"]
+RATIOS = ("risk_ratio", "rate_ratio", "odds_ratio")
+# A fit to an arm without events stops at a risk near 1e-14, which must not become a finite ratio.
+NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    kind: Kind
+    index: int
+    reference: int = 0
+
+    def value(self, parameters: Array) -> Array:
+        """From parameters (R, p). NaN where a ratio is undefined."""
+        own, other = parameters[:, self.index], parameters[:, self.reference]
+        if self.kind in RATIOS:
+            return self._positive(own) / self._positive(other)
+        return own - other if self.kind == "difference" else own
+
+    def gradient(self, parameters: Array) -> Array:
+        gradient = np.zeros_like(parameters)
+        if self.kind in RATIOS:
+            for position, sign in ((self.index, 1), (self.reference, -1)):
+                mean = parameters[:, position]
+                log_slope = 1 / (mean * (1 - mean) if self.kind == "odds_ratio" else mean)
+                gradient[:, position] = sign * self.value(parameters) * log_slope
+            return gradient
+        gradient[:, self.index] = 1.0
+        if self.kind == "difference":
+            gradient[:, self.reference] = -1.0
+        return gradient
+
+    def _positive(self, mean: Array) -> Array:
+        if self.kind == "odds_ratio":
+            return np.where((mean > NEGLIGIBLE) & (mean < 1 - NEGLIGIBLE), mean / (1 - mean), np.nan)
+        return np.where(mean > NEGLIGIBLE, mean, np.nan)
+
+
+def mean_terms(family: str, arms: Sequence[str] | None = None, reference: int = 0) -> list[Term]:
+    """One mean; or each arm's, and their contrasts with the reference."""
+    mean: Kind = "risk" if family == "binomial" else "mean"
+    if arms is None:
+        return [Term("mean", mean, 0)]
+    ratios: dict[str, list[Kind]] = {"binomial": ["risk_ratio", "odds_ratio"], "poisson": ["rate_ratio"]}
+    contrasts: list[Kind] = ["difference", *ratios.get(family, [])]
+    return [Term(f"mean[{arm}]", mean, index) for index, arm in enumerate(arms)] + [
+        Term(f"{kind}[{arm} vs {arms[reference]}]", kind, index, reference)
+        for kind in contrasts
+        for index, arm in enumerate(arms)
+        if index != reference
+    ]
+
+
+def coefficient_terms(names: Sequence[str]) -> list[Term]:
+    return [Term(name, "coefficient", index) for index, name in enumerate(names)]

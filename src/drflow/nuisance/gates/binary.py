@@ -1,0 +1,45 @@
+"""A treatment with two levels: a logistic model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.inference.resampling import Batch
+from drflow.nuisance.gates.gate import Gate, Scores, Weighting
+from drflow.nuisance.regression import Prediction
+from drflow.numerics import Array
+
+
+@dataclass(frozen=True)
+class BinaryTreatment(Gate):
+    treated: Array  # 0.0 or 1.0
+
+    def _probability(self, batch: Batch) -> Prediction:
+        return self._both(self.model.refit(batch).prediction.taken)
+
+    def took(self, option: int) -> Array:
+        return self.treated == option
+
+    def _both(self, second: Array) -> Prediction:
+        def of(option: int | None) -> Array:
+            if option is None:
+                return (1 - self.treated) + (2 * self.treated - 1) * second
+            return second if option else 1 - second
+
+        return Prediction(of)
+
+    def inverse(self, probability: Prediction, option: int | None, rule: Weighting) -> Array:
+        def bounded(value: Array) -> Array:
+            # Raising one level's probability to the floor lowers the other's.
+            return rule.floored(np.minimum(value, 1 - rule.floor) if rule.floor else value)
+
+        share = 1 if rule.population is None else bounded(probability.at(rule.population))
+        return share / bounded(probability.at(option))
+
+    def scores(self, batch: Batch) -> Scores:
+        return [(self.treated - self.probability(batch).at(1), self.model.dense(self.model.taken))]
+
+    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+        extra = options[1] - options[0]
+        return self._both(self.model.fit(self.treated, batch.weights, extra).mean(self.model.taken, extra))

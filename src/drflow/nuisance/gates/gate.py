@@ -1,0 +1,70 @@
+"""What every gate offers to the estimators."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.inference.resampling import Batch
+from drflow.nuisance.regression import Prediction, WorkingModel
+from drflow.numerics import Array
+
+# Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
+NO_SUPPORT = 1e-6
+# Columns of a score: each is a scale (R, n) times a shared matrix (n, k).
+Scores = list[tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How fitted probabilities become weights."""
+
+    floor: float = 0.0
+    # The arm whose members are the population, if not everyone is.
+    population: int | None = None
+
+    def floored(self, probability: Array) -> Array:
+        # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
+        return np.maximum(probability, max(self.floor, 1e-30))
+
+
+@dataclass(frozen=True)
+class Gate(ABC):
+    """An `option` is a treatment's number; None stands for the treatment that each subject took."""
+
+    model: WorkingModel
+
+    @abstractmethod
+    def _probability(self, batch: Batch) -> Prediction: ...
+
+    def probability(self, batch: Batch) -> Prediction:
+        """Of passing the gate by each option, before any floor."""
+        return batch.once(lambda: self._probability(batch), self)
+
+    def inverse(self, probability: Prediction, option: int | None, rule: Weighting) -> Array:
+        return 1 / rule.floored(probability.at(option))
+
+    def took(self, option: int) -> Array:
+        """Who took one level of a discrete treatment."""
+        raise NotImplementedError
+
+    def raw_coefficients(self) -> dict[str, Array]:
+        """The full-sample coefficients of the design's own columns, for each stratum or level."""
+        return self.model.raw_coefficients()
+
+    def strongest_term(self) -> str:
+        """The column that moves the fitted probabilities most."""
+        sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * self.model.taken.matrix.std(axis=0)
+        return self.model.columns[int(sizes.argmax())]
+
+    @abstractmethod
+    def scores(self, batch: Batch) -> Scores:
+        """Each row's contribution to the score of the model's coefficients."""
+
+    @abstractmethod
+    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+        """The probability after a refit in which passing by option a gains the utility delta'g(a).
+
+        `taken` and `options` hold g, as (R, e, n) arrays.
+        """

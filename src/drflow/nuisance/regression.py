@@ -1,0 +1,237 @@
+"""A parametric working model: a GLM with one set of coefficients for each stratum."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from drflow.errors import InputError, count, listing
+from drflow.inference.resampling import Batch
+from drflow.notes import CAUTION, SERIOUS, Note
+from drflow.nuisance.matrix import Matrices
+from drflow.numerics import Array
+from drflow.numerics.autodiff import plain, take, total
+from drflow.numerics.basis import Basis, transform_for
+from drflow.numerics.glm import Glm
+from drflow.numerics.linalg import combine
+from drflow.numerics.losses import FAMILIES, Family
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The design (n, q) at one choice of treatment, and the stratum of each row or of all. Stratum -1 is none."""
+
+    matrix: Array
+    strata: Array | int
+
+    def within(self, stratum: int) -> Array:
+        return np.broadcast_to(np.asarray(self.strata) == stratum, len(self.matrix))
+
+
+@dataclass(frozen=True)
+class Part:
+    """One stratum: the rows that it is fitted to, the way to their orthonormal basis, and its fit in that basis."""
+
+    label: str
+    rows: Array
+    transform: Array
+    coefficients: Array | None = None
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Who shares coefficients: as observed, and under each option of the treatment."""
+
+    labels: Sequence[str] = ("",)
+    taken: Array | int = 0
+    options: Sequence[Array | int] | None = None
+
+
+@dataclass(frozen=True)
+class WorkingModel:
+    name: str
+    formula: str
+    family_name: str
+    columns: list[str]
+    taken: Setting
+    options: list[Setting]
+    parts: list[Part]
+    # What the stored coefficients were fitted to, with zeros outside the fit.
+    response: Array | None = None
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    @cached_property
+    def bases(self) -> list[Basis]:
+        return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.parts]
+
+    def setting(self, option: int | None) -> Setting:
+        return self.taken if option is None else self.options[option]
+
+    def raw_coefficients(self) -> dict[str, Array]:
+        return {part.label: part.transform @ part.coefficients for part in self.parts if part.coefficients is not None}
+
+    def refit(self, batch: Batch) -> "Fit":
+        """The fit to the model's own response, which on the full sample is the stored one."""
+        assert self.response is not None
+        response = self.response
+        return batch.once(lambda: self.fit(response, batch.weights, known=batch.full_sample), self)
+
+    def fit(self, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False) -> "Fit":
+        """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
+        coefficients = []
+        for part, basis in zip(self.parts, self.bases, strict=True):
+            if not len(part.rows):
+                coefficients.append(np.zeros((len(weights), 0 if extra is None else extra.shape[1])))
+                continue
+            own_weights = take(weights, part.rows)
+            own_extra = None if extra is None else take(extra, part.rows)
+            glm = Glm(basis, self.family.loss, (take(response, part.rows),), own_weights, own_extra)
+            solution = glm.solve(part.coefficients, known=known)
+            if len(part.rows) < 4 * basis.size + 40:
+                # A resample with fewer rows than coefficients would only echo the starting values.
+                enough = np.count_nonzero(plain(own_weights), axis=1) >= basis.size
+                solution = solution + np.where(enough, 0.0, np.nan)[:, None]
+            coefficients.append(solution)
+        return Fit(self, coefficients)
+
+    def dense(self, setting: Setting) -> Array:
+        """The design (n, k) that multiplies all strata's coefficients, side by side."""
+        blocks = [setting.matrix @ part.transform * setting.within(s)[:, None] for s, part in enumerate(self.parts)]
+        return np.hstack(blocks)
+
+    def spanning(self, taken: Array, options: Sequence[Array]) -> "WorkingModel":
+        """The model itself if its design spans these columns, and otherwise the model with them added."""
+        if all(basis.spans(taken[part.rows]) for part, basis in zip(self.parts, self.bases, strict=True)):
+            return self
+        wider = [
+            Setting(np.hstack([setting.matrix, columns]), setting.strata)
+            for setting, columns in zip((self.taken, *self.options), (taken, *options), strict=True)
+        ]
+        parts = [
+            Part(part.label, part.rows, _transform(wider[0], wider[1:], stratum, part.rows)[0])
+            for stratum, part in enumerate(self.parts)
+        ]
+        return replace(self, taken=wider[0], options=wider[1:], parts=parts, response=None)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """For each stratum, coefficients (R, k + e): those of its basis, then those of any extra columns."""
+
+    model: WorkingModel
+    coefficients: list[Array]
+
+    def predictor(self, setting: Setting, extra: Array | None = None) -> Array:
+        def of(stratum: int) -> Array:
+            transform, coefficients = self.model.parts[stratum].transform, self.coefficients[stratum]
+            rank = transform.shape[1]
+            shared = coefficients[:, :rank] @ transform.T @ setting.matrix.T
+            return shared if extra is None else shared + combine(coefficients[:, rank:], extra)
+
+        if isinstance(setting.strata, int):
+            return of(setting.strata)
+        return total([of(stratum) * setting.within(stratum) for stratum in range(len(self.coefficients))])
+
+    def mean(self, setting: Setting, extra: Array | None = None) -> Array:
+        return self.model.family.mean(self.predictor(setting, extra))
+
+    @cached_property
+    def prediction(self) -> "Prediction":
+        # A copy, so that no cycle of references keeps a batch's arrays alive.
+        fit = Fit(self.model, self.coefficients)
+        alike = [option for option, setting in enumerate(self.model.options) if setting is self.model.taken]
+        return Prediction(lambda option: fit.mean(fit.model.setting(option)), alike)
+
+
+class Prediction:
+    """Values (R, n) at the treatment taken (option None) and under each option, computed when first needed."""
+
+    def __init__(self, compute: Callable[[int | None], Array], alike: Sequence[int] = ()) -> None:
+        self._compute = compute
+        self._alike = alike  # options that change nothing
+        self._known: dict[int | None, Array] = {}
+
+    @property
+    def taken(self) -> Array:
+        return self.at(None)
+
+    def at(self, option: int | None) -> Array:
+        option = None if option in self._alike else option
+        if option not in self._known:
+            self._known[option] = self._compute(option)
+        return self._known[option]
+
+
+def working_model(
+    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
+) -> WorkingModel:
+    """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
+
+    def setting(matrix: Array, assigned: Array | int) -> Setting:
+        return Setting(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
+
+    taken = setting(matrices.observed, strata.taken)
+    options = [
+        taken
+        if matrix is matrices.observed and strata.options is None
+        else setting(matrix, strata.taken if strata.options is None else strata.options[option])
+        for option, matrix in enumerate(matrices.counterfactual)
+    ]
+    parts, notes = [], list(matrices.notes)
+    for stratum, label in enumerate(strata.labels):
+        rows = np.flatnonzero(fitted & taken.within(stratum))
+        transform, aliased, unidentified = _transform(taken, options, stratum, rows)
+        parts.append(Part(label, rows, transform))
+        if len(rows):
+            notes += _rank_notes(name, parts[-1], matrices.names, aliased, unidentified)
+    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, notes=notes)
+
+
+def _transform(taken: Setting, options: list[Setting], stratum: int, rows: Array) -> tuple[Array, list[int], list[int]]:
+    settings = options or [taken]
+    return transform_for(taken.matrix, rows, lambda: [each.matrix[each.within(stratum)] for each in settings])
+
+
+def _rank_notes(name: str, part: Part, columns: list[str], aliased: list[int], unidentified: list[int]) -> list[Note]:
+    notes, where = [], f" among {part.label}" if part.label else ""
+    if redundant := [columns[index] for index in aliased if index not in unidentified]:
+        notes.append(
+            Note(f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms. "
+                 "No estimate changes.")
+        )  # fmt: skip
+    if unidentified:
+        notes.append(
+            Note(
+                f"The {name} cannot estimate {listing(columns[index] for index in unidentified)}{where}, so its "
+                "predictions are not identified for the rows that need it; they are set near the other "
+                "predictions. Merge rare levels, or exclude those rows with 'subset'.",
+                SERIOUS,
+            )
+        )
+    if 1 < (rank := part.transform.shape[1]) > len(part.rows) / 3:
+        notes.append(
+            Note(
+                f"The {name} fits {count(rank, 'coefficient')} to only {count(len(part.rows), 'row')}{where}. "
+                "Unless each row stands for many subjects, standard errors will be too small: use fewer terms.",
+                CAUTION,
+            )
+        )
+    return notes
+
+
+def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingModel:
+    """The model with its full-sample fit stored."""
+    response = np.nan_to_num(response)
+    with np.errstate(all="ignore"):
+        fit = model.fit(response, weights[None])
+    if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
+        raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
+    parts = [replace(part, coefficients=own[0]) for part, own in zip(model.parts, fit.coefficients, strict=True)]
+    stored = replace(model, parts=parts, response=response)
+    stored.__dict__["bases"] = model.bases
+    return stored

@@ -1,0 +1,125 @@
+"""The stages of an analysis, as plain functions. The Python interface and the workflow both call these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.designs import Analysis, design_named
+from drflow.designs.sample import Sample
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.failures import failure_notes
+from drflow.diagnostics.specification import specification_tests
+from drflow.estimators.table import Estimator, choose, of_design
+from drflow.findings import Findings
+from drflow.inference import estimation
+from drflow.inference.intervals import estimate_rows, estimates_table
+from drflow.notes import worst_first
+from drflow.numerics import Array
+from drflow.study.schema import Study
+from drflow.tables.table import Table
+
+# A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
+LARGEST_BATCH = 32
+BATCH_NUMBERS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """The full-sample results. `estimates` also holds the rivals that the specification tests need."""
+
+    reported: list[str]
+    robust: str | None
+    rivals: dict[str, str]
+    estimates: list[estimation.Estimate]
+    diagnostics: Diagnostics
+    family: str
+
+
+def prepare(table: Table, study: Study) -> Sample:
+    return design_named(study.design).prepare(table, study.for_stage("prepare"))
+
+
+def check(table: Table, sample: Sample, study: Study) -> list[Estimator]:
+    """Refuse a faulty study before anything is fitted. Returns its estimators."""
+    features = design_named(study.design).check(table, sample, study)
+    return choose(study.estimators, study.design, sample.family, features)
+
+
+def fit(stage: str, table: Table, sample: Sample, study: Study) -> Any:
+    """`stage` is fit_propensity or fit_outcome."""
+    return getattr(design_named(study.design), stage)(table, sample, study.for_stage(stage))
+
+
+def assemble(table: Table, sample: Sample, propensity: Any, outcome: Any, study: Study) -> Analysis:
+    names = [entry.name for entry in check(table, sample, study)]
+    study = study.for_stage("estimate").model_copy(update={"estimators": names})
+    return replace(design_named(study.design).assemble(table, sample, propensity, outcome, study), estimators=names)
+
+
+def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
+    offered, reported = of_design(study.design), list(analysis.estimators)
+    with np.errstate(all="ignore"):
+        diagnostics = analysis.diagnose()
+    robust = next((name for name in reported if offered[name].needs == "either"), None)
+    weighting = "horvitz_thompson" if "horvitz_thompson" in reported and "ipw" not in reported else "ipw"
+    rivals = {"propensity model": weighting, "outcome model": "regression"} if robust and analysis.testable else {}
+    estimates = [
+        estimation.estimate(
+            name, offered[name].function, problem, sample.units, offered[name].sandwich and name in reported
+        )
+        for name in dict.fromkeys([*reported, *rivals.values()])
+        for problem in analysis.problems
+    ]
+    flow = pd.DataFrame([*sample.flow, ("Analysed", sample.units.size)], columns=["step", "rows"])
+    diagnostics = Diagnostics({"sample": flow}, sample.notes) + diagnostics
+    with np.errstate(all="ignore"):
+        diagnostics += analysis.derive([each for each in estimates if each.estimator in reported])
+    return Estimated(reported, robust, rivals, estimates, diagnostics, sample.family)
+
+
+def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range) -> list[Array]:
+    """For each of `estimated.estimates`, its terms in these replicates."""
+    offered = of_design(study.design)
+    names = list(dict.fromkeys(each.estimator for each in estimated.estimates))
+    tasks = [(offered[name].function, problem) for name in names for problem in analysis.problems]
+    width = analysis.wide_width if any(offered[name].wide for name in names) else analysis.width
+    size = int(np.clip(BATCH_NUMBERS // (sample.units.size * width), 1, LARGEST_BATCH))
+    # An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
+    wanted = [
+        task if each.parameters is not None else None for task, each in zip(tasks, estimated.estimates, strict=True)
+    ]
+    draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.units, study.seed, replicates, size))
+    return [
+        next(draws) if task else np.full((len(replicates), len(each.estimand.terms)), np.nan)
+        for task, each in zip(wanted, estimated.estimates, strict=True)
+    ]
+
+
+def combine(estimated: Estimated, shards: Sequence[list[Array]], study: Study) -> Findings:
+    draws = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
+    runs = list(zip_longest(estimated.estimates, draws))
+    rows = [
+        row
+        for each, own in runs
+        if each.estimator in estimated.reported
+        for row in estimate_rows(each, own, study.level)
+    ]
+    diagnostics = estimated.diagnostics + Diagnostics(notes=failure_notes(rows, study.bootstrap))
+    if draws and estimated.robust and estimated.rivals:
+        diagnostics += specification_tests(runs, estimated.robust, estimated.rivals)
+    return Findings(estimates_table(rows), diagnostics.tables, worst_first(diagnostics.notes), estimated.family)
+
+
+def run(table: Table, study: Study) -> Findings:
+    """All the stages in turn, in memory."""
+    sample = prepare(table, study)
+    check(table, sample, study)
+    propensity, outcome = (fit(stage, table, sample, study) for stage in ("fit_propensity", "fit_outcome"))
+    analysis = assemble(table, sample, propensity, outcome, study)
+    estimated = estimate(analysis, sample, study)
+    shards = [bootstrap(analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
+    return combine(estimated, shards, study)

@@ -1,0 +1,1 @@
+"""Views of an analysis's findings. This package formats, and never estimates."""

@@ -1,0 +1,21 @@
+"""The report's figures. Each is drawn from a saved table."""
+
+from drflow.findings import Findings
+from drflow.report.figures.canvas import Picture, styled
+from drflow.report.figures.estimates import dose_response, forest
+from drflow.report.figures.weighting import balance, overlap
+from drflow.report.headline import Headline
+from drflow.study.schema import Study
+
+__all__ = ["Picture", "draw_all"]
+
+_OF_TABLES = {"overlap": overlap, "balance": balance, "dose_response": dose_response}
+
+
+def draw_all(findings: Findings, study: Study, head: Headline) -> list[Picture]:
+    tables = {name: table for name, table in findings.tables.items() if len(table)}
+    with styled():
+        return [
+            forest(head, study),
+            *(draw(tables[name], study) for name, draw in _OF_TABLES.items() if name in tables),
+        ]

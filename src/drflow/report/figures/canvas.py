@@ -1,0 +1,90 @@
+"""What all figures share: the style, the palette, and the way to a file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from drflow.report.text import printable
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vP*"
+GREY = "#777777"
+WIDTH = 7.0
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "drflow",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The reader's browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    alt: str
+    figure: Figure
+
+    @cached_property
+    def svg(self) -> bytes:
+        return self._saved("svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
+
+    @property
+    def uri(self) -> str:
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+
+    def _saved(self, kind: str, **options: Any) -> bytes:
+        buffer = io.BytesIO()
+        with styled():
+            self.figure.savefig(buffer, format=kind, **options)
+        return buffer.getvalue()
+
+
+def panels(number: int, height: float, across: int = 2, **shared: Any) -> tuple[Figure, list[Any]]:
+    """A figure with `number` axes, each row of them `height` inches high."""
+    across = min(number, across)
+    down = -(-number // across)
+    figure = Figure(figsize=(WIDTH, height * down + 0.3), layout="constrained")
+    axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)
+    for spare in axes[number:]:
+        spare.set_visible(False)
+    return figure, axes[:number]
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def short(text: object, most: int = 40) -> str:
+    words = printable(f"{text:g}" if isinstance(text, float) else str(text))
+    return words if len(words) <= most else f"{words[: most - 1]}…"
+
+
+def legend(figure: Figure, axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(max(len(labels), 1), 4))

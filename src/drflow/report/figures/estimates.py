@@ -1,0 +1,47 @@
+"""Figures of estimates."""
+
+from typing import Any
+
+import pandas as pd
+
+from drflow.inference.intervals import critical_value
+from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, panels, short
+from drflow.report.headline import Headline
+from drflow.report.numbers import percent
+from drflow.study.schema import Study
+
+
+def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, level: float) -> None:
+    """One estimate to a line, the first in the headline's colour."""
+    for position, (_, row) in enumerate(rows.iterrows()):
+        shade = COLOURS[0] if position == 0 else "#444444"
+        axes.plot([row["conf_low"], row["conf_high"]], [position, position], color=shade, linewidth=1.6)
+        axes.plot(row["estimate"], position, "s" if position == 0 else "o", color=shade)
+        if pd.isna(row["estimate"]):
+            axes.text(0.02, position, "no estimate", transform=axes.get_yaxis_transform(), color=GREY, va="center")
+    if term.startswith("difference["):
+        axes.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
+    axes.set_yticks(range(len(rows)), [short(label) for label in labels])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set_xlabel(f"{short(term, 70)}, with its {percent(level)} interval")
+
+
+def forest(head: Headline, study: Study) -> Picture:
+    figure, (axes,) = panels(1, 0.3 * len(head.rows) + 0.5)
+    intervals_plot(axes, head.rows, list(head.rows["estimator"]), head.term, study.level)
+    return Picture("estimators", f"Forest plot of {head.term} by each estimator. The table has the numbers.", figure)
+
+
+def dose_response(table: pd.DataFrame, study: Any) -> Picture:
+    figure, (axes,) = panels(1, 3.4)
+    banded = table.dropna(subset="std_error")["estimator"].head(1).tolist()
+    for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
+        label = f"{name}, with its {percent(study.level)} band" if name in banded else str(name)
+        axes.plot(rows["dose"], rows["estimate"], color=colour(index), linestyle="--" if index else "-", label=label)
+        if name in banded:
+            margin = critical_value(study.level) * rows["std_error"]
+            low, high = rows["estimate"] - margin, rows["estimate"] + margin
+            axes.fill_between(rows["dose"], low, high, color=colour(index), alpha=0.15, linewidth=0)
+    axes.set(xlabel=short(study.treatment), ylabel=f"Mean of {short(study.outcome)}")
+    legend(figure, axes)
+    return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)

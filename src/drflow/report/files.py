@@ -1,0 +1,35 @@
+"""The files that a run publishes."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from drflow.findings import Findings
+from drflow.report.page import render
+from drflow.report.text import summary
+from drflow.study.schema import Study
+
+
+def result_files(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> dict[str, bytes]:
+    page, parquet = render(findings, study, provenance), io.BytesIO()
+    findings.estimates.to_parquet(parquet, index=False)
+    tables = {"estimates": findings.estimates, **findings.tables}
+    return {
+        "report.html": page.html.encode(),
+        "summary.txt": summary(findings, study).encode(),
+        "estimates.parquet": parquet.getvalue(),
+        **{f"{name}.csv": as_csv(table) for name, table in tables.items()},
+        **{f"figures/{figure.name}.svg": figure.svg for figure in page.figures},
+    }
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """A spreadsheet runs text that starts like a formula, so such text gets a leading apostrophe."""
+
+    def inert(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+
+    texts = table.select_dtypes(exclude="number").columns
+    return table.assign(**{name: table[name].map(inert) for name in texts}).to_csv(index=False).encode()

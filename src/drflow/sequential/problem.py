@@ -1,0 +1,146 @@
+"""An estimation problem, in the one form that all the estimators read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import mul
+
+import numpy as np
+
+from drflow.inference.estimation import Estimand
+from drflow.inference.resampling import Batch
+from drflow.nuisance.gates.gate import Gate, Weighting
+from drflow.nuisance.regression import Prediction, WorkingModel
+from drflow.numerics import Array
+from drflow.numerics.autodiff import plain, total
+from drflow.numerics.losses import Family
+from drflow.sequential.target import Target
+
+
+@dataclass(frozen=True)
+class Step:
+    """A point at which subjects take one of several options, may be lost, or both."""
+
+    at_risk: Array  # observed before the step
+    passed: Array  # and still observed after it
+    gates: Sequence[Gate]
+    model: WorkingModel  # the regression, among those who pass, of whatever comes next
+    rule: Weighting
+    measure: Array  # the weight of each option in a sum or an integral over them
+
+    def inverse(self, batch: Batch) -> Prediction:
+        """One over the probability of passing by each option."""
+        return batch.once(lambda: self.inverse_of(batch, [gate.probability(batch) for gate in self.gates]), self)
+
+    def inverse_of(self, batch: Batch, probabilities: Sequence[Prediction]) -> Prediction:
+        shape = batch.weights.shape
+
+        def of(option: int | None) -> Array:
+            factors = [gate.inverse(p, option, self.rule) for gate, p in zip(self.gates, probabilities, strict=False)]
+            return reduce(mul, factors) if factors else np.ones(shape)
+
+        return Prediction(of)
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """The columns b (n, p) that multiply a step's residuals: at the treatment taken, and under each option."""
+
+    taken: Array
+    options: Sequence[Array]
+
+    def at(self, option: int | None) -> Array:
+        return self.taken if option is None else self.options[option]
+
+
+@dataclass(frozen=True)
+class Route:
+    """A way back through the steps that serves some columns of the instrument.
+
+    `shares[j][a]` is the part that option a has in the prediction which step j hands to the step before.
+    """
+
+    columns: Array | float = 1.0
+    shares: Sequence[Sequence[Array | float]] | None = None
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """An outcome that is seen after as many steps as there are instruments."""
+
+    outcome: Array  # zero where it is not seen
+    instruments: Sequence[Instrument]
+    design: Array  # the target model's, at the treatments taken
+    regime_weight: Array | float = 1.0  # the last instrument is this times the design
+    routes: Sequence[Route] = (Route(),)
+
+    @property
+    def last(self) -> int:
+        return len(self.instruments) - 1
+
+
+@dataclass(frozen=True)
+class Problem:
+    estimand: Estimand
+    steps: Sequence[Step]
+    endpoints: Sequence[Endpoint]
+    # The target model's design and weight under each treatment, regime or time that it describes.
+    worlds: Sequence[tuple[Array, float]]
+    link: Family | None = None  # None for means
+    members: Array | None = None  # the population, if it is not everyone
+    _wide: dict[tuple[int, int], WorkingModel] = field(default_factory=dict)
+
+    @cached_property
+    def target(self) -> Target:
+        return Target([design for design, _ in self.worlds], self.link)
+
+    @cached_property
+    def observed_target(self) -> Target:
+        return Target([endpoint.design for endpoint in self.endpoints], self.link)
+
+    def population(self, batch: Batch) -> Array:
+        return batch.weights if self.members is None else batch.weights * self.members
+
+    def weights(self, batch: Batch) -> list[Array]:
+        """After each step: the inverse probability of having come so far, and zero for those who have not."""
+        cumulative: list[Array] = []
+        for step in self.steps:
+
+            def through(step: Step = step) -> Array:
+                own = step.inverse(batch).taken if step.passed.all() else step.inverse(batch).taken * step.passed
+                return cumulative[-1] * own if cumulative else own
+
+            cumulative.append(batch.once(through, step, step.passed))
+        return cumulative
+
+    def endpoint_weights(self, batch: Batch) -> list[Array]:
+        """The whole weight of each endpoint's outcomes: case weight, inverse probability and regime weight."""
+        weights = self.weights(batch)
+        return [batch.weights * weights[end.last] * end.regime_weight for end in self.endpoints]
+
+    def solve(self, batch: Batch, moment: Array) -> Array:
+        """The parameters whose fitted values, summed over the population and the worlds, give `moment` (R, p)."""
+        population = self.population(batch)
+        parameters = self.target.solve([population if v == 1 else population * v for _, v in self.worlds], moment)
+        return parameters + self._unsupported(batch)
+
+    def _unsupported(self, batch: Batch) -> Array:
+        """NaN for a resample in which nobody informs some parameter, and otherwise zero."""
+        return batch.once(lambda: np.where((plain(batch.weights) @ self._informs > 0).all(1), 0, np.nan)[:, None], self)
+
+    @cached_property
+    def _informs(self) -> Array:
+        seen = [self.steps[each.last].passed[:, None] * np.abs(each.design) for each in self.endpoints]
+        return total(seen)
+
+    def regress(self, weights: Sequence[Array]) -> Array:
+        """The target model fitted to the outcomes that were seen, with one array of weights for each endpoint."""
+        pairs = zip(weights, self.endpoints, strict=True)
+        return self.observed_target.solve(weights, total([(own * end.outcome) @ end.design for own, end in pairs]))
+
+    def spanning_model(self, endpoint: Endpoint, index: int) -> WorkingModel:
+        """A step's outcome model, widened if need be to span its instrument."""
+        key, instrument = (id(endpoint), index), endpoint.instruments[index]
+        if key not in self._wide:
+            self._wide[key] = self.steps[index].model.spanning(instrument.taken, instrument.options)
+        return self._wide[key]

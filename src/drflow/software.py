@@ -1,0 +1,40 @@
+"""What identifies the software that computes a result."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from drflow import __version__
+
+PACKAGE = Path(__file__).parent
+_LIBRARIES = ("autograd", "formulaic", "jinja2", "matplotlib", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"drflow": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+@cache
+def fingerprint() -> str:
+    """A hash of drflow's own source and of the versions of the libraries under it."""
+    digest = hashlib.sha256(repr(sorted(versions().items())).encode())
+    for path in sorted(PACKAGE.rglob("*")):
+        name = path.relative_to(PACKAGE)
+        if path.suffix in (".py", ".html", ".css") and name.parts[0] != "_workflow":
+            digest.update(f"{name.as_posix()}\0".encode() + path.read_bytes() + b"\0")
+    return digest.hexdigest()
+
+
+def bundled(name: str) -> Path:
+    """A file or folder from the top of the checkout. A wheel carries its own copy."""
+    packaged = PACKAGE / "_workflow"
+    return (packaged if packaged.is_dir() else PACKAGE.parents[1]) / name

@@ -1,0 +1,182 @@
+"""The keys of a study, for each design."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from drflow.errors import InputError, suggestion
+from drflow.study import limits
+
+
+def _text(value: Any) -> Any:
+    """A name or a level may look like a number."""
+    value = value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value
+    if isinstance(value, int | float):
+        return str(int(value)) if float(value).is_integer() else repr(value)
+    return value.strip() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str | int | float):
+        return [value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Texts = Annotated[list[Text], BeforeValidator(_listed)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+
+
+class DataSource(Keys):
+    path: Text
+    """The table, relative to the study file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class Study(Keys):
+    """The keys that all designs share."""
+
+    design: str
+    title: Text | None = None
+    """The report's heading."""
+    data: DataSource | None = None
+    subset: Text | None = None
+    """A condition for the rows to keep."""
+    family: Literal["gaussian", "binomial", "poisson"] | None = None
+    """By default binomial for an outcome with two values, and otherwise gaussian."""
+    covariates: Texts | None = None
+    """Main effects for every working model that has no formula."""
+    propensity_model: Text | None = None
+    """The right-hand side of the model for being treated, or for being observed."""
+    outcome_model: Text | None = None
+    """The right-hand side of the model for the outcome."""
+    target_model: Text | None = None
+    """The regression or marginal structural model of interest. By default, means."""
+    estimators: Annotated[Texts, Field(min_length=1)] | None = None
+    """A list, or `all`. The first is the headline."""
+    weights: Text | None = None
+    """The column of sampling weights."""
+    counts: Text | None = None
+    """The column that says how many subjects a row stands for."""
+    cluster: Text | None = None
+    """The column of the unit that is resampled."""
+    truncate: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    """A floor for fitted probabilities."""
+    missing_covariates: Literal["error", "indicator", "drop"] = "error"
+    """What to do about gaps in covariates."""
+    bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 0
+    """The number of bootstrap replicates."""
+    seed: Annotated[int, Field(ge=0, lt=2**64)] = 1
+    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The level of the intervals."""
+
+    def for_stage(self, stage: str) -> Self:
+        """The study as one stage sees it: every key that the stage must not depend on is at its default."""
+        return type(self).model_validate(self.settings(stage))
+
+    def settings(self, stage: str) -> dict[str, Any]:
+        """The keys that a stage reads. They are all that its cache key holds of the study."""
+        hidden = _hidden_from(stage, self)
+        return {key: value for key, value in self.model_dump(exclude_defaults=True).items() if key not in hidden}
+
+
+class MissingOutcome(Study):
+    outcome: Text
+    """The outcome's column. An empty cell means missing."""
+
+
+class PointTreatment(Study):
+    outcome: Text
+    """The outcome's column. An empty cell means missing."""
+    treatment: Text
+    """The treatment's column."""
+    treatment_type: Literal["discrete", "continuous"] | None = None
+    """By default continuous for numbers with more than 10 values."""
+    reference: Text | None = None
+    """The level that the others are compared with. By default the lowest."""
+    population: Literal["all", "treated", "untreated"] = "all"
+    """Whose outcomes are averaged."""
+    response_model: Text | None = None
+    """The model for the outcome being observed. By default the treatment plus the propensity terms."""
+
+
+STUDIES: dict[str, type[Study]] = {"missing_outcome": MissingOutcome, "point_treatment": PointTreatment}
+
+_PRESENTATION = {"title", "data", "level", "bootstrap", "seed"}
+_ESTIMATION = {"estimators", "truncate", "population", "target_model"}
+_MODELS = {"fit_propensity": {"propensity_model", "response_model"}, "fit_outcome": {"outcome_model"}}
+
+
+def _hidden_from(stage: str, study: Study) -> set[str]:
+    models = _MODELS["fit_propensity"] | _MODELS["fit_outcome"]
+    if stage == "prepare":
+        # Which rows are dropped depends on every column that a model uses.
+        if study.missing_covariates == "drop":
+            return _PRESENTATION | _ESTIMATION - {"target_model"}
+        return _PRESENTATION | _ESTIMATION | models | {"covariates", "missing_covariates"}
+    if stage in _MODELS:
+        has_formula = getattr(study, stage.removeprefix("fit_") + "_model") is not None
+        return _PRESENTATION | _ESTIMATION | models - _MODELS[stage] | ({"covariates"} if has_formula else set())
+    return _PRESENTATION
+
+
+class BadKey(InputError):
+    """A fault in a study's keys. `location` is the path to the key, so that a file can give its line."""
+
+    def __init__(self, message: str, location: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.location = location
+
+
+def validate(keys: Mapping[str, Any]) -> Study:
+    design = keys.get("design")
+    if design is None:
+        raise BadKey(f"The key 'design' is missing. Choose from {', '.join(STUDIES)}.")
+    if not isinstance(design, str) or design not in STUDIES:
+        raise BadKey(f"There is no design {design!r}. {suggestion(str(design), STUDIES)}", ("design",))
+    return validate_as(STUDIES[design], keys)
+
+
+def validate_as(schema: type[Any], keys: Mapping[str, Any]) -> Any:
+    try:
+        return schema.model_validate({key: value for key, value in keys.items() if value is not None})
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the misspelling is the better message.
+        error = min(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
+        raise BadKey(_explain(schema, error), error["loc"]) from None
+
+
+def _explain(schema: type[Keys], error: Any) -> str:
+    key = next((part for part in reversed(error["loc"]) if isinstance(part, str)), None)
+    if error["type"] == "extra_forbidden":
+        owners = [design for design, other in STUDIES.items() if key in other.model_fields]
+        if owners and len(error["loc"]) == 1:
+            return f"The key {key!r} belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
+        return f"There is no key {key!r}. {suggestion(str(key), _keys_at(schema, error['loc'][:-1]))}"
+    if error["type"] == "missing":
+        return f"The key {key!r} is missing. Add it."
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    shown = repr(error["input"])
+    return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
+
+
+def _keys_at(schema: type[Keys], location: tuple[str | int, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str) and part in schema.model_fields:
+            schema = _nested(schema.model_fields[part].annotation) or schema
+    return list(schema.model_fields)
+
+
+def _nested(annotation: Any) -> type[Keys] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Keys):
+        return annotation
+    return next(filter(None, map(_nested, get_args(annotation))), None)

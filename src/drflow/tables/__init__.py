@@ -1,0 +1,1 @@
+"""Any file or DataFrame as one typed table."""

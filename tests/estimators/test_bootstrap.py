@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import worlds
+from helpers import assembled, row, said
+from worlds import RIGHT, WRONG
+
+import drflow
+from drflow.estimators.table import of_design
+from drflow.inference.estimation import bootstrap
+
+EFFECT = {"outcome": "y", "treatment": "a", "propensity_model": RIGHT, "outcome_model": WRONG}
+
+
+def replicates(frame, numbers, batch_size, **keys):
+    analysis, sample = assembled(frame, design="point_treatment", **keys)
+    tasks = [(of_design("point_treatment")[name].function, analysis.problems[0]) for name in analysis.estimators]
+    return np.hstack(bootstrap(tasks, sample.units, 7, numbers, batch_size)), sample
+
+
+@pytest.mark.parametrize("world", [{"family": "binomial"}, {"levels": 3, "lost": True}])
+def test_a_replicate_equals_an_analysis_of_the_resampled_rows(world):
+    # tmle keeps the range of the full sample's outcomes, so it is left out unless the outcome is binary.
+    names = [name for name in of_design("point_treatment") if name != "tmle" or "family" in world]
+    frame, keys = worlds.treated(600, **world), EFFECT | {"estimators": names, "truncate": 0.15}
+    draws, sample = replicates(frame, range(5), 5, **keys)
+    resampled = frame.loc[frame.index.repeat(sample.units.resample(7, range(3, 4))[0].astype(int))]
+    table = drflow.point_treatment(resampled, **keys).estimates
+    # The three-step search for a binary outcome stops early, at a point that depends a little on the basis.
+    searched = (table["estimator"] == "rotnitzky") & ("family" in world)
+    np.testing.assert_allclose(draws[3][~searched], table["estimate"][~searched], rtol=1e-6)
+    np.testing.assert_allclose(draws[3][searched], table["estimate"][searched], rtol=1e-2)
+
+
+def test_replicates_do_not_depend_on_their_batch():
+    # With a wrong logistic model, cao's fit can be separated, and its limit is found only to about 1e-7.
+    frame, keys = worlds.treated(1500, "binomial"), EFFECT | {"estimators": "all", "outcome_model": RIGHT}
+    together, apart = replicates(frame, range(8), 8, **keys)[0], replicates(frame, range(4, 8), 1, **keys)[0]
+    np.testing.assert_allclose(together[4:], apart, rtol=1e-9)
+
+
+def test_failed_replicates_are_counted_and_shown():
+    frame = worlds.treated(60).assign(a=lambda data: 1 * data.index.isin([3, 20, 41]))
+    result = drflow.point_treatment(frame, outcome="y", treatment="a", covariates=[], bootstrap=300)
+    _, sample = assembled(frame, design="point_treatment", outcome="y", treatment="a")
+    untreated = int((sample.units.resample(1, range(300))[:, frame.a == 1].sum(axis=1) == 0).sum())
+    assert untreated > 0
+    assert (result.estimates.query("term != 'mean[0]'")["boot_failed"] == untreated).all()
+    assert said(result, f"{untreated} of 300 bootstrap replicates")
+
+
+@pytest.mark.parametrize(
+    ("key", "model"), [("propensity_model", "propensity model"), ("outcome_model", "outcome model")]
+)
+def test_specification_tests_find_the_wrong_model(key, model):
+    keys = {"propensity_model": RIGHT, "outcome_model": RIGHT, key: WRONG, "estimators": "aipw", "bootstrap": 100}
+    result = drflow.missing_outcome(worlds.missing(3000), outcome="y", **keys)
+    p_values = result.diagnostics["specification_tests"].set_index("model")["p_value"]
+    assert p_values[model] < 0.001 < p_values.drop(model).item()
+    assert said(result, f"The {model} looks wrong")
+    assert list(result.estimates["estimator"]) == ["aipw"]
+
+
+def test_specification_tests_of_saturated_models_are_not_testable():
+    result = drflow.missing_outcome(worlds.missing(300), outcome="y", covariates="z", bootstrap=20)
+    tests = result.diagnostics["specification_tests"]
+    assert tests["p_value"].isna().all()
+    assert tests["note"].str.startswith("not testable").all()
+
+
+def test_truncation_is_one_rule_and_is_counted():
+    import statsmodels.formula.api as smf
+
+    frame = worlds.treated(500)
+    fitted = smf.logit(f"a ~ {RIGHT}", frame).fit(disp=0).predict()
+    result = drflow.point_treatment(frame, **EFFECT, truncate=0.3)
+    expected = np.average(frame.y, weights=frame.a / fitted.clip(0.3, 0.7))
+    assert row(result, "ipw", "mean[1]")["estimate"] == pytest.approx(expected)
+    assert result.diagnostics["truncation"]["rows_changed"].item() == (abs(fitted - 0.5) > 0.2).sum()

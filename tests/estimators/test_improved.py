@@ -1,0 +1,110 @@
+"""What the improved estimators promise beyond double robustness."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import worlds
+from helpers import ROOT, assembled, row, said
+from worlds import RIGHT, WRONG
+
+import drflow
+from drflow.estimators.at_random.rotnitzky import rotnitzky, tilted_weights
+from drflow.estimators.table import ESTIMATORS, markdown
+from drflow.inference.resampling import Batch
+from drflow.sequential.recursion import chains
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_equation_14_holds_at_the_final_fit(family):
+    frame = worlds.missing(800, family)
+    keys = {"outcome": "y", "family": family, "propensity_model": WRONG, "outcome_model": "x", "target_model": "z"}
+    analysis, sample = assembled(frame, design="missing_outcome", **keys)
+    (problem,), batch = analysis.problems, Batch(sample.units.weights[None])
+    weights = tilted_weights(batch, problem)
+    m = chains(batch, problem, lambda step: step.weighted_fit(weights).prediction)[0][1][0][1].taken
+    b = np.column_stack([np.ones(len(frame)), frame.z])
+    h = problem.link.mean(rotnitzky(batch, problem) @ b.T)
+    np.testing.assert_allclose((m - h + weights[0] * (frame.y.fillna(0).to_numpy() - m)) @ b / len(b), 0, atol=1e-10)
+    assert np.abs(weights[0] - problem.weights(batch)[0]).max() > 0.01
+
+
+def test_risks_stay_in_range_where_aipw_leaves_it():
+    bounded = [entry.name for entry in ESTIMATORS if entry.in_range and "missing_outcome" in entry.designs]
+    outside = 0
+    for seed in range(25):
+        random = np.random.default_rng(seed)
+        x = random.normal(size=80)
+        y = np.where(random.random(80) < worlds.expit(-2 * x), random.random(80) < worlds.expit(2 * x - 3), np.nan)
+        frame = pd.DataFrame({"x": np.exp(x), "y": y})
+        result = drflow.missing_outcome(frame, outcome="y", covariates="x", estimators=["aipw", *bounded])
+        estimates = result.estimates.set_index("estimator")["estimate"]
+        assert 0 <= estimates["rotnitzky"] <= 1
+        assert estimates[bounded].dropna().between(0, 1).all()
+        if not -1e-9 < estimates["aipw"] < 1:
+            outside += 1
+            assert said(result, "aipw estimates a risk outside [0, 1]")
+    assert outside
+
+
+def test_rotnitzky_varies_least_when_the_outcome_model_is_wrong():
+    random, size = np.random.default_rng(0), 20_000
+    x = random.uniform(-2, 2, size)
+    y = np.where(random.random(size) < worlds.expit(1.5 * x), 3 * np.abs(x) + x + random.normal(size=size), np.nan)
+    keys = {"propensity_model": "x", "outcome_model": "I(exp(x))", "bootstrap": 200}
+    result = drflow.missing_outcome(pd.DataFrame({"x": x, "y": y}), outcome="y", **keys)
+    spread = result.estimates.set_index("estimator")["boot_std_error"]
+    assert spread["rotnitzky"] < min(spread["ipw"], spread["aipw"])
+    assert row(result, "rotnitzky", "mean")[["se_method", "std_error"]].tolist() == ["bootstrap", spread["rotnitzky"]]
+
+
+def test_an_outcome_model_that_misses_the_target_is_widened():
+    keys = {"outcome": "y", "propensity_model": RIGHT, "target_model": "z", "estimators": ["rotnitzky", "wls"]}
+    narrow, wide = (drflow.missing_outcome(worlds.missing(500), outcome_model=terms, **keys) for terms in ("x", WRONG))
+    np.testing.assert_allclose(narrow.estimates["estimate"], wide.estimates["estimate"], rtol=1e-7)
+    assert said(narrow, "widened")
+    assert not said(wide, "widened")
+
+
+def test_saturated_models_make_all_estimators_equal():
+    frame = worlds.treated(400, "binomial", lost=True)
+    keys = {"covariates": "z", "response_model": "a * z", "estimators": "all"}
+    table = drflow.point_treatment(frame, outcome="y", treatment="a", **keys).estimates
+    exact = (frame[frame.a == 1].groupby("z").y.mean() * frame.z.value_counts(normalize=True)).sum()
+    found = table.query("term == 'mean[1]' and estimator != 'naive'")
+    np.testing.assert_allclose(found["estimate"], exact, rtol=1e-8)
+    np.testing.assert_allclose(found["std_error"].dropna(), found["std_error"].iloc[0], rtol=1e-6)
+
+
+def test_equations_without_a_solution_leave_an_empty_row():
+    # Those observed all have a small x, so no weights can give them the others' mean of x.
+    frame = pd.DataFrame({"x": np.r_[np.linspace(0, 1, 40), 0.2, 0.5, np.linspace(5, 6, 20)]})
+    frame["y"] = np.where(frame.index < 40, frame.x + np.cos(frame.index) / 10, np.nan)
+    keys = {"propensity_model": "1", "outcome_model": "x", "estimators": ["aipw", "bias_reduced", "bounded_ipw", "tan"]}
+    result = drflow.missing_outcome(frame, outcome="y", bootstrap=5, **keys)
+    assert result.estimates["estimate"].notna().tolist() == [True, False, False, False]
+    assert result.estimates["note"][1:].str.startswith("No ").all()
+    assert result.estimates.loc[1:, "std_error":"boot_high"].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("keys", [{"target_model": "a"}, {"population": "treated"}])
+def test_an_unsupported_combination_is_refused_with_the_alternatives(keys):
+    with pytest.raises(drflow.InputError, match=r"'cao' does not support .* These do: aipw, .*tmle"):
+        drflow.point_treatment(worlds.treated(50), outcome="y", treatment="a", estimators=["aipw", "cao"], **keys)
+
+
+def test_the_dose_response_curve_is_the_target_model():
+    result = drflow.point_treatment(worlds.dosed(500), outcome="y", treatment="a", covariates="x", estimators="aipw")
+    curve, (intercept, slope) = result.diagnostics["dose_response"], result.estimates["estimate"]
+    np.testing.assert_allclose(curve["estimate"], intercept + slope * curve["dose"])
+
+
+def test_the_docs_show_the_table_of_estimators():
+    assert markdown() in (ROOT / "docs" / "estimators.md").read_text()
+
+
+def test_a_separated_least_squares_fit_is_named():
+    frame = worlds.with_units(worlds.treated(300, "binomial", lost=True))
+    keys = {"propensity_model": WRONG, "outcome_model": "x", "weights": "w", "counts": "n", "estimators": "cao"}
+    assert (
+        "separated" in row(drflow.point_treatment(frame, outcome="y", treatment="a", **keys), "cao", "mean[1]")["note"]
+    )

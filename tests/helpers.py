@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import drflow
+from drflow import pipeline
+from drflow.estimators.table import of_design
+from drflow.inference.resampling import Batch
+from drflow.numerics.autodiff import influence
+from drflow.study.schema import validate
+from drflow.tables.table import Table
+
+ROOT = Path(__file__).parents[1]
+NHEFS_TERMS = (
+    "sex + race + age + I(age**2) + C(education) + smokeintensity + I(smokeintensity**2) + smokeyrs"
+    " + I(smokeyrs**2) + C(exercise) + C(active) + wt71 + I(wt71**2)"
+)
+
+
+def extract(name):
+    return pd.read_csv(ROOT / "data" / f"{name}.csv")
+
+
+def analyse(frame, design, **keys):
+    return getattr(drflow, design)(frame, **keys)
+
+
+def row(result, estimator, term, **where):
+    rows = result.estimates
+    for column, value in {"estimator": estimator, "term": term, **where}.items():
+        rows = rows[rows[column] == value]
+    assert len(rows) == 1
+    return rows.iloc[0]
+
+
+def said(result, words):
+    return any(words in note for note in result.notes)
+
+
+def assert_same_numbers(first, second, columns=("estimate", "std_error"), tolerance=1e-8):
+    first, second = (getattr(each, "estimates", each)[list(columns)].to_numpy(float) for each in (first, second))
+    assert np.isfinite(first).any()
+    np.testing.assert_allclose(first, second, rtol=tolerance, atol=tolerance / 100)
+
+
+def assembled(frame, **keys):
+    table, study = Table.of_frame(frame), validate(keys)
+    sample = pipeline.prepare(table, study)
+    fits = [pipeline.fit(stage, table, sample, study) for stage in ("fit_propensity", "fit_outcome")]
+    return pipeline.assemble(table, sample, *fits, study), sample
+
+
+def assert_derivatives_match(frame, **keys):
+    """The analytic Jacobians behind the sandwich, against central differences of refits along random directions."""
+    analysis, sample = assembled(frame, **keys)
+    weights, step = sample.units.weights, 1e-3
+    directions = np.random.default_rng(0).normal(size=(2, len(weights))) * weights
+    moved = weights + step * np.vstack([directions, -directions])
+    for name in analysis.estimators:
+        entry = of_design(keys["design"])[name]
+        for problem in analysis.problems if entry.sandwich else []:
+            with np.errstate(all="ignore"):
+                _, derivatives = influence(lambda w, f=entry.function, p=problem: f(Batch(w, True), p), weights)
+                refits = entry.function(Batch(moved), problem)
+            numerical = (refits[:2] - refits[2:]) / (2 * step)
+            # Central differences err by about step ** 2, and the solvers' last digits are divided by the step.
+            scale = np.linalg.norm(derivatives * weights, axis=1)
+            np.testing.assert_allclose(directions @ derivatives.T / scale, numerical / scale, atol=2e-4, err_msg=name)
+
+
+def errors_in_standard_errors(result, truth):
+    """For each estimator, its worst term. One without a sandwich borrows the widest of the others' errors."""
+    rows = result.estimates[result.estimates["term"].isin(truth)]
+    scale = rows["std_error"].fillna(rows.groupby("term")["std_error"].transform("max"))
+    assert rows["estimate"].notna().all()
+    return ((rows["estimate"] - rows["term"].map(truth)).abs() / scale).groupby(rows["estimator"]).max()
