@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+# Every stage is a new process, and would otherwise compile the library again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: study test lint papers benchmark extracts
+
+study: .venv/.has-run
+	$(BIN)/drflow run config/config.yaml
+
+test: .venv/.has-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+papers: .venv/.has-run
+	for study in config/papers/*.yaml; do $(BIN)/drflow run $$study || exit 1; done
+
+benchmark: .venv/.has-benchmark
+	$(BIN)/python -m benchmarks
+
+extracts: .venv/.has-extracts
+	$(BIN)/python scripts/make_extracts.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[$*]"
+	touch $@ .venv/.has-run

@@ -1,0 +1,59 @@
+title: "Rotnitzky et al. (2012), Table 1: a continuous outcome missing at random"
+design: simulation
+generator: kang_schafer
+replicates: 1000
+published: published/rotnitzky-2012-table-1.csv
+truth: [{term: mean, value: 210}]
+study:
+  design: missing_outcome
+  outcome: Y
+  estimators: [regression, aipw, ipw, cao, rotnitzky]
+scenarios:
+  - name: n 200; seen if A is 1; propensity right; outcome right
+    data: {n: 200, observed_if: 1}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 200; seen if A is 1; propensity wrong; outcome right
+    data: {n: 200, observed_if: 1}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 200; seen if A is 1; propensity right; outcome wrong
+    data: {n: 200, observed_if: 1}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 200; seen if A is 1; propensity wrong; outcome wrong
+    data: {n: 200, observed_if: 1}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 1000; seen if A is 1; propensity right; outcome right
+    data: {n: 1000, observed_if: 1}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 1000; seen if A is 1; propensity wrong; outcome right
+    data: {n: 1000, observed_if: 1}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 1000; seen if A is 1; propensity right; outcome wrong
+    data: {n: 1000, observed_if: 1}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 1000; seen if A is 1; propensity wrong; outcome wrong
+    data: {n: 1000, observed_if: 1}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 200; seen if A is 0; propensity right; outcome right
+    data: {n: 200, observed_if: 0}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 200; seen if A is 0; propensity wrong; outcome right
+    data: {n: 200, observed_if: 0}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 200; seen if A is 0; propensity right; outcome wrong
+    data: {n: 200, observed_if: 0}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 200; seen if A is 0; propensity wrong; outcome wrong
+    data: {n: 200, observed_if: 0}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 1000; seen if A is 0; propensity right; outcome right
+    data: {n: 1000, observed_if: 0}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 1000; seen if A is 0; propensity wrong; outcome right
+    data: {n: 1000, observed_if: 0}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: L1 + L2 + L3 + L4}
+  - name: n 1000; seen if A is 0; propensity right; outcome wrong
+    data: {n: 1000, observed_if: 0}
+    study: {propensity_model: L1 + L2 + L3 + L4, outcome_model: X1 + X2 + X3 + X4}
+  - name: n 1000; seen if A is 0; propensity wrong; outcome wrong
+    data: {n: 1000, observed_if: 0}
+    study: {propensity_model: X1 + X2 + X3 + X4, outcome_model: X1 + X2 + X3 + X4}

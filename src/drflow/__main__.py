@@ -1,0 +1,5 @@
+import sys
+
+from drflow.cli import main
+
+sys.exit(main())

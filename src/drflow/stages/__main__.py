@@ -1,0 +1,55 @@
+"""Run one job: `python -m drflow.stages STAGE KEY`. This is the command in every rule of the workflow."""
+
+import contextlib
+import errno
+import importlib
+import sys
+import traceback
+
+from drflow.errors import InputError
+from drflow.software import fingerprint
+from drflow.stages.jobs import Plan, job_card
+from drflow.stages.publish import publish
+from drflow.stages.store import atomically, output_path
+
+_HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "simulation"}
+
+
+def run(stage: str, key: str) -> None:
+    if stage == "publish":
+        publish(Plan.load(key))
+        return
+    plan = Plan.load(job_card(stage, key)["plan"])
+    job = next(job for job in plan.jobs if job.address == [stage, key])
+    if plan.software != fingerprint():
+        raise InputError("drflow or one of its libraries changed while the study was running. Run it again.")
+    function = getattr(importlib.import_module(f"drflow.stages.{_HOMES.get(stage, 'analysis')}"), stage)
+    with atomically(job.output, sealed=True) as target:
+        function(job, plan, target)
+
+
+def explain(error: Exception, stage: str) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "The disk is full. Free some space and run the study again: the finished stages are kept."
+    if isinstance(error, MemoryError):
+        return f"The stage {stage} ran out of memory. Use smaller models, fewer cores, or a larger machine."
+    return f"The stage {stage} failed, through a fault in drflow:\n{''.join(traceback.format_exception(error))}"
+
+
+def main(stage: str, key: str) -> int:
+    try:
+        run(stage, key)
+    except Exception as error:
+        message = explain(error, stage)
+        place = Plan.path_of(key) if stage == "publish" else output_path(stage, key)
+        with contextlib.suppress(OSError):
+            place.with_suffix(".error").write_text(message, encoding="utf-8")
+        print(message, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,66 @@
+"""The stages of an analysis. Each reads its inputs, calls the library, and writes one file."""
+
+from pathlib import Path
+from typing import Any
+
+from drflow import pipeline
+from drflow.designs import Analysis
+from drflow.designs.sample import Sample
+from drflow.software import versions
+from drflow.stages.codec import load, save
+from drflow.stages.jobs import Job, Plan
+from drflow.stages.publish import write_bundle
+from drflow.study.schema import Study, validate
+from drflow.tables.table import Table
+
+
+def prepare(job: Job, plan: Plan, target: Path) -> None:
+    save(pipeline.prepare(_table(job), _study(plan)), target)
+
+
+def fit_propensity(job: Job, plan: Plan, target: Path) -> None:
+    table, sample, study = _table(job), _input(job, "prepare"), _study(plan)
+    pipeline.check(table, sample, study)
+    save(pipeline.fit(job.stage, table, sample, study), target)
+
+
+fit_outcome = fit_propensity
+
+
+def estimate(job: Job, plan: Plan, target: Path) -> None:
+    save(pipeline.estimate(*_assembled(job, plan), _study(plan)), target)
+
+
+def bootstrap(job: Job, plan: Plan, target: Path) -> None:
+    replicates = range(*job.options["range"])
+    save(pipeline.bootstrap(*_assembled(job, plan), _input(job, "estimate"), _study(plan), replicates), target)
+
+
+def combine(job: Job, plan: Plan, target: Path) -> None:
+    shards = [load(path) for path in job.paths("bootstrap")]
+    save(pipeline.combine(_input(job, "estimate"), shards, _study(plan)), target)
+
+
+def report(job: Job, plan: Plan, target: Path) -> None:
+    from drflow.report.files import result_files
+
+    assert plan.data is not None
+    provenance = {"data_sha256": plan.data["sha256"], "packages": versions()}
+    write_bundle(result_files(_input(job, "combine"), _study(plan), provenance), target)
+
+
+def _study(plan: Plan) -> Study:
+    return validate(plan.study)
+
+
+def _table(job: Job) -> Table:
+    return Table.of_parquet(job.paths("ingest")[0])
+
+
+def _input(job: Job, stage: str) -> Any:
+    return load(job.paths(stage)[0])
+
+
+def _assembled(job: Job, plan: Plan) -> tuple[Analysis, Sample]:
+    sample, fits = _input(job, "prepare"), [_input(job, stage) for stage in ("fit_propensity", "fit_outcome")]
+    return pipeline.assemble(_table(job), sample, fits[0], fits[1], _study(plan)), sample

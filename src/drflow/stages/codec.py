@@ -1,0 +1,98 @@
+"""Storing the library's dataclasses as Parquet: a row group for each array, and the rest as JSON in the metadata.
+
+Unlike a pickle, a stored file can build only drflow's own dataclasses, and cannot run code.
+"""
+
+import dataclasses
+import importlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from drflow.stages.store import FORMAT
+
+
+def save(content: Any, path: Path) -> None:
+    encoder = _Encoder()
+    tree = encoder.encode(content)
+    schema = pa.schema([pa.field("value", pa.float64(), nullable=False)])
+    with pq.ParquetWriter(path, schema, compression="none", use_dictionary=False, write_statistics=False) as writer:
+        for array in encoder.arrays:
+            values = np.ravel(array, order="F").astype(float, copy=False)
+            for start in range(0, len(values), _GROUP):
+                writer.write_table(pa.table([values[start : start + _GROUP]], schema=schema), row_group_size=_GROUP)
+        writer.add_key_value_metadata({"drflow": json.dumps({"format": FORMAT, "content": tree})})
+
+
+def load(path: Path) -> Any:
+    file = pq.ParquetFile(path)
+    return _Decoder(file).decode(json.loads(file.metadata.metadata[b"drflow"])["content"])
+
+
+_GROUP = 1 << 20
+
+
+class _Encoder:
+    """An object that appears twice is stored once, and is one object again when loaded."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self.seen: dict[int, tuple[int, Any]] = {}
+
+    def encode(self, item: Any) -> Any:
+        if isinstance(item, np.generic):
+            return item.item()
+        if item is None or isinstance(item, str | int | float):
+            return item
+        if isinstance(item, list):
+            return [self.encode(each) for each in item]
+        if isinstance(item, tuple):
+            return {"tuple": self.encode(list(item))}
+        if isinstance(item, dict):
+            return {"dict": [self.encode([key, value]) for key, value in item.items()]}
+        if isinstance(item, pd.DataFrame):
+            return {"frame": [[name, str(item[name].dtype), self.encode(item[name].tolist())] for name in item]}
+        if id(item) in self.seen:
+            return {"same": self.seen[id(item)][0]}
+        number = len(self.seen)
+        self.seen[id(item)] = number, item
+        if isinstance(item, np.ndarray):
+            self.arrays.append(item)
+            return {"array": item.shape, "dtype": item.dtype.name, "number": number}
+        fields = {field.name: self.encode(getattr(item, field.name)) for field in dataclasses.fields(item)}
+        return {"class": [type(item).__module__, type(item).__name__], "fields": fields, "number": number}
+
+
+class _Decoder:
+    def __init__(self, file: pq.ParquetFile) -> None:
+        self.groups = (file.read_row_group(group).column(0).to_numpy() for group in range(file.num_row_groups))
+        self.seen: dict[int, Any] = {}
+
+    def decode(self, node: Any) -> Any:
+        match node:
+            case list():
+                return [self.decode(each) for each in node]
+            case {"tuple": items}:
+                return tuple(self.decode(items))
+            case {"dict": pairs}:
+                return dict(self.decode(pairs))
+            case {"frame": columns}:
+                return pd.DataFrame({name: pd.Series(values, dtype=kind) for name, kind, values in columns})
+            case {"same": number}:
+                return self.seen[number]
+            case {"array": shape, "dtype": kind, "number": number}:
+                values = np.empty(int(np.prod(shape)), dtype=kind)
+                for start in range(0, len(values), _GROUP):
+                    values[start : start + _GROUP] = next(self.groups)
+                return self.seen.setdefault(number, values.reshape(shape, order="F"))
+            case {"class": [module, name], "fields": fields, "number": number}:
+                kind = getattr(importlib.import_module(module), name) if module.startswith("drflow.") else None
+                if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+                    raise ValueError(f"{module}.{name} is not one of drflow's records")
+                return self.seen.setdefault(number, kind(**{key: self.decode(each) for key, each in fields.items()}))
+        return node

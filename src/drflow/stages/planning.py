@@ -1,0 +1,114 @@
+"""From a study file to a plan. Each key hashes the software, the stage's own settings and its inputs' keys."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from drflow.errors import InputError
+from drflow.estimators.table import choose
+from drflow.simulation.schema import Simulation, validate_simulation
+from drflow.software import fingerprint
+from drflow.stages.jobs import Job, Plan
+from drflow.stages.store import STORE, digest, intact, key_of, lock
+from drflow.study.file import read_study_file
+from drflow.study.schema import BadKey, Study, validate
+
+SHARD = 500
+
+
+def plan_run(study_file: str | Path) -> str:
+    """Take the folder's lock, and freeze the plan of a study. Returns the plan's identifier."""
+    path = Path(study_file).absolute()
+    study = read_study(path)
+    lock()
+    if isinstance(study, Simulation):
+        data, jobs = None, _simulation_jobs(study, path)
+    else:
+        source = data_path(path, study)
+        data = {"path": str(source), "sha256": digest(source)}
+        jobs = _analysis_jobs(study, source, data["sha256"])
+    plan = Plan(path.stem.strip(".") or "study", str(path), study.model_dump(mode="json"), fingerprint(), jobs, data)
+    identifier = key_of(plan.name)
+    plan.freeze(identifier)
+    return identifier
+
+
+def read_study(path: Path) -> Study | Simulation:
+    def checked(keys: dict[str, Any]) -> Study | Simulation:
+        if keys.get("design") == "simulation":
+            return validate_simulation(keys)
+        study = validate(keys)
+        if study.data is None:
+            raise BadKey("The key 'data' is missing. Add the path of the table.")
+        try:
+            choose(study.estimators, study.design, study.family, set())
+        except InputError as error:
+            raise BadKey(str(error), ("estimators",)) from None
+        return study
+
+    return read_study_file(path, checked)
+
+
+def data_path(study_file: Path, study: Study) -> Path:
+    assert study.data is not None
+    path = (study_file.parent / Path(study.data.path.replace("\\", "/")).expanduser()).resolve()
+    if not path.is_file():
+        raise InputError(
+            f"There is no data file {str(path)!r}. Correct 'data' in {study_file.name}: its path starts from the "
+            "study file's folder."
+        )
+    return path
+
+
+def job(stage: str, settings: Any, inputs: list[Job], **options: Any) -> Job:
+    addresses = [each.address for each in inputs]
+    return Job(stage, key_of(fingerprint(), stage, settings, addresses), addresses, options)
+
+
+def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
+    assert study.data is not None
+    ingest = job("ingest", [sha256, source.suffixes[-2:], study.data.model_dump(exclude={"path"})], [])
+    prepare = job("prepare", study.settings("prepare"), [ingest])
+    fits = [job(stage, study.settings(stage), [ingest, prepare]) for stage in ("fit_propensity", "fit_outcome")]
+    estimate = job("estimate", study.settings("estimate"), [ingest, prepare, *fits])
+    family = job("bootstrap", study.seed, [ingest, prepare, *fits, estimate])
+    shards = list(sharded(family, study.bootstrap, SHARD))
+    # However the replicates are divided, they are the same replicates.
+    key = key_of(fingerprint(), "combine", family.key if shards else estimate.key, study.bootstrap, study.level)
+    combine = Job("combine", key, [each.address for each in (estimate, *shards)])
+    report = job("report", [study.model_dump(mode="json"), sha256], [combine])
+    return [ingest, prepare, *fits, estimate, *shards, combine, report]
+
+
+def _simulation_jobs(simulation: Simulation, study_file: Path) -> list[Job]:
+    published = None
+    if simulation.published is not None:
+        if not (path := study_file.parent / simulation.published).is_file():
+            raise InputError(f"There is no file {str(path)!r}. Correct 'published' in {study_file.name}.")
+        published = path.read_text(encoding="utf-8-sig")
+    recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
+    families = [job("simulate", recipe, [], recipe=recipe) for recipe in recipes]
+    by_scenario = [list(sharded(family, simulation.replicates, SHARD)) for family in families]
+    shards = {shard.key: shard for own in by_scenario for shard in own}
+    positions = [[list(shards).index(shard.key) for shard in own] for own in by_scenario]
+    settings = [simulation.model_dump(mode="json"), published]
+    return [
+        *shards.values(),
+        job("simulation_report", settings, list(shards.values()), shards=positions, published=published),
+    ]
+
+
+def sharded(family: Job, replicates: int, size: int) -> Iterator[Job]:
+    """Cover the replicates with shards, using those that are finished, whatever their size."""
+    finished: dict[int, int] = {}
+    for path in (STORE / family.stage).glob(f"{family.key}-*.parquet"):
+        start, stop = map(int, path.stem.split("-")[1:])
+        if intact(path):
+            finished[start] = max(stop, finished.get(start, 0))
+    start = 0
+    while start < replicates:
+        stop = finished.get(start) or min(start + size, replicates, *(later for later in finished if later > start))
+        yield Job(
+            family.stage, f"{family.key}-{start}-{stop}", family.inputs, family.options | {"range": [start, stop]}
+        )
+        start = stop

@@ -1,0 +1,76 @@
+"""The store: one file for each job, named by its key, written whole or not at all."""
+
+import fcntl
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+# Relative to the folder in which the workflow runs.
+STORE = Path("data/store")
+FORMAT = 1
+
+
+def output_path(stage: str, key: str) -> Path:
+    return STORE / stage / f"{key}.{'zip' if stage.endswith('report') else 'parquet'}"
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def key_of(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@contextmanager
+def atomically(path: Path, *, sealed: bool = False) -> Iterator[Path]:
+    """A temporary path that becomes `path` on success. A sealed file has its hash stored beside it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
+    try:
+        yield temporary
+        if sealed:
+            write_text(path.with_suffix(".sha256"), digest(temporary))
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def intact(path: Path) -> bool:
+    try:
+        return path.with_suffix(".sha256").read_bytes() == digest(path).encode()
+    except FileNotFoundError:
+        return False
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@cache
+def lock() -> int:
+    """Wait until no other run uses this folder, and keep it until this process ends, however it ends."""
+    STORE.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(STORE / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        print("Waiting for another drflow run in this folder to finish.", file=sys.stderr, flush=True)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    return descriptor

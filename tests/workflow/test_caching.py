@@ -1,0 +1,72 @@
+"""What runs again, shown through real Snakemake runs."""
+
+import os
+import shutil
+
+import pandas as pd
+import worlds
+from helpers import ROOT, assert_same_numbers
+
+import drflow
+
+EVERYTHING = ["ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "bootstrap", "combine", "report"]
+NUMBERS = ["estimate", "std_error", "conf_low", "boot_std_error", "boot_high"]
+
+
+def in_python(folder, **keys):
+    frame = drflow.read_table(folder.path / "table.csv")
+    return drflow.point_treatment(frame, outcome="y", treatment="a", covariates=["x", "z"], **{"bootstrap": 20} | keys)
+
+
+def test_the_workflow_gives_the_numbers_of_the_library(finished):
+    assert finished.first == EVERYTHING
+    pd.testing.assert_frame_equal(finished.estimates(), in_python(finished).estimates, rtol=1e-9)
+    assert_same_numbers(pd.read_csv(finished.results / "estimates.csv"), finished.estimates(), NUMBERS, 1e-14)
+
+
+def test_a_second_run_on_a_touched_file_computes_nothing(folder):
+    (folder.path / "table.csv").touch()
+    shutil.rmtree(folder.path / ".snakemake")
+    (folder.results / "my notes.txt").write_text("mine")
+    assert folder.run() == []
+    assert (folder.results / "my notes.txt").read_text() == "mine"
+
+
+def test_editing_the_outcome_model_keeps_the_propensity_fit_and_going_back_is_free(folder):
+    assert folder.run(outcome_model="x") == EVERYTHING[3:]
+    assert_same_numbers(folder.estimates(), in_python(folder, outcome_model="x"), NUMBERS)
+    assert folder.run() == []
+    assert_same_numbers(folder.estimates(), in_python(folder), NUMBERS)
+
+
+def test_raising_the_bootstrap_keeps_the_finished_shards(folder):
+    assert folder.run(bootstrap=50) == ["bootstrap", "combine", "report"]
+    shards = sorted(path.stem.split("-", 1)[1] for path in (folder.path / "data/store/bootstrap").glob("*.parquet"))
+    assert shards == ["0-20", "20-50"]
+    assert_same_numbers(folder.estimates(), in_python(folder, bootstrap=50), NUMBERS, 1e-9)
+
+
+def test_editing_the_title_only_renders(folder):
+    assert folder.run(title="Another title") == ["report"]
+    assert "Another title" in (folder.results / "report.html").read_text()
+
+
+def test_changed_data_are_not_served_from_the_cache_even_with_their_old_time(folder):
+    table = folder.path / "table.csv"
+    before = table.stat()
+    worlds.treated(200, seed=1).to_csv(table, index=False)
+    os.utime(table, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert folder.run() == EVERYTHING
+    assert_same_numbers(folder.estimates(), in_python(folder), NUMBERS)
+
+
+def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
+    checkout = tmp_path / "checkout"
+    for name in ("src", "workflow"):
+        shutil.copytree(ROOT / name, checkout / name)
+    shutil.copy(ROOT / "Snakefile", checkout)
+    before = folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item()
+    naive = checkout / "src/drflow/estimators/at_random/naive.py"
+    naive.write_text(naive.read_text().replace("return ", "return 100 + "))
+    assert folder.run(env={"PYTHONPATH": str(checkout / "src")}) == EVERYTHING
+    assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100

@@ -1,0 +1,125 @@
+"""The stages of an analysis. A file's name is its key, and the plan says which keys feed which."""
+
+
+wildcard_constraints:
+    key="[0-9a-f-]+",
+
+
+rule ingest:
+    input:
+        drflow.upstream("ingest"),
+    output:
+        "data/store/ingest/{key}.parquet",
+    log:
+        "data/store/ingest/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages ingest {wildcards.key} 2> {log:q}"
+
+
+rule prepare:
+    input:
+        drflow.upstream("prepare"),
+    output:
+        "data/store/prepare/{key}.parquet",
+    log:
+        "data/store/prepare/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages prepare {wildcards.key} 2> {log:q}"
+
+
+rule fit_propensity:
+    input:
+        drflow.upstream("fit_propensity"),
+    output:
+        "data/store/fit_propensity/{key}.parquet",
+    log:
+        "data/store/fit_propensity/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages fit_propensity {wildcards.key} 2> {log:q}"
+
+
+rule fit_outcome:
+    input:
+        drflow.upstream("fit_outcome"),
+    output:
+        "data/store/fit_outcome/{key}.parquet",
+    log:
+        "data/store/fit_outcome/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages fit_outcome {wildcards.key} 2> {log:q}"
+
+
+rule estimate:
+    input:
+        drflow.upstream("estimate"),
+    output:
+        "data/store/estimate/{key}.parquet",
+    log:
+        "data/store/estimate/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages estimate {wildcards.key} 2> {log:q}"
+
+
+rule bootstrap:
+    input:
+        drflow.upstream("bootstrap"),
+    output:
+        "data/store/bootstrap/{key}.parquet",
+    log:
+        "data/store/bootstrap/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages bootstrap {wildcards.key} 2> {log:q}"
+
+
+rule combine:
+    input:
+        drflow.upstream("combine"),
+    output:
+        "data/store/combine/{key}.parquet",
+    log:
+        "data/store/combine/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages combine {wildcards.key} 2> {log:q}"
+
+
+rule render_report:
+    input:
+        drflow.upstream("report"),
+    output:
+        "data/store/report/{key}.zip",
+    log:
+        "data/store/report/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages report {wildcards.key} 2> {log:q}"

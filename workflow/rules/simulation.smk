@@ -1,0 +1,31 @@
+"""The stages of a simulation study."""
+
+
+rule simulate:
+    input:
+        drflow.upstream("simulate"),
+    output:
+        "data/store/simulate/{key}.parquet",
+    log:
+        "data/store/simulate/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages simulate {wildcards.key} 2> {log:q}"
+
+
+rule simulation_report:
+    input:
+        drflow.upstream("simulation_report"),
+    output:
+        "data/store/simulation_report/{key}.zip",
+    log:
+        "data/store/simulation_report/{key}.log",
+    conda:
+        "../envs/drflow.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.stages simulation_report {wildcards.key} 2> {log:q}"
