@@ -71,7 +71,7 @@ def assert_derivatives_match(frame, **keys):
 
 def errors_in_standard_errors(result, truth):
     """For each estimator, its worst term. One without a sandwich borrows the widest of the others' errors."""
-    rows = result.estimates[result.estimates["term"].isin(truth)]
+    rows = getattr(result, "estimates", result).query("term in @truth")
     scale = rows["std_error"].fillna(rows.groupby("term")["std_error"].transform("max"))
     assert rows["estimate"].notna().all()
     return ((rows["estimate"] - rows["term"].map(truth)).abs() / scale).groupby(rows["estimator"]).max()

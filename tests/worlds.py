@@ -64,3 +64,32 @@ def with_units(frame, seed=0):
     random = np.random.default_rng(seed)
     size = len(frame)
     return frame.assign(w=random.uniform(0.5, 2, size), n=random.integers(1, 4, size), site=np.arange(size) // 4)
+
+
+def dropout_visits(wrong=None):
+    """Models for `trial_with_dropout`."""
+    visits = []
+    for t in (1, 2, 3):
+        terms = f"arm + l{t - 1}" + (f" + y{t - 1}" if t > 1 else "")
+        models = {f"{key}_model": terms + f" + I(l{t - 1}**2)" * (key != wrong) for key in ("propensity", "outcome")}
+        visits.append({"outcome": f"y{t}"} | models)
+    return visits
+
+
+def treatment_visits(wrong=None, number=3):
+    """Models for `changing_treatment`."""
+    visits = []
+    for t in range(1, number + 1):
+        square, earlier = f" + I(l{t}**2)", [f"a{k}" for k in range(1, t)]
+        propensity = " + ".join([f"l{t}", f"I(2 / (1 + exp(-2 * s{t})))", *earlier[-1:]]) + square * (
+            wrong != "propensity"
+        )
+        outcome = f"z * ({' + '.join([*earlier, f'a{t}'])}) + l{t} + s{t}" + square * (wrong != "outcome")
+        visits.append({"treatment": f"a{t}", "propensity_model": propensity, "outcome_model": outcome})
+    return visits
+
+
+def lengthened(frame, stems, seed=0):
+    """Shuffled long data, without the rows of missed visits."""
+    long = pd.wide_to_long(frame.assign(id=range(len(frame))), stems, "id", "t").reset_index()
+    return long.dropna(subset=stems, how="all").sample(frac=1, random_state=seed)

@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING, Any
 from drflow.errors import InputError
 
 if TYPE_CHECKING:
-    from drflow.api import missing_outcome, point_treatment
+    from drflow.api import dropout, longitudinal_treatment, missing_outcome, point_treatment
     from drflow.result import Result
     from drflow.tables.read import read_table
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "missing_outcome", "point_treatment", "read_table"]
+__all__ = [
+    "InputError",
+    "Result",
+    "dropout",
+    "longitudinal_treatment",
+    "missing_outcome",
+    "point_treatment",
+    "read_table",
+]
 
 _HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read"}
 

@@ -32,3 +32,19 @@ def point_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
     Needs `outcome`, `treatment`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
     """
     return _analyse("point_treatment", frame, keys)
+
+
+def dropout(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Estimate the mean at each visit when subjects leave, at random given their past, and do not return.
+
+    Needs `visits` for wide data, or `id`, `time` and `outcome` for long data. `group` compares a trial's arms.
+    """
+    return _analyse("dropout", frame, keys)
+
+
+def longitudinal_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
+
+    Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
+    """
+    return _analyse("longitudinal_treatment", frame, keys)

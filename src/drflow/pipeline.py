@@ -32,6 +32,7 @@ class Estimated:
     """The full-sample results. `estimates` also holds the rivals that the specification tests need."""
 
     reported: list[str]
+    companions: list[str]
     robust: str | None
     rivals: dict[str, str]
     estimates: list[estimation.Estimate]
@@ -67,18 +68,22 @@ def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
     robust = next((name for name in reported if offered[name].needs == "either"), None)
     weighting = "horvitz_thompson" if "horvitz_thompson" in reported and "ipw" not in reported else "ipw"
     rivals = {"propensity model": weighting, "outcome model": "regression"} if robust and analysis.testable else {}
+    shown = [*reported, *analysis.companions]
     estimates = [
         estimation.estimate(
-            name, offered[name].function, problem, sample.units, offered[name].sandwich and name in reported
+            name, offered[name].function, problem, sample.units, offered[name].sandwich and name in shown
         )
-        for name in dict.fromkeys([*reported, *rivals.values()])
+        for name in dict.fromkeys([*shown, *rivals.values()])
         for problem in analysis.problems
     ]
-    flow = pd.DataFrame([*sample.flow, ("Analysed", sample.units.size)], columns=["step", "rows"])
+    flow = pd.DataFrame(
+        [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)],
+        columns=["step", "number"],
+    )
     diagnostics = Diagnostics({"sample": flow}, sample.notes) + diagnostics
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([each for each in estimates if each.estimator in reported])
-    return Estimated(reported, robust, rivals, estimates, diagnostics, sample.family)
+    return Estimated(reported, list(analysis.companions), robust, rivals, estimates, diagnostics, sample.family)
 
 
 def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range) -> list[Array]:
@@ -109,6 +114,9 @@ def combine(estimated: Estimated, shards: Sequence[list[Array]], study: Study) -
         for row in estimate_rows(each, own, study.level)
     ]
     diagnostics = estimated.diagnostics + Diagnostics(notes=failure_notes(rows, study.bootstrap))
+    for name in estimated.companions:
+        own = [row for each, _ in runs if each.estimator == name for row in estimate_rows(each, None, study.level)]
+        diagnostics += Diagnostics({f"{name}_estimates": estimates_table(own)})
     if draws and estimated.robust and estimated.rivals:
         diagnostics += specification_tests(runs, estimated.robust, estimated.rivals)
     return Findings(estimates_table(rows), diagnostics.tables, worst_first(diagnostics.notes), estimated.family)

@@ -9,7 +9,7 @@ import drflow
 def test_the_report_is_one_file_with_the_headline_and_the_checks(tmp_path):
     result = drflow.point_treatment(worlds.treated(400), outcome="y", treatment="a", covariates="x", bootstrap=20)
     html = result.to_html(tmp_path / "report.html").read_text()
-    assert f"{row(result, 'aipw', 'difference[1 vs 0]')['estimate']:.2f} higher than with a = 0" in html
+    assert f"{row(result, 'aipw', 'difference[1 vs 0]')['estimate']:.2f} higher with a = 1 than with a = 0" in html
     assert all(heading in html for heading in ("Overlap", "Balance", "Specification tests", "Provenance"))
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', html))
 

@@ -38,4 +38,6 @@ def test_every_published_cell_has_a_scenario_that_runs(path):
     recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
     tables = [simulate(recipe, range(2)) for recipe in recipes]
     published = pd.read_csv(path.parent / simulation.published, comment="#", dtype={"visit": str})
-    assert compare(summarise(simulation, tables), published).dropna(subset="published")["value"].count() == len(published)
+    assert compare(summarise(simulation, tables), published).dropna(subset="published")["value"].count() == len(
+        published
+    )

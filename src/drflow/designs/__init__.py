@@ -22,6 +22,8 @@ class Analysis:
     derive: Callable[[Sequence[Estimate]], Diagnostics] = lambda _: Diagnostics()
     # Whether Bang and Robins's specification tests apply.
     testable: bool = True
+    # Estimators that the report sets beside the others, whether or not the study asks for them.
+    companions: Sequence[str] = ()
     estimators: Sequence[str] = ()
 
 

@@ -49,9 +49,7 @@ def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Respo
 
 
 def fit_outcome(table: Table, sample: Sample, study: MissingOutcome) -> WorkingModel:
-    specification, observed = _specify(table, study, "outcome_model"), ~np.isnan(sample.outcomes[0])
-    model = specification.build(sample.family, sample.view(table), observed, settings=[{}])
-    return models.fit_outcome_model(model, sample.outcomes[0], sample)
+    return models.fit_observed(_specify(table, study, "outcome_model"), sample.view(table), sample.outcomes[0], sample)
 
 
 def assemble(

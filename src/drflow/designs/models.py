@@ -14,7 +14,7 @@ from drflow.nuisance.regression import Fit, Strata, WorkingModel, fitted_to, wor
 from drflow.numerics import Array
 from drflow.study.expression import Reference
 from drflow.study.formula import Formula, explained, main_effects, parse_formula
-from drflow.study.schema import Study
+from drflow.study.schema import Study, Visit
 from drflow.tables.columns import Column
 from drflow.tables.table import Table
 
@@ -31,6 +31,7 @@ class Specification:
     formula: Formula
     gaps: str = "error"
     notes: tuple[Note, ...] = ()
+    stated: bool = True  # as a formula, and not left to the default
 
     def matrices(self, rows: Rows, settings: Settings = ()) -> Matrices:
         with explained(self.source):
@@ -45,20 +46,25 @@ class Specification:
 
 
 def specify(
-    table: Table, study: Study, key: str, barred: Mapping[str, str], modelled: str | None = None
+    table: Table,
+    study: Study,
+    key: str,
+    barred: Mapping[str, str],
+    modelled: str | None = None,
+    visit: Visit | None = None,
 ) -> Specification:
-    """The model under `key`, or else the covariates.
+    """The visit's model under `key`, or else the study's, or else the covariates.
 
     `barred` gives the columns that it must not use, and what each is. `modelled` may stand left of `~`.
     """
-    text, name = getattr(study, key), key.replace("_", " ")
+    text, name = getattr(visit, key, None) or getattr(study, key), key.replace("_", " ")
     if text is not None:
         formula = checked_formula(table, text, repr(key), barred, modelled)
         return Specification(name, repr(key), formula, study.missing_covariates)
-    unadjusted = Note(f"The {name} has no covariates, so it adjusts for nothing. Set 'covariates' or {key!r}.", CAUTION)
+    unadjusted = Note(f"The {name} has no baseline covariates to adjust for. Set 'covariates' or {key!r}.", CAUTION)
     formula = check_columns(table, main_effects(study.covariates or []), "'covariates'", barred)
     notes = (unadjusted,) if study.covariates is None else ()
-    return Specification(name, "'covariates'", formula, study.missing_covariates, notes)
+    return Specification(name, "'covariates'", formula, study.missing_covariates, notes, stated=False)
 
 
 def checked_formula(
@@ -107,6 +113,19 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
                 )
             )
     return replace(model, notes=notes)
+
+
+def fit_observed(
+    specification: Specification,
+    rows: Rows,
+    outcome: Array,
+    sample: Sample,
+    strata: Strata = POOLED,
+    settings: Settings = ({},),
+) -> WorkingModel:
+    """The regression of an outcome, among those for whom it was observed."""
+    model = specification.build(sample.family, rows, ~np.isnan(outcome), strata, settings)
+    return fit_outcome_model(model, outcome, sample)
 
 
 def fit_response(

@@ -140,9 +140,8 @@ def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingM
         formula = _treatment_term(sample, study) + specification.formula
         specification = replace(specification, formula=formula, notes=(*specification.notes, note))
     strata = models.by_level(specification.formula, sample.arms, counterfactual=True)
-    observed = ~np.isnan(sample.outcomes[0])
-    model = specification.build(sample.family, sample.view(table), observed, strata, _settings(sample, study))
-    return models.fit_outcome_model(model, sample.outcomes[0], sample)
+    rows, settings = sample.view(table), _settings(sample, study)
+    return models.fit_observed(specification, rows, sample.outcomes[0], sample, strata, settings)
 
 
 def assemble(
@@ -165,11 +164,10 @@ def assemble(
     if arms is not None and study.population != "all":
         population = arms.reference if study.population == "untreated" else 1 - arms.reference
     step = Step(sample.everyone, observed, propensity, outcome, Weighting(study.truncate or 0.0, population), measure)
-    assert outcome.response is not None
     problem = Problem(
         Estimand(terms),
         [step],
-        [Endpoint(outcome.response, [instrument], instrument.taken)],
+        [Endpoint(outcome.own_response, [instrument], instrument.taken)],
         list(zip(instrument.options, measure, strict=True)),
         link,
         None if arms is None or population is None else arms.codes == population,

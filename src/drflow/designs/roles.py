@@ -95,6 +95,26 @@ def levels_of(column: Column, key: str, name: str, reference: str | None = None)
     return Levels(name, labels, category.codes.astype(int), _position(reference, labels, name), numbers)
 
 
+def binary_levels(
+    columns: Sequence[Column], followed: Sequence[Array], name: str, reference: str | None
+) -> list[Levels]:
+    """A treatment at several visits, coded alike: the reference is level 0, and those not followed have -1."""
+    labels = _few_levels([column for column in columns if not is_missing(column).all()])
+    if len(labels) != 2:
+        found = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
+        raise InputError(f"The treatment must have the same two levels at all visits, but it has {found}. Recode it.")
+    labels = labels[:: -1 if _position(reference, labels, name) else 1]
+    return [
+        Levels(
+            name,
+            labels,
+            np.where(own, as_category(column).set_categories(labels).codes, -1).astype(int),
+            numbers=[float(text) for text in labels] if isinstance(column, np.ndarray) else None,
+        )
+        for column, own in zip(columns, followed, strict=True)
+    ]
+
+
 def _position(reference: str | None, labels: list[str], name: str) -> int:
     if reference is None:
         return 0

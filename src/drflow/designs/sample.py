@@ -50,18 +50,26 @@ class Levels:
 
 @dataclass(frozen=True)
 class Sample:
-    rows: Array  # the table's row number for each subject
+    # The table's row for each subject. For long data (times, subjects), with -1 where there is none.
+    rows: Array
     units: Units
     family: str
     outcomes: list[Array]  # NaN where missing
     arms: Levels | None = None  # a discrete treatment, or the groups
     dose: Array | None = None  # a continuous treatment
+    visits: list[str | float] = field(default_factory=list)
     flow: list[tuple[str, int]] = field(default_factory=list)  # rows read, excluded and analysed
     notes: list[Note] = field(default_factory=list)
 
     @property
     def everyone(self) -> Array:
         return np.ones(self.units.size, dtype=bool)
+
+    def groups(self, whole: str) -> list[tuple[str, Array]]:
+        """Each arm's label and members; or, without arms, everyone's."""
+        if self.arms is None:
+            return [(whole, self.everyone)]
+        return [(label, self.arms.codes == level) for level, label in enumerate(self.arms.described)]
 
     def view(self, table: Table) -> Rows:
         return Rows(wide_reader(table, self.rows), self.everyone)

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from pandas.api.types import union_categoricals
 
 from drflow.designs.models import Settings
 from drflow.designs.sample import Sample
@@ -16,8 +18,9 @@ from drflow.numerics import Array
 from drflow.numerics.basis import orthonormalise, triangle
 from drflow.numerics.losses import FAMILIES, Family
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.study.expression import Reference
 from drflow.study.formula import Formula, explained
-from drflow.tables.columns import is_missing
+from drflow.tables.columns import Column, is_missing, pick
 
 
 def target_matrices(formula: Formula, rows: Rows, settings: Settings) -> Matrices:
@@ -37,6 +40,21 @@ def target_matrices(formula: Formula, rows: Rows, settings: Settings) -> Matrice
                 "terms, so it has no coefficient of its own. Remove it."
             )
     return matrices
+
+
+def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[str], list[Array]]:
+    """The design under each setting, coded on all of them together, since no one of them is what was observed."""
+    size = len(rows.included)
+
+    @cache
+    def read(reference: Reference) -> Column:
+        if reference not in settings[0]:
+            return pick(rows.read(reference), np.tile(np.arange(size), len(settings)))
+        columns = [setting[reference] for setting in settings]
+        return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
+
+    matrices = target_matrices(formula, Rows(read, np.ones(size * len(settings), dtype=bool)), [{}])
+    return matrices.names, np.split(matrices.observed, len(settings))
 
 
 def widening_notes(problems: Sequence[Problem], estimators: Sequence[str]) -> list[Note]:
@@ -67,8 +85,7 @@ class BaselineTarget:
 
     def problem(self, steps: Sequence[Step], visit: str | float | None = None) -> Problem:
         """For the outcome that the last of these steps reveals."""
-        outcome, instrument = steps[-1].model.response, Instrument(self.design, [self.design])
-        assert outcome is not None
+        outcome, instrument = steps[-1].model.own_response, Instrument(self.design, [self.design])
         endpoint = Endpoint(outcome, [instrument] * len(steps), self.design)
         return Problem(Estimand(self.terms, visit), steps, [endpoint], [(self.design, 1.0)], self.link)
 

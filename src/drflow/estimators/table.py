@@ -8,6 +8,8 @@ from typing import Any
 from drflow.errors import InputError, suggestion
 
 ONE_STEP = ("missing_outcome", "point_treatment")
+WITH_DROPOUT = (*ONE_STEP, "dropout")
+AT_RANDOM = (*WITH_DROPOUT, "longitudinal_treatment")
 FAMILIES = ("gaussian", "binomial", "poisson")
 
 # What a study may ask for beyond means in the whole sample, and how a message names it.
@@ -34,7 +36,6 @@ class Estimator:
     beats_weighting: bool = False  # no more asymptotic variance than `ipw`, if the propensity model is right
     sandwich: bool = True
     wide: bool = False  # it builds many columns for each replicate, so its batches must be small
-    default: bool = False
     package: str = "at_random"
 
     @property
@@ -53,16 +54,16 @@ class Estimator:
 
 MEANS_ONLY: frozenset[str] = frozenset()
 
-# In the order of `estimators: all`, so that the first which applies is the default headline.
+# In the order of `estimators: all`.
 ESTIMATORS = (
-    Estimator("aipw", "Augmented inverse probability weighting", ONE_STEP, "either", in_range=False, default=True),
+    Estimator("aipw", "Augmented inverse probability weighting", WITH_DROPOUT, "either", in_range=False),
     Estimator(
-        "rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", ONE_STEP, "either",
-        ANY_TARGET - {"population"}, beats_weighting=True, sandwich=False, wide=True, default=True,
+        "rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", WITH_DROPOUT, "either",
+        ANY_TARGET - {"population"}, beats_weighting=True, sandwich=False, wide=True,
     ),
-    Estimator("wls", "Outcome model fitted with inverse probability weights", ONE_STEP, "either"),
-    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", ONE_STEP, "either"),
-    Estimator("tmle", "Targeted maximum likelihood", ONE_STEP, "either"),
+    Estimator("wls", "Outcome model fitted with inverse probability weights", WITH_DROPOUT, "either"),
+    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", AT_RANDOM, "either"),
+    Estimator("tmle", "Targeted maximum likelihood", AT_RANDOM, "either"),
     Estimator(
         "cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", ONE_STEP, "either", MEANS_ONLY,
         in_range=False, beats_weighting=True, wide=True,
@@ -77,12 +78,18 @@ ESTIMATORS = (
     ),
     Estimator("bounded_ipw", "Weights that balance the predicted outcome (Robins et al., 2007)", ONE_STEP, "either",
               MEANS_ONLY),
-    Estimator("ipw", "Inverse probability weighting, normalised", ONE_STEP, "propensity", default=True),
-    Estimator("horvitz_thompson", "Inverse probability weighting, not normalised", ONE_STEP, "propensity",
+    Estimator("ipw", "Inverse probability weighting, normalised", AT_RANDOM, "propensity"),
+    Estimator("horvitz_thompson", "Inverse probability weighting, not normalised", WITH_DROPOUT, "propensity",
               in_range=False),
-    Estimator("regression", "Outcome regression", ONE_STEP, "outcome", default=True),
-    Estimator("naive", "Complete cases, without adjustment", ONE_STEP, "none", default=True),
+    Estimator("regression", "Outcome regression", AT_RANDOM, "outcome"),
+    Estimator("naive", "Complete cases, without adjustment", AT_RANDOM, "none"),
 )  # fmt: skip
+
+# The first is the headline.
+DEFAULTS = {
+    **dict.fromkeys(WITH_DROPOUT, ("aipw", "rotnitzky", "ipw", "regression", "naive")),
+    "longitudinal_treatment": ("tmle", "bang_robins", "ipw", "regression", "naive"),
+}
 
 
 def of_design(design: str) -> dict[str, Estimator]:
@@ -95,7 +102,7 @@ def choose(names: list[str] | None, design: str, family: str | None, features: s
     obstacles = {name: _obstacle(entry, family, features) for name, entry in offered.items()}
     usable = [name for name, obstacle in obstacles.items() if not obstacle]
     if names is None or names == ["all"]:
-        return [offered[name] for name in usable if names or offered[name].default]
+        return [offered[name] for name in (usable if names else DEFAULTS[design]) if name in usable]
     for name in names:
         if name not in {entry.name for entry in ESTIMATORS}:
             raise InputError(f"There is no estimator {name!r}. {suggestion(name, offered)}")

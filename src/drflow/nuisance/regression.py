@@ -65,6 +65,11 @@ class WorkingModel:
     def family(self) -> Family:
         return FAMILIES[self.family_name]
 
+    @property
+    def own_response(self) -> Array:
+        assert self.response is not None
+        return self.response
+
     @cached_property
     def bases(self) -> list[Basis]:
         return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.parts]
@@ -77,9 +82,7 @@ class WorkingModel:
 
     def refit(self, batch: Batch) -> "Fit":
         """The fit to the model's own response, which on the full sample is the stored one."""
-        assert self.response is not None
-        response = self.response
-        return batch.once(lambda: self.fit(response, batch.weights, known=batch.full_sample), self)
+        return batch.once(lambda: self.fit(self.own_response, batch.weights, known=batch.full_sample), self)
 
     def fit(self, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""

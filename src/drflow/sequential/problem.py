@@ -60,8 +60,12 @@ class Route:
     `shares[j][a]` is the part that option a has in the prediction which step j hands to the step before.
     """
 
-    columns: Array | float = 1.0
     shares: Sequence[Sequence[Array | float]] | None = None
+    # From the instrument's columns to the target's, with zero rows for those that another route serves.
+    columns: Array | None = None
+
+    def served(self, moment: Array) -> Array:
+        return moment if self.columns is None else moment @ self.columns
 
 
 @dataclass(frozen=True)

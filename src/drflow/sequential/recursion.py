@@ -106,5 +106,5 @@ def predicted_moment(chain: Chain) -> Array:
 
 def plug_in(batch: Batch, problem: Problem, rule: Rule) -> Array:
     """Fit the target model to the first step's predictions."""
-    moments = [route.columns * predicted_moment(chain) for route, chain in chains(batch, problem, rule)]
+    moments = [route.served(predicted_moment(chain)) for route, chain in chains(batch, problem, rule)]
     return problem.solve(batch, total(moments))

@@ -1,7 +1,7 @@
 """The keys of a study, for each design."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -85,7 +85,10 @@ class Study(Keys):
     def settings(self, stage: str) -> dict[str, Any]:
         """The keys that a stage reads. They are all that its cache key holds of the study."""
         hidden = _hidden_from(stage, self)
-        return {key: value for key, value in self.model_dump(exclude_defaults=True).items() if key not in hidden}
+        settings = self.model_dump(exclude_defaults=True, exclude=hidden)
+        if "visits" in settings:
+            settings["visits"] = [{key: own[key] for key in own if key not in hidden} for own in settings["visits"]]
+        return settings
 
 
 class MissingOutcome(Study):
@@ -108,7 +111,86 @@ class PointTreatment(Study):
     """The model for the outcome being observed. By default the treatment plus the propensity terms."""
 
 
-STUDIES: dict[str, type[Study]] = {"missing_outcome": MissingOutcome, "point_treatment": PointTreatment}
+class Visit(Keys):
+    propensity_model: Text | None = None
+    outcome_model: Text | None = None
+
+
+class OutcomeVisit(Visit):
+    outcome: Text
+    time: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    """The value of `time` in a target model. By default 1, 2, and so on."""
+
+
+class TreatmentVisit(Visit):
+    treatment: Text
+    response_model: Text | None = None
+    """The model for staying until the next visit, or until the outcome is seen."""
+
+
+class Repeated(Study):
+    """A study with visits. Wide data list them, and long data have `id` and `time`."""
+
+    # The key that names the column of each visit.
+    role: ClassVar[str] = "outcome"
+
+    visits: Sequence[Visit] | None = None
+    id: Text | None = None
+    """The subject's column."""
+    time: Text | None = None
+    """In long data, the visit's column."""
+    reference: Text | None = None
+    """The level that the others are compared with. By default the lowest."""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        long = [getattr(self, key) is not None for key in ("time", self.role)]
+        if any(long) if self.visits is not None else not (all(long) and self.id):
+            raise ValueError(f"Give either 'visits', for wide data, or 'id', 'time' and {self.role!r}, for long data.")
+        columns = [getattr(visit, self.role) for visit in self.visits or []]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"Two of the 'visits' have the same {self.role}. Give each its own column.")
+        return self
+
+
+_VISITS = Field(min_length=1, max_length=limits.VISITS)
+
+
+class RepeatedOutcomes(Repeated):
+    visits: Annotated[list[OutcomeVisit], _VISITS] | None = None
+    """For wide data, in time order."""
+    outcome: Text | None = None
+    """In long data, the outcome's column."""
+    group: Text | None = None
+    """The column of a trial's arms."""
+
+
+class Dropout(RepeatedOutcomes):
+    intermittent: Literal["error", "censor"] = "error"
+    """`censor` ignores whatever follows a missed visit."""
+
+
+class LongitudinalTreatment(Repeated):
+    role: ClassVar[str] = "treatment"
+
+    visits: Annotated[list[TreatmentVisit], _VISITS] | None = None
+    """For wide data, in time order."""
+    outcome: Text
+    """The final outcome. In long data, its value at the last time."""
+    treatment: Text | None = None
+    """In long data, the treatment's column."""
+    response_model: Text | None = None
+    """The model for staying until the next visit. By default the treatment plus the propensity terms."""
+    intermittent: Literal["error", "censor"] = "error"
+    """`censor` ignores whatever follows a missed visit."""
+
+
+STUDIES: dict[str, type[Study]] = {
+    "missing_outcome": MissingOutcome,
+    "point_treatment": PointTreatment,
+    "dropout": Dropout,
+    "longitudinal_treatment": LongitudinalTreatment,
+}
 
 _PRESENTATION = {"title", "data", "level", "bootstrap", "seed"}
 _ESTIMATION = {"estimators", "truncate", "population", "target_model"}
@@ -124,7 +206,11 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         return _PRESENTATION | _ESTIMATION | models | {"covariates", "missing_covariates"}
     if stage in _MODELS:
         has_formula = getattr(study, stage.removeprefix("fit_") + "_model") is not None
-        return _PRESENTATION | _ESTIMATION | models - _MODELS[stage] | ({"covariates"} if has_formula else set())
+        hidden = _PRESENTATION | _ESTIMATION | models - _MODELS[stage] | ({"covariates"} if has_formula else set())
+        # Who shares an outcome model depends on which regimes the target is about.
+        return (
+            hidden - {"target_model"} if stage == "fit_outcome" and isinstance(study, LongitudinalTreatment) else hidden
+        )
     return _PRESENTATION
 
 

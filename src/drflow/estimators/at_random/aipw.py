@@ -18,5 +18,5 @@ def aipw(batch: Batch, problem: Problem) -> Array:
             (batch.weights * weights[step.index] * (step.response - predicted.taken)) @ step.instrument.taken
             for step, predicted in chain
         ]
-        moments.append(route.columns * (predicted_moment(chain) + total(corrections)))
+        moments.append(route.served(predicted_moment(chain) + total(corrections)))
     return problem.solve(batch, total(moments))

@@ -3,6 +3,7 @@
 from drflow.findings import Findings
 from drflow.report.figures.canvas import Picture, styled
 from drflow.report.figures.estimates import dose_response, forest
+from drflow.report.figures.visits import retention, trajectories
 from drflow.report.figures.weighting import balance, overlap
 from drflow.report.headline import Headline
 from drflow.study.schema import Study
@@ -15,7 +16,6 @@ _OF_TABLES = {"overlap": overlap, "balance": balance, "dose_response": dose_resp
 def draw_all(findings: Findings, study: Study, head: Headline) -> list[Picture]:
     tables = {name: table for name, table in findings.tables.items() if len(table)}
     with styled():
-        return [
-            forest(head, study),
-            *(draw(tables[name], study) for name, draw in _OF_TABLES.items() if name in tables),
-        ]
+        pictures = [forest(head, study), trajectories(findings, study), retention(findings)]
+        pictures += [draw(tables[name], study) for name, draw in _OF_TABLES.items() if name in tables]
+    return [picture for picture in pictures if picture is not None]

@@ -1,0 +1,104 @@
+"""Each subject's course of treatment, and how long they were followed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.designs import follow_up, roles
+from drflow.designs.models import Settings
+from drflow.designs.panel import Panel
+from drflow.designs.sample import Levels, Sample
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.errors import InputError, count
+from drflow.notes import CAUTION, Note
+from drflow.nuisance.matrix import Rows
+from drflow.numerics import Array
+from drflow.study.expression import Reference
+from drflow.study.formula import Formula, spelled, sum_of
+from drflow.tables.columns import is_missing
+
+
+@dataclass(frozen=True)
+class Course:
+    """Step s is the panel's visit `visits[s]`. Long data may have earlier and later times without a treatment."""
+
+    panel: Panel
+    visits: range
+    treatments: list[Levels]  # level 0 is untreated, and -1 is lost
+    at_risk: list[Array]
+    passed: list[Array]
+
+    @classmethod
+    def of(cls, panel: Panel, intermittent: str, notes: list[Note]) -> "Course":
+        columns, name = panel.role_columns(), panel.role(0, 0).name
+        given = [visit for visit, column in enumerate(columns) if not (panel.long and is_missing(column).all())] or [0]
+        visits = range(given[0], given[-1] + 1)
+        seen = [~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(_outcome(panel), -1))]
+        if not seen[0].all():
+            raise InputError(
+                f"The first treatment is missing for {panel.named(~seen[0])}. Fill the gaps, or exclude those subjects."
+            )
+        followed = follow_up.monotone(seen, panel, intermittent, notes)
+        if not followed[-1].any():
+            raise InputError(f"Nobody has every treatment and the outcome {_outcome(panel)!r}. Check the visits.")
+        treatments = roles.binary_levels(
+            [columns[visit] for visit in visits], followed[:-1], name, panel.study.reference
+        )
+        return cls(panel, visits, treatments, followed[:-1], followed[1:])
+
+    @property
+    def steps(self) -> range:
+        return range(len(self.visits))
+
+    def rows(self, step: int) -> Rows:
+        return Rows(self.panel.reader(self.visits[step], present=True), self.at_risk[step])
+
+    def present(self, step: int) -> Reference:
+        return self.panel.role(self.visits[step], self.visits[step])
+
+    def step_of(self, reference: Reference, seen_from: int) -> int | None:
+        """The step whose treatment a reference means."""
+        visit = self.panel.visit_of(reference, self.visits[seen_from])
+        return None if visit is None else visit - self.visits[0]
+
+    def without_treatments(self, formula: Formula, step: int) -> Formula:
+        """The covariates of a formula, as main effects."""
+        return sum_of(spelled(reference) for reference in formula.references if self.step_of(reference, step) is None)
+
+    def settings(self, step: int) -> Settings:
+        """The present treatment set to each level, however a formula refers to it."""
+        ways = [
+            self.present(step),
+            *([Reference(self.present(0).name, baseline=True)] if not self.visits[step] else []),
+        ]
+        return [dict.fromkeys(ways, self.treatments[step].constant(level)) for level in (0, 1)]
+
+    def following(self, level: int) -> list[Array]:
+        """After each step: who is still observed, and has taken this level throughout."""
+        took = [(own.codes == level) & passed for own, passed in zip(self.treatments, self.passed, strict=True)]
+        return list(np.logical_and.accumulate(took))
+
+    def support(self, sample: Sample) -> Diagnostics:
+        subjects, rows, notes = sample.units.subjects, [], []
+        for step, (visit, never, always) in enumerate(zip(sample.visits, *map(self.following, (0, 1)), strict=True)):
+            treated, lost = self.treatments[step].codes == 1, self.at_risk[step] & ~self.passed[step]
+            groups = {"at_risk": self.at_risk[step], "treated": treated, "lost": lost}
+            groups |= {"always_treated": always, "never_treated": never}
+            rows.append({"visit": visit} | {name: int(subjects[own].sum()) for name, own in groups.items()})
+            if rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
+                who = "Everybody" if rows[-1]["treated"] else "Nobody"
+                notes.append(
+                    Note(f"{who} is treated at visit {visit}. Regimes that differ there have no support.", CAUTION)
+                )
+        for regime in ("always", "never"):
+            if empty := [row["visit"] for row in rows if not row[f"{regime}_treated"]]:
+                text = f"Nobody is {regime} treated through visit {empty[0]}, so the target model extrapolates to that."
+                notes.append(Note(text, CAUTION))
+        if lost_in_all := int(subjects[~self.passed[-1]].sum()):
+            text = f"{count(lost_in_all, 'subject')} left before the outcome. They stay in the analysis, and are taken"
+            notes.append(Note(f"{text} to have left at random given their past.", CAUTION))
+        return Diagnostics({"regime_support": tidy(rows, list(rows[0])[1:])}, notes)
+
+
+def _outcome(panel: Panel) -> str:
+    return vars(panel.study)["outcome"]

@@ -1,0 +1,120 @@
+"""Repeated outcomes with monotone dropout, missing at random."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from drflow.designs import Analysis, follow_up, models
+from drflow.designs.analysis import sequential_analysis
+from drflow.designs.panel import Panel
+from drflow.designs.sample import Sample
+from drflow.designs.selection import Selection
+from drflow.designs.targets import baseline_target
+from drflow.designs.time_target import time_target
+from drflow.diagnostics.cohorts import Cohort
+from drflow.inference.estimation import Estimand
+from drflow.inference.terms import coefficient_terms
+from drflow.nuisance.gates.gate import Weighting
+from drflow.nuisance.gates.response import Response
+from drflow.nuisance.matrix import Rows
+from drflow.nuisance.regression import WorkingModel
+from drflow.numerics import Array
+from drflow.numerics.losses import FAMILIES
+from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.study.formula import Formula
+from drflow.study.schema import Dropout
+from drflow.tables.columns import is_missing
+from drflow.tables.table import Table
+
+KEYS = ("propensity_model", "outcome_model")
+
+
+def prepare(table: Table, study: Dropout) -> Sample:
+    kept = Selection(table, study)
+    panel = Panel.arrange(kept, study)
+    if study.missing_covariates == "drop":
+        seen = np.logical_and.accumulate([~is_missing(column) for column in panel.role_columns()])
+        histories = [*_histories(panel, list(seen)), *time_target(panel).histories]
+        panel = follow_up.without_gaps(panel, kept, histories)
+    present = [~is_missing(column) for column in panel.role_columns()]
+    return follow_up.outcome_sample(
+        panel, kept, study, follow_up.monotone(present, panel, study.intermittent, kept.notes)
+    )
+
+
+def _seen(sample: Sample) -> list[Array]:
+    return [~np.isnan(outcome) for outcome in sample.outcomes]
+
+
+def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[models.Specification, Rows]]:
+    """Each visit's model, and those at risk: they were seen at the visit before."""
+    for visit, at_risk in enumerate([np.ones(panel.size, dtype=bool), *seen[:-1]]):
+        yield follow_up.visit_model(panel, key, visit), Rows(panel.reader(visit), at_risk)
+
+
+def _histories(panel: Panel, seen: list[Array]) -> list[tuple[Rows, list[Formula]]]:
+    histories = []
+    for (first, rows), (second, _), stayed in zip(*(_models(panel, seen, key) for key in KEYS), seen, strict=True):
+        for specification in (first, second):
+            follow_up.require_past(specification, rows, stayed)
+        histories.append((rows, [first.formula, second.formula]))
+    return histories
+
+
+def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
+    panel = Panel(table, study, sample.rows)
+    _histories(panel, _seen(sample))
+    return set() if time_target(panel).formula is None else {"target_model"}
+
+
+def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Response]:
+    each = _models(Panel(table, study, sample.rows), _seen(sample), "propensity_model")
+    return [
+        models.fit_response(model, rows, stayed, sample, models.by_level(model.formula, sample.arms))
+        for (model, rows), stayed in zip(each, _seen(sample), strict=True)
+    ]
+
+
+def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[WorkingModel]:
+    each = _models(Panel(table, study, sample.rows), _seen(sample), "outcome_model")
+    return [
+        models.fit_observed(model, rows, outcome, sample, models.by_level(model.formula, sample.arms))
+        for (model, rows), outcome in zip(each, sample.outcomes, strict=True)
+    ]
+
+
+def assemble(
+    table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Dropout
+) -> Analysis:
+    panel, seen, rule = Panel(table, study, sample.rows), _seen(sample), Weighting(study.truncate or 0.0)
+    at_risk = [sample.everyone, *seen[:-1]]
+    steps = [
+        Step(before, after, [gate], model, rule, np.ones(1))
+        for before, after, gate, model in zip(at_risk, seen, propensity, outcome, strict=True)
+    ]
+    target = time_target(panel)
+    if target.over_time:
+        problems = [_marginal_model(*target.designs(), steps, sample)]
+    else:
+        baseline = baseline_target(target.formula, target.rows, sample)
+        visits = range(len(steps)) if target.formula is None else [len(steps) - 1]
+        problems = [baseline.problem(steps[: visit + 1], sample.visits[visit]) for visit in visits]
+    cohorts = [
+        Cohort(label, [members & own for own in at_risk], [members & own for own in seen])
+        for label, members in sample.groups("observed")
+    ]
+    analysis = sequential_analysis(
+        problems, sample, study, cohorts, _histories(panel, seen), visits=sample.visits, treatments=[study.group or ""]
+    )
+    return replace(analysis, companions=["naive"] if target.formula is None else [])
+
+
+def _marginal_model(names: list[str], designs: list[Array], steps: list[Step], sample: Sample) -> Problem:
+    """One model over all visits: the visits' estimating equations are added, as if they were independent."""
+    endpoints = [
+        Endpoint(step.model.own_response, [Instrument(design, [design])] * (visit + 1), design)
+        for visit, (step, design) in enumerate(zip(steps, designs, strict=True))
+    ]
+    worlds = [(design, 1.0) for design in designs]
+    return Problem(Estimand(coefficient_terms(names)), steps, endpoints, worlds, FAMILIES[sample.family])

@@ -1,0 +1,110 @@
+"""The targets of a treatment that changes over time: always against never, or a marginal structural model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drflow.designs.course import Course
+from drflow.designs.regimes import Regimes, always_and_never
+from drflow.designs.sample import Sample
+from drflow.designs.targets import stacked_designs
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics.cohorts import Cohort
+from drflow.errors import InputError
+from drflow.inference.estimation import Estimand
+from drflow.inference.terms import coefficient_terms, mean_terms
+from drflow.notes import Note
+from drflow.nuisance.matrix import Rows
+from drflow.numerics.losses import FAMILIES
+from drflow.sequential.problem import Problem, Step
+from drflow.study import limits
+from drflow.study.expression import Reference
+from drflow.study.formula import Formula, explained, parse_formula, spelled, sum_of
+
+CUMULATIVE = Reference("cumulative")
+Target = tuple[Problem, list[Cohort], Diagnostics]
+
+
+def regime_means(course: Course, steps: Sequence[Step], sample: Sample) -> Target:
+    endpoint = always_and_never(steps[-1].model.own_response, [each.codes for each in course.treatments])
+    worlds = [(np.tile(unit, (sample.units.size, 1)), 1.0) for unit in np.eye(2)]
+    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [endpoint], worlds)
+    cohorts = [
+        Cohort(f"{name} treated", [sample.everyone, *course.following(level)[:-1]], course.following(level))
+        for level, name in enumerate(("never", "always"))
+    ]
+    return problem, cohorts, Diagnostics()
+
+
+def _named(course: Course, formula: Formula) -> dict[Reference, int]:
+    """The single treatments that a target model names, and their steps."""
+    steps = {reference: course.step_of(reference, course.steps[-1]) for reference in formula.references}
+    return {reference: step for reference, step in steps.items() if step is not None}
+
+
+def _baseline(course: Course) -> Rows:
+    return Rows(course.panel.reader(course.visits[0]), course.at_risk[0])
+
+
+def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
+    """The target model, and its terms in baseline columns alone."""
+    study = course.panel.study
+    if study.target_model is None:
+        return None
+    with explained("'target_model'"):
+        formula = parse_formula(study.target_model)
+        named = _named(course, formula)
+        if not named and CUMULATIVE not in formula.references:
+            raise InputError("it must use the treatment: write 'cumulative' for the number of treated visits.")
+        regimes = 2 ** len(named) * (len(course.steps) - len(named) + 1 if CUMULATIVE in formula.references else 1)
+        if regimes > limits.REGIMES:
+            raise InputError(
+                f"its single treatments call for a list of {regimes:,} regimes, more than the limit of "
+                f"{limits.REGIMES}. Use 'cumulative', with at most a few single visits."
+            )
+        others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
+        for reference in (*others, *(each for each, step in named.items() if step < 0)):
+            if reference in named or reference.lag or reference == Reference(vars(study)["outcome"]):
+                raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
+            _baseline(course).read(reference)
+    return formula, sum_of(map(spelled, others))
+
+
+def structural_model(course: Course, steps: Sequence[Step], sample: Sample) -> Target:
+    formulas = structural_formula(course)
+    assert formulas is not None
+    named, codes = _named(course, formulas[0]), [each.codes for each in course.treatments]
+    order, counted = sorted(set(named.values())), CUMULATIVE in formulas[0].references
+    regimes = Regimes.of(codes, sample.units.weights, counted, set(order))
+    worlds, outlook = regimes.outlook()
+    settings = [
+        {CUMULATIVE: np.full(sample.units.size, float(world.cumulative))}
+        | {ref: course.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
+        for world in worlds
+    ]
+    names, designs = stacked_designs(formulas[0], _baseline(course), settings)
+    endpoint, histories = regimes.endpoint(steps[-1].model.own_response, codes, designs)
+    weighted = list(zip(designs, outlook[0][0], strict=True))
+    problem = Problem(Estimand(coefficient_terms(names)), steps, [endpoint], weighted, FAMILIES[sample.family])
+    cohorts = [
+        Cohort(
+            label,
+            course.at_risk,
+            [(own == level) & step.passed for own, step in zip(codes, steps, strict=True)],
+            0,
+            histories,
+        )
+        for level, label in enumerate(("untreated now", "treated now"))
+    ]
+    rows = [
+        ({"cumulative": world.cumulative} if counted else {})
+        | {f"treated at {sample.visits[step]}": own for step, own in zip(order, world.named, strict=True)}
+        | {"weight": weight}
+        for world, weight in zip(worlds, outlook[0][0], strict=True)
+    ]
+    note = Note(
+        "The target model weights each regime by how common it is: the product over visits of the sample's frequency "
+        "of that treatment, given the treatment before. If the model is not exact, its coefficients depend on these "
+        "weights, which are held fixed."
+    )
+    return problem, cohorts, Diagnostics({"regime_weights": tidy(rows, list(rows[0]))}, [note])

@@ -1,0 +1,69 @@
+"""Figures that follow the visits."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.findings import Findings
+from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels, short
+from drflow.report.numbers import percent
+from drflow.study.schema import Study
+
+
+def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
+    """Label the axis, and return each visit's place on it."""
+    every = -(-len(visits) // 8)
+    axes.set_xticks(range(0, len(visits), every), [short(visit, 12) for visit in visits[::every]])
+    axes.set(xlabel="Visit", xlim=(-0.4, len(visits) - 0.6))
+    return {visit: place for place, visit in enumerate(visits)}
+
+
+def trajectories(findings: Findings, study: Study) -> Picture | None:
+    if "naive_estimates" not in findings.tables:
+        return None
+    complete = findings.tables["naive_estimates"]
+    lead = findings.estimates[findings.estimates["estimator"] == findings.estimates["estimator"].iloc[0]]
+    terms = [term for term in lead["term"].unique() if term.startswith(("mean", "difference"))][:8]
+    if not terms or lead["visit"].nunique() < 2:
+        return None
+    figure, grid = panels(len(terms), 2.8, across=3 if len(terms) in (3, 5, 6) else 2)
+    for axes, term in zip(grid, terms, strict=True):
+        places = visit_axis(axes, list(lead["visit"].unique()))
+        for table, label, shade, shift in (
+            (lead, lead["estimator"].iloc[0], COLOURS[0], -0.05),
+            (complete, "complete cases", GREY, 0.05),
+        ):
+            rows = table[table["term"] == term]
+            x = rows["visit"].map(places) + shift
+            axes.vlines(x, rows["conf_low"], rows["conf_high"], color=shade)
+            axes.plot(x, rows["estimate"], "s-" if shift < 0 else "o--", color=shade, label=label, markersize=4)
+        if term.startswith("difference"):
+            axes.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
+        elif axes is not grid[0]:
+            axes.sharey(grid[0])
+            axes.autoscale(axis="y")
+        axes.set_title(short(term, 32))
+    legend(figure, grid[0])
+    alt = f"The estimate at each visit with its {percent(study.level)} interval, beside that of the complete cases."
+    return Picture("trajectories", alt, figure)
+
+
+def retention(findings: Findings) -> Picture | None:
+    table = findings.tables.get("weights", pd.DataFrame())
+    if "visit" not in table or "largest_weight" not in table or table["visit"].nunique() < 2:
+        return None
+    figure, (sizes, weights) = panels(2, 2.8)
+    for index, (arm, rows) in enumerate(table.groupby("arm", sort=False)):
+        x, style = np.arange(len(rows)), {"color": colour(index), "marker": MARKERS[index % 7], "markersize": 4}
+        sizes.plot(x, rows["subjects"], label=short(arm, 24), **style)
+        sizes.plot(x, rows["effective_size"], linestyle="--", markerfacecolor="white", **style)
+        weights.plot(x, rows["mean_weight"], **style)
+        weights.plot(x, rows["largest_weight"], linestyle="--", markerfacecolor="white", **style)
+    sizes.set_title("Subjects, and effective size (dashed)")
+    weights.set_title("Cumulative weight: mean, and largest (dashed)")
+    for axes in (sizes, weights):
+        visit_axis(axes, list(table["visit"].unique()))
+        axes.set_ylim(0)
+    legend(figure, sizes)
+    return Picture("retention", "Subjects, effective sample size and cumulative weights at each visit.", figure)
