@@ -30,6 +30,11 @@ def school() -> pd.DataFrame:
     return table[["id", "school", "gender", "raven", "year", "english", "math"]]
 
 
+def school_wide() -> pd.DataFrame:
+    table = school().pivot(index=["id", "school", "gender", "raven"], columns="year", values="math")
+    return table.add_prefix("math").convert_dtypes().reset_index()
+
+
 if __name__ == "__main__":
-    for extract in (nhefs, wages, school):
+    for extract in (nhefs, wages, school, school_wide):
         extract().to_csv(DATA / f"{extract.__name__}.csv", index=False, lineterminator="\n")

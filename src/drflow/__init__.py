@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from drflow.errors import InputError
 
 if TYPE_CHECKING:
-    from drflow.api import dropout, longitudinal_treatment, missing_outcome, point_treatment
+    from drflow.api import dropout, longitudinal_treatment, missing_outcome, nonmonotone, point_treatment, shadow
     from drflow.result import Result
     from drflow.tables.read import read_table
 
@@ -17,8 +17,10 @@ __all__ = [
     "dropout",
     "longitudinal_treatment",
     "missing_outcome",
+    "nonmonotone",
     "point_treatment",
     "read_table",
+    "shadow",
 ]
 
 _HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read"}

@@ -48,3 +48,19 @@ def longitudinal_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
     Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
     """
     return _analyse("longitudinal_treatment", frame, keys)
+
+
+def nonmonotone(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Show how means by visit, or `target_model`, depend on how far the missing outcomes are from random.
+
+    Needs `visits` for wide data, or `id`, `time` and `outcome` for long data. `gamma` is the grid.
+    """
+    return _analyse("nonmonotone", frame, keys)
+
+
+def shadow(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Estimate the mean of an outcome that is missing not at random, through a fully observed proxy.
+
+    Needs `outcome`, `shadow`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
+    """
+    return _analyse("shadow", frame, keys)

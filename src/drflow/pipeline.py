@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from drflow.designs import Analysis, design_named
 from drflow.designs.sample import Sample
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.failures import failure_notes
+from drflow.diagnostics.joint import visit_covariance
+from drflow.diagnostics.sensitivity import along_gamma
 from drflow.diagnostics.specification import specification_tests
 from drflow.estimators.table import Estimator, choose, of_design
 from drflow.findings import Findings
@@ -19,7 +21,7 @@ from drflow.inference import estimation
 from drflow.inference.intervals import estimate_rows, estimates_table
 from drflow.notes import worst_first
 from drflow.numerics import Array
-from drflow.study.schema import Study
+from drflow.study.schema import Point, Study
 from drflow.tables.table import Table
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
@@ -55,10 +57,16 @@ def fit(stage: str, table: Table, sample: Sample, study: Study) -> Any:
     return getattr(design_named(study.design), stage)(table, sample, study.for_stage(stage))
 
 
-def assemble(table: Table, sample: Sample, propensity: Any, outcome: Any, study: Study) -> Analysis:
+def assemble(
+    table: Table, sample: Sample, propensity: Any, outcome: Any, study: Study, points: Sequence[Point] | None = None
+) -> Analysis:
+    """`points` stands in for the study's grid of gamma."""
     names = [entry.name for entry in check(table, sample, study)]
     study = study.for_stage("estimate").model_copy(update={"estimators": names})
-    return replace(design_named(study.design).assemble(table, sample, propensity, outcome, study), estimators=names)
+    analysis = design_named(study.design).assemble(table, sample, propensity, outcome, study)
+    if points is not None and analysis.restricted is not None:
+        analysis = analysis.restricted(points)
+    return replace(analysis, estimators=names)
 
 
 def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
@@ -69,13 +77,16 @@ def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
     weighting = "horvitz_thompson" if "horvitz_thompson" in reported and "ipw" not in reported else "ipw"
     rivals = {"propensity model": weighting, "outcome model": "regression"} if robust and analysis.testable else {}
     shown = [*reported, *analysis.companions]
-    estimates = [
-        estimation.estimate(
-            name, offered[name].function, problem, sample.units, offered[name].sandwich and name in shown
-        )
-        for name in dict.fromkeys([*shown, *rivals.values()])
-        for problem in analysis.problems
-    ]
+    estimates = []
+    for name in dict.fromkeys([*shown, *rivals.values()]):
+        function, sandwich = offered[name].function, offered[name].sandwich and name in shown
+        for _, problems in groupby(analysis.problems, lambda problem: problem.estimand.point):
+            found = [
+                estimation.estimate_with_influence(name, function, each, sample.units, sandwich) for each in problems
+            ]
+            estimates += [each for each, _ in found]
+            if name == reported[0]:
+                diagnostics += visit_covariance([(each, own) for each, own in found if own is not None], sample.units)
     flow = pd.DataFrame(
         [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)],
         columns=["step", "number"],
@@ -104,9 +115,14 @@ def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: S
     ]
 
 
-def combine(estimated: Estimated, shards: Sequence[list[Array]], study: Study) -> Findings:
-    draws = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
-    runs = list(zip_longest(estimated.estimates, draws))
+def combine(parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Study) -> Findings:
+    """From the estimates and their shards: one part, or several that between them cover the grid of gamma."""
+    estimated, runs = parts[0][0], []
+    for part, shards in parts:
+        draws = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
+        runs += list(zip_longest(part.estimates, draws))
+    if grid := study.grid():
+        estimated, runs = _on_grid(grid, [part for part, _ in parts], runs)
     rows = [
         row
         for each, own in runs
@@ -117,9 +133,31 @@ def combine(estimated: Estimated, shards: Sequence[list[Array]], study: Study) -
     for name in estimated.companions:
         own = [row for each, _ in runs if each.estimator == name for row in estimate_rows(each, None, study.level)]
         diagnostics += Diagnostics({f"{name}_estimates": estimates_table(own)})
-    if draws and estimated.robust and estimated.rivals:
+    if study.bootstrap and estimated.robust and estimated.rivals:
         diagnostics += specification_tests(runs, estimated.robust, estimated.rivals)
-    return Findings(estimates_table(rows), diagnostics.tables, worst_first(diagnostics.notes), estimated.family)
+    table = estimates_table(rows)
+    if "sensitivity" in diagnostics.tables:
+        diagnostics += along_gamma(table, diagnostics.tables["sensitivity"])
+    return Findings(table, diagnostics.tables, worst_first(diagnostics.notes), estimated.family)
+
+
+def _on_grid(grid: list[Point], parts: list[Estimated], runs: list[Any]) -> tuple[Estimated, list[Any]]:
+    """Each point of the grid once, in its order, and no others."""
+    place, first = {point: index for index, point in enumerate(grid)}, parts[0]
+    once = {(each.estimator, each.estimand.point, each.estimand.visit): (each, own) for each, own in runs}
+    runs = [run for (_, point, _), run in once.items() if point in place]
+    runs.sort(key=lambda run: (first.reported.index(run[0].estimator), place[run[0].estimand.point]))
+    columns = ["gamma", "gamma_reference"]
+    wanted = pd.DataFrame([[getattr(each.estimand, name) for name in columns] for each, _ in runs], columns=columns)
+    tables = dict(first.diagnostics.tables)
+    for name in ("sensitivity", "visit_covariance"):
+        if pieces := [part.diagnostics.tables[name] for part in parts if name in part.diagnostics.tables]:
+            table = pd.concat(pieces)
+            table = table.drop_duplicates(
+                [key for key in table if key in (*columns, "visit", "other_visit", "arm", "term")]
+            )
+            tables[name] = wanted.astype(float).drop_duplicates().merge(table)[table.columns]
+    return replace(first, diagnostics=Diagnostics(tables, first.diagnostics.notes)), runs
 
 
 def run(table: Table, study: Study) -> Findings:
@@ -130,4 +168,4 @@ def run(table: Table, study: Study) -> Findings:
     analysis = assemble(table, sample, propensity, outcome, study)
     estimated = estimate(analysis, sample, study)
     shards = [bootstrap(analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
-    return combine(estimated, shards, study)
+    return combine([(estimated, shards)], study)

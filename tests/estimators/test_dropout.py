@@ -113,9 +113,9 @@ def test_gaps_are_an_error_or_are_censored():
     [
         (lambda long: pd.concat([long, long.query("id == 7 and t == 1")]), {}, "'7 at 1'"),
         (
-            lambda long: long.assign(arm=long.arm.mask((long.id == 7) & (long.t == 1), 5)),
+            lambda long: long.assign(arm=long.arm.mask((long.id == long.id[long.t == 3].min()) & (long.t == 1), 5)),
             {"group": "arm"},
-            r"\(id '7'\)",
+            r"1 subject \(id '\d+'\)",
         ),
         (lambda long: long, {"outcome_model": "l"}, r"write lag\(l\)"),
         (lambda long: long, {"propensity_model": "y"}, "'y' is not in the past"),

@@ -1,5 +1,6 @@
 """What runs again, shown through real Snakemake runs."""
 
+import json
 import os
 import shutil
 
@@ -70,3 +71,21 @@ def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
     naive.write_text(naive.read_text().replace("return ", "return 100 + "))
     assert folder.run(env={"PYTHONPATH": str(checkout / "src")}) == EVERYTHING
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
+
+
+def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
+    frame = worlds.missing(300)
+    frame.to_csv(empty.path / "table.csv")
+    keys = {"design": "nonmonotone", "visits": [{"outcome": "y"}], "group": "z", "covariates": ["x"], "bootstrap": 4}
+    wide = {"0": [0.0], "1": [0.5, 0.0, -0.5]}
+    empty.run(**keys, gamma={"0": [0], "1": [0, 2]}, outcome=None, treatment=None)
+    assert empty.run(**keys, gamma=wide, outcome=None, treatment=None) == EVERYTHING[4:]
+    points = [
+        json.loads(path.read_text())["options"]["points"] for path in empty.path.glob("data/store/estimate/*.json")
+    ]
+    assert sorted(points) == [[[0, 0], [0, 2]], [[0, 0.5], [0, -0.5]]]
+    expected = drflow.nonmonotone(frame, **keys, gamma=wide)
+    pd.testing.assert_frame_equal(empty.estimates(), expected.estimates, rtol=1e-9)
+    assert_same_numbers(
+        pd.read_csv(empty.results / "sensitivity.csv"), expected.diagnostics["sensitivity"], ["gamma", "missing_mean"]
+    )

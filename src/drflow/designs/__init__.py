@@ -8,6 +8,7 @@ from typing import Any, Protocol, cast
 from drflow.designs.sample import Sample
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimable, Estimate
+from drflow.study.schema import Point
 from drflow.tables.table import Table
 
 
@@ -24,6 +25,8 @@ class Analysis:
     testable: bool = True
     # Estimators that the report sets beside the others, whether or not the study asks for them.
     companions: Sequence[str] = ()
+    # For a design with a grid of gamma: the analysis at other points.
+    restricted: Callable[[Sequence[Point]], "Analysis"] | None = None
     estimators: Sequence[str] = ()
 
 

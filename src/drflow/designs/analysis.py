@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from drflow.designs import Analysis
 from drflow.designs.sample import Sample
-from drflow.designs.targets import widening_notes
+from drflow.designs.targets import BaselineTarget, means_target, widening_notes
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.overlap import overlap
 from drflow.diagnostics.weights import weight_summary
 from drflow.inference.resampling import Batch
+from drflow.nuisance.gates.gate import Weighting
+from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Rows
-from drflow.sequential.problem import Problem
+from drflow.nuisance.regression import WorkingModel
+from drflow.sequential.problem import Problem, Step
 from drflow.study.formula import Formula
 from drflow.study.schema import Study
 
@@ -57,3 +62,20 @@ def sequential_analysis(
     terms, parameters = len(problems[-1].estimand.terms), problems[-1].worlds[0][0].shape[1]
     wide = columns * len(problems[-1].endpoints) + 2 * nodes * (terms + 1) * parameters
     return Analysis(problems, diagnose, len(steps) * len(problems) * max(nodes, parameters) // 2 + 1, wide)
+
+
+def missing_at_random(
+    sample: Sample,
+    study: Study,
+    gate: Response,
+    model: WorkingModel,
+    histories: Sequence[tuple[Rows, Sequence[Formula]]],
+    target: BaselineTarget | None = None,
+    visit: str | float | None = None,
+) -> Analysis:
+    """The analysis of one outcome that is missing at random; by default, of its mean in each arm."""
+    step = Step(sample.everyone, sample.seen[0], [gate], model, Weighting(study.truncate or 0.0), np.ones(1))
+    cohorts = [Cohort(label, [members], [members & sample.seen[0]]) for label, members in sample.groups("observed")]
+    problem = (target or means_target(sample)).problem([step])
+    left_out = [sample.arms.column] if sample.arms else []
+    return sequential_analysis([problem], sample, study, cohorts, histories, visits=[visit], treatments=left_out)

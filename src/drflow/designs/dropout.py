@@ -43,10 +43,6 @@ def prepare(table: Table, study: Dropout) -> Sample:
     )
 
 
-def _seen(sample: Sample) -> list[Array]:
-    return [~np.isnan(outcome) for outcome in sample.outcomes]
-
-
 def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[models.Specification, Rows]]:
     """Each visit's model, and those at risk: they were seen at the visit before."""
     for visit, at_risk in enumerate([np.ones(panel.size, dtype=bool), *seen[:-1]]):
@@ -64,20 +60,20 @@ def _histories(panel: Panel, seen: list[Array]) -> list[tuple[Rows, list[Formula
 
 def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
     panel = Panel(table, study, sample.rows)
-    _histories(panel, _seen(sample))
+    _histories(panel, sample.seen)
     return set() if time_target(panel).formula is None else {"target_model"}
 
 
 def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Response]:
-    each = _models(Panel(table, study, sample.rows), _seen(sample), "propensity_model")
+    each = _models(Panel(table, study, sample.rows), sample.seen, "propensity_model")
     return [
         models.fit_response(model, rows, stayed, sample, models.by_level(model.formula, sample.arms))
-        for (model, rows), stayed in zip(each, _seen(sample), strict=True)
+        for (model, rows), stayed in zip(each, sample.seen, strict=True)
     ]
 
 
 def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[WorkingModel]:
-    each = _models(Panel(table, study, sample.rows), _seen(sample), "outcome_model")
+    each = _models(Panel(table, study, sample.rows), sample.seen, "outcome_model")
     return [
         models.fit_observed(model, rows, outcome, sample, models.by_level(model.formula, sample.arms))
         for (model, rows), outcome in zip(each, sample.outcomes, strict=True)
@@ -87,7 +83,7 @@ def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[WorkingMod
 def assemble(
     table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Dropout
 ) -> Analysis:
-    panel, seen, rule = Panel(table, study, sample.rows), _seen(sample), Weighting(study.truncate or 0.0)
+    panel, seen, rule = Panel(table, study, sample.rows), sample.seen, Weighting(study.truncate or 0.0)
     at_risk = [sample.everyone, *seen[:-1]]
     steps = [
         Step(before, after, [gate], model, rule, np.ones(1))

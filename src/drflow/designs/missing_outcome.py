@@ -1,19 +1,16 @@
 """One outcome, missing at random."""
 
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from drflow.designs import Analysis, models, roles
-from drflow.designs.analysis import sequential_analysis
+from drflow.designs.analysis import missing_at_random
 from drflow.designs.sample import Sample
 from drflow.designs.selection import Selection
 from drflow.designs.targets import baseline_target
-from drflow.diagnostics.cohorts import Cohort
-from drflow.nuisance.gates.gate import Weighting
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.regression import WorkingModel
-from drflow.sequential.problem import Step
-from drflow.study.formula import explained
-from drflow.study.schema import MissingOutcome
+from drflow.study.formula import Formula, explained
+from drflow.study.schema import MissingOutcome, Study
 from drflow.tables.table import Table
 
 
@@ -28,12 +25,19 @@ def _specifications(table: Table, study: MissingOutcome) -> list[models.Specific
 
 
 def prepare(table: Table, study: MissingOutcome) -> Sample:
+    return outcome_sample(table, study, study.outcome, lambda: [each.formula for each in _specifications(table, study)])
+
+
+def outcome_sample(
+    table: Table, study: Study, outcome: str, formulas: Callable[[], list[Formula]], spared: Sequence[str] = ()
+) -> Sample:
+    """The sample of any design with one outcome. `missing_covariates: drop` leaves the `spared` columns alone."""
     with explained("'outcome'"):
-        table.require(study.outcome)
+        table.require(outcome)
     kept = Selection(table, study)
     if study.missing_covariates == "drop":
-        kept.drop_incomplete((each.formula for each in _specifications(table, study)), [])
-    outcomes, family, coding = roles.outcomes([kept.read(study.outcome)], [study.outcome], study.family)
+        kept.drop_incomplete(formulas(), spared)
+    outcomes, family, coding = roles.outcomes([kept.read(outcome)], [outcome], study.family)
     units, few = roles.units_of(kept.read, len(kept.rows), study)
     return Sample(kept.rows, units, family, outcomes, flow=kept.flow, notes=kept.notes + coding + few)
 
@@ -44,7 +48,7 @@ def check(table: Table, sample: Sample, study: MissingOutcome) -> set[str]:
 
 
 def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Response:
-    specification, observed = _specify(table, study, "propensity_model"), ~np.isnan(sample.outcomes[0])
+    specification, observed = _specify(table, study, "propensity_model"), sample.seen[0]
     return models.fit_response(specification, sample.view(table), observed, sample, models.POOLED)
 
 
@@ -55,10 +59,6 @@ def fit_outcome(table: Table, sample: Sample, study: MissingOutcome) -> WorkingM
 def assemble(
     table: Table, sample: Sample, propensity: Response, outcome: WorkingModel, study: MissingOutcome
 ) -> Analysis:
-    observed, rows = ~np.isnan(sample.outcomes[0]), sample.view(table)
-    step = Step(sample.everyone, observed, [propensity], outcome, Weighting(study.truncate or 0.0), np.ones(1))
-    formula = _specify(table, study, "target_model").formula if study.target_model else None
-    problem = baseline_target(formula, rows, sample).problem([step])
-    formulas = [each.formula for each in _specifications(table, study)]
-    cohort = Cohort("observed", [sample.everyone], [observed])
-    return sequential_analysis([problem], sample, study, [cohort], [(rows, formulas)])
+    rows, formulas = sample.view(table), [each.formula for each in _specifications(table, study)]
+    target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)
+    return missing_at_random(sample, study, propensity, outcome, [(rows, formulas)], target)

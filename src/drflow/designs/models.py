@@ -131,17 +131,24 @@ def fit_observed(
 def fit_response(
     specification: Specification, rows: Rows, stayed: Array, sample: Sample, strata: Strata, settings: Settings = ({},)
 ) -> Response:
-    """The gate of staying observed. A stratum that loses nobody gets no model."""
+    """The gate of staying observed."""
+    if stayed[rows.included].all():
+        specification = replace(specification, formula=main_effects([]), notes=())
+    return response_gate(specification, specification.matrices(rows, settings), rows.included, stayed, sample, strata)
+
+
+def response_gate(
+    specification: Specification, matrices: Matrices, at_risk: Array, stayed: Array, sample: Sample, strata: Strata
+) -> Response:
+    """A stratum that loses nobody gets no model."""
     assigned, notes = np.broadcast_to(strata.taken, len(stayed)), []
-    modelled = rows.included & np.isin(assigned, assigned[rows.included & ~stayed])
+    modelled = at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~stayed]))
     for stratum, label in enumerate(strata.labels):
         if not modelled[assigned == stratum].any():
             where = f" among {label}" if label else ""
             notes.append(Note(f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."))
-    if not modelled.any():
-        specification = replace(specification, formula=main_effects([]), notes=())
-    matrices = specification.matrices(rows, settings)
-    name, formula = specification.name, str(specification.formula)
-    model = working_model(name, formula, "binomial", matrices, modelled, modelled, strata)
+    model = working_model(
+        specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, strata
+    )
     model = fitted_to(replace(model, notes=model.notes + notes), stayed * 1.0, sample.units.weights)
     return Response(model, stayed * 1.0, modelled)

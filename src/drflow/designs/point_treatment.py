@@ -6,8 +6,8 @@ import numpy as np
 
 from drflow.designs import Analysis, models, roles
 from drflow.designs.analysis import sequential_analysis
+from drflow.designs.missing_outcome import outcome_sample
 from drflow.designs.sample import Sample
-from drflow.designs.selection import Selection
 from drflow.designs.targets import target_matrices
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
@@ -26,7 +26,7 @@ from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
 from drflow.study.expression import Reference, quote
-from drflow.study.formula import Formula, explained, main_effects, sum_of
+from drflow.study.formula import Formula, main_effects, sum_of
 from drflow.study.schema import PointTreatment
 from drflow.tables.table import Table
 
@@ -36,19 +36,10 @@ DOSE_RANGE = (0.025, 0.975)
 
 
 def prepare(table: Table, study: PointTreatment) -> Sample:
-    for key in ("outcome", "treatment"):
-        with explained(repr(key)):
-            table.require(getattr(study, key))
     if study.outcome == study.treatment:
         raise InputError(f"{study.outcome!r} is both the outcome and the treatment. Change one of them.")
-    kept = Selection(table, study)
-    if study.missing_covariates == "drop":
-        kept.drop_incomplete(_formulas(table, study), [study.treatment])
-    outcomes, family, coding = roles.outcomes([kept.read(study.outcome)], [study.outcome], study.family)
-    units, few = roles.units_of(kept.read, len(kept.rows), study)
-    sample = Sample(kept.rows, units, family, outcomes, flow=kept.flow, notes=kept.notes + coding + few)
-
-    treatment = roles.complete(kept.read, "treatment", study.treatment)
+    sample = outcome_sample(table, study, study.outcome, lambda: _formulas(table, study), [study.treatment])
+    treatment = roles.complete(sample.reader(table), "treatment", study.treatment)
     many = isinstance(treatment, np.ndarray) and len(np.unique(treatment)) > MOST_DISCRETE_VALUES
     if study.treatment_type == "continuous" or (many and study.treatment_type is None):
         if study.reference is not None:
@@ -56,7 +47,7 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
         return replace(sample, dose=roles.as_numbers(treatment, study.treatment))
     arms = roles.levels_of(treatment, "treatment", study.treatment, study.reference)
     for level, described in enumerate(arms.described):
-        if np.isnan(outcomes[0][arms.codes == level]).all():
+        if not sample.seen[0][arms.codes == level].any():
             raise InputError(f"No outcome is observed where {described}. Exclude that level with 'subset'.")
     return replace(sample, arms=arms)
 
@@ -122,7 +113,7 @@ def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[
         gate = BinaryTreatment(fitted_to(model, sample.arms.codes * 1.0, weights), sample.arms.codes * 1.0)
     else:
         gate = MultiTreatment(model, sample.arms.codes, sample.arms.labels).fitted(weights)
-    observed = ~np.isnan(sample.outcomes[0])
+    observed = sample.seen[0]
     if observed.all():
         return [gate]
     if study.response_model is None:
@@ -147,7 +138,7 @@ def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingM
 def assemble(
     table: Table, sample: Sample, propensity: list[Gate], outcome: WorkingModel, study: PointTreatment
 ) -> Analysis:
-    arms, rows, observed = sample.arms, sample.view(table), ~np.isnan(sample.outcomes[0])
+    arms, rows, observed = sample.arms, sample.view(table), sample.seen[0]
     gate, settings, curve = propensity[0], _settings(sample, study), None
     measure = gate.stabiliser.measure if isinstance(gate, Dose) else np.ones(len(settings))
     if arms is not None and study.target_model is None:

@@ -65,11 +65,18 @@ class Sample:
     def everyone(self) -> Array:
         return np.ones(self.units.size, dtype=bool)
 
+    @property
+    def seen(self) -> list[Array]:
+        return [~np.isnan(outcome) for outcome in self.outcomes]
+
     def groups(self, whole: str) -> list[tuple[str, Array]]:
         """Each arm's label and members; or, without arms, everyone's."""
         if self.arms is None:
             return [(whole, self.everyone)]
         return [(label, self.arms.codes == level) for level, label in enumerate(self.arms.described)]
+
+    def reader(self, table: Table) -> Callable[[str], Column]:
+        return lambda name: wide_reader(table, self.rows)(Reference(name))
 
     def view(self, table: Table) -> Rows:
         return Rows(wide_reader(table, self.rows), self.everyone)

@@ -23,9 +23,9 @@ from drflow.study.formula import Formula, explained
 from drflow.tables.columns import Column, is_missing, pick
 
 
-def target_matrices(formula: Formula, rows: Rows, settings: Settings) -> Matrices:
+def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: str = "'target_model'") -> Matrices:
     """Unlike a working model, a target may have neither gaps nor aliased columns: they would change its meaning."""
-    with explained("'target_model'"):
+    with explained(source):
         for reference in formula.references:
             if gaps := int(is_missing(rows.value(reference)).sum()):
                 raise InputError(
@@ -94,6 +94,10 @@ def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> Base
     if formula is not None:
         matrices = target_matrices(formula, rows, [{}])
         return BaselineTarget(coefficient_terms(matrices.names), matrices.observed, FAMILIES[sample.family])
+    return means_target(sample)
+
+
+def means_target(sample: Sample) -> BaselineTarget:
     if sample.arms is None:
         return BaselineTarget(mean_terms(sample.family), np.ones((sample.units.size, 1)))
     return BaselineTarget(mean_terms(sample.family, sample.arms.labels, sample.arms.reference), sample.arms.indicators)

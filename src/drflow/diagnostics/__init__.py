@@ -14,7 +14,12 @@ class Diagnostics:
     notes: list[Note] = field(default_factory=list)
 
     def __add__(self, other: "Diagnostics") -> "Diagnostics":
-        return Diagnostics(self.tables | other.tables, self.notes + other.notes)
+        """Tables of the same name are stacked."""
+        tables = self.tables | other.tables
+        for name in self.tables.keys() & other.tables.keys():
+            filled = [own[name] for own in (self.tables, other.tables) if len(own[name])]
+            tables[name] = pd.concat(filled or [tables[name]], ignore_index=True)
+        return Diagnostics(tables, self.notes + other.notes)
 
 
 def tidy(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:

@@ -52,6 +52,7 @@ class Estimator:
         return getattr(importlib.import_module(f"drflow.estimators.{self.package}.{self.name}"), self.name)
 
 
+TARGET_MODEL = frozenset({"target_model"})
 MEANS_ONLY: frozenset[str] = frozenset()
 
 # In the order of `estimators: all`.
@@ -83,9 +84,29 @@ ESTIMATORS = (
               in_range=False),
     Estimator("regression", "Outcome regression", AT_RANDOM, "outcome"),
     Estimator("naive", "Complete cases, without adjustment", AT_RANDOM, "none"),
+    *(
+        Estimator(name, summary, ("nonmonotone",), needs, TARGET_MODEL, in_range=in_range, package="nonmonotone")
+        for name, summary, needs, in_range in (
+            ("multiply_robust", "The multiply robust estimator of Vansteelandt et al. (2007)", "either", False),
+            ("ipw", "Weighting by tilted inverse probabilities", "propensity", True),
+            ("regression", "Conditional mean imputation", "outcome", True),
+            ("naive", "Complete cases, without adjustment", "none", True),
+        )
+    ),
+    *(
+        Estimator(name, summary, ("shadow",), needs, TARGET_MODEL, FAMILIES[:2], in_range, package="shadow")
+        for name, summary, needs, in_range in (
+            ("aipw", "Imputation with a weighted correction (Miao and Tchetgen Tchetgen, 2016)", "either", False),
+            ("extended_weights", "Weighting with an extended response model", "either", True),
+            ("extended_outcome", "Imputation with an extended outcome model", "either", True),
+            ("ipw", "Weighting by tilted inverse probabilities", "propensity", True),
+            ("regression", "Conditional mean imputation", "outcome", True),
+            ("naive", "Complete cases, without adjustment", "none", True),
+        )
+    ),
 )  # fmt: skip
 
-# The first is the headline.
+# The first is the headline. The other designs run all their estimators.
 DEFAULTS = {
     **dict.fromkeys(WITH_DROPOUT, ("aipw", "rotnitzky", "ipw", "regression", "naive")),
     "longitudinal_treatment": ("tmle", "bang_robins", "ipw", "regression", "naive"),
@@ -102,7 +123,7 @@ def choose(names: list[str] | None, design: str, family: str | None, features: s
     obstacles = {name: _obstacle(entry, family, features) for name, entry in offered.items()}
     usable = [name for name, obstacle in obstacles.items() if not obstacle]
     if names is None or names == ["all"]:
-        return [offered[name] for name in (usable if names else DEFAULTS[design]) if name in usable]
+        return [offered[name] for name in (usable if names else DEFAULTS.get(design, usable)) if name in usable]
     for name in names:
         if name not in {entry.name for entry in ESTIMATORS}:
             raise InputError(f"There is no estimator {name!r}. {suggestion(name, offered)}")

@@ -1,7 +1,7 @@
 """Running estimators: once with their sandwich, and over bootstrap replicates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +25,10 @@ class Estimand:
     visit: str | float | None = None
     gamma: float | None = None
     gamma_reference: float | None = None
+    point: tuple[float, ...] = ()  # the gammas as the study's grid lists them
+
+    def at(self, point: Sequence[float], gammas: Sequence[float]) -> "Estimand":
+        return replace(self, point=tuple(point), gamma=gammas[0], gamma_reference=gammas[1] if gammas[1:] else None)
 
 
 class Estimable(Protocol):
@@ -50,6 +54,12 @@ def solved(result: Array, reason: str) -> Array:
 
 
 def estimate(name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool) -> Estimate:
+    return estimate_with_influence(name, function, problem, units, sandwich)[0]
+
+
+def estimate_with_influence(
+    name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool
+) -> tuple[Estimate, Array | None]:
     remarks: list[str] = []
 
     def run(weights: Array) -> Array:
@@ -59,9 +69,15 @@ def estimate(name: str, function: EstimatorFunction, problem: Estimable, units: 
         with np.errstate(all="ignore"):
             parameters, derivatives = influence(run, units.weights) if sandwich else (run(units.weights[None])[0], None)
         covariance = None if derivatives is None else units.covariance(derivatives)
-        return Estimate(name, problem.estimand, parameters, covariance, " ".join(dict.fromkeys(remarks)))
+        estimand = replace(problem.estimand, terms=_reached(problem, parameters))
+        return Estimate(name, estimand, parameters, covariance, " ".join(dict.fromkeys(remarks))), derivatives
     except NoSolution as failure:
-        return Estimate(name, problem.estimand, note=str(failure))
+        return Estimate(name, problem.estimand, note=str(failure)), None
+
+
+def _reached(problem: Estimable, parameters: Array) -> list[Term]:
+    """An estimator that has no use for the last parameters leaves them out, and their terms with them."""
+    return [term for term in problem.estimand.terms if term.index < parameters.shape[-1]]
 
 
 def bootstrap(
@@ -75,8 +91,8 @@ def bootstrap(
             try:
                 with np.errstate(all="ignore"):
                     parameters = function(batch, problem)
-                    values = [term.value(parameters) for term in problem.estimand.terms]
+                    values = [term.value(parameters) for term in _reached(problem, parameters)]
             except NoSolution:
                 continue
-            result[start : start + batch_size] = np.column_stack(values)
+            result[start : start + batch_size, : len(values)] = np.column_stack(values)
     return [np.where(np.isfinite(result), result, np.nan) for result in results]

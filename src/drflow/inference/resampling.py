@@ -1,6 +1,6 @@
 """Who counts for how much: case weights, their resamples, and the variance that they imply."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -63,7 +63,7 @@ class Batch:
     full_sample: bool = False
     # What the estimators have to say about a solution that they did find.
     remarks: list[str] = field(default_factory=list)
-    _kept: dict[tuple[int, ...], tuple[Any, Any]] = field(default_factory=dict)
+    _kept: dict[Hashable, tuple[Any, Any]] = field(default_factory=dict)
 
     def once(self, compute: Callable[[], Kept], *subjects: object) -> Kept:
         """Compute something about these objects only once."""
@@ -71,4 +71,10 @@ class Batch:
         if key not in self._kept:
             # Holding the subjects stops their ids from being reused.
             self._kept[key] = subjects, compute()
+        return self._kept[key][1]
+
+    def remember(self, key: Hashable, compute: Callable[..., Kept], *arguments: Any) -> Kept:
+        """Like `once`, for a result that `key` determines."""
+        if key not in self._kept:
+            self._kept[key] = None, compute(*arguments)
         return self._kept[key][1]

@@ -86,21 +86,24 @@ class WorkingModel:
 
     def fit(self, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
-        coefficients = []
-        for part, basis in zip(self.parts, self.bases, strict=True):
-            if not len(part.rows):
-                coefficients.append(np.zeros((len(weights), 0 if extra is None else extra.shape[1])))
-                continue
-            own_weights = take(weights, part.rows)
-            own_extra = None if extra is None else take(extra, part.rows)
-            glm = Glm(basis, self.family.loss, (take(response, part.rows),), own_weights, own_extra)
-            solution = glm.solve(part.coefficients, known=known)
-            if len(part.rows) < 4 * basis.size + 40:
-                # A resample with fewer rows than coefficients would only echo the starting values.
-                enough = np.count_nonzero(plain(own_weights), axis=1) >= basis.size
-                solution = solution + np.where(enough, 0.0, np.nan)[:, None]
-            coefficients.append(solution)
-        return Fit(self, coefficients)
+        return Fit(
+            self, [self.fit_stratum(each, response, weights, extra, known=known) for each in range(len(self.parts))]
+        )
+
+    def fit_stratum(
+        self, stratum: int, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False
+    ) -> Array:
+        part, basis = self.parts[stratum], self.bases[stratum]
+        if not len(part.rows):
+            return np.zeros((len(weights), 0 if extra is None else extra.shape[1]))
+        weights, extra = take(weights, part.rows), None if extra is None else take(extra, part.rows)
+        solution = Glm(basis, self.family.loss, (take(response, part.rows),), weights, extra).solve(
+            part.coefficients, known=known
+        )
+        if len(part.rows) < 4 * basis.size + 40:
+            # A resample with fewer rows than coefficients would only echo the starting values.
+            return solution + np.where(np.count_nonzero(plain(weights), axis=1) >= basis.size, 0.0, np.nan)[:, None]
+        return solution
 
     def dense(self, setting: Setting) -> Array:
         """The design (n, k) that multiplies all strata's coefficients, side by side."""

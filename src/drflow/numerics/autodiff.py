@@ -24,6 +24,12 @@ def influence(estimator: Callable[[Array], Array], weights: Array) -> tuple[Arra
     return estimate[0], np.concatenate([pull_back(unit[None]) for unit in np.eye(estimate.shape[1])])
 
 
+def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
+    """The derivatives (R, m, k) of a function from (R, k) to (R, m) that treats each replicate on its own."""
+    pull_back, value = make_vjp(function)(point)
+    return np.stack([pull_back(np.tile(unit, (len(point), 1))) for unit in np.eye(value.shape[1])], axis=1)
+
+
 def implicit(root: Array, equations: Array, information: Array) -> Array:
     """Give a root (R, k), found on plain numbers, the derivatives that its equations imply.
 
@@ -48,6 +54,16 @@ def stack(arrays: Sequence[Array], axis: int = 1) -> Array:
 
 def concatenate(arrays: Sequence[Array], axis: int = 1) -> Array:
     return arrays[0] if len(arrays) == 1 else anp.concatenate(arrays, axis=axis)
+
+
+def transposed(matrices: Array) -> Array:
+    return anp.swapaxes(matrices, -1, -2)
+
+
+def inverse(matrices: Array) -> Array:
+    """Of symmetric matrices (R, k, k). Where one is singular, of its regular part."""
+    fixed = pseudo_inverse(plain(matrices))
+    return fixed - fixed @ (matrices - plain(matrices)) @ fixed if is_traced(matrices) else fixed
 
 
 def total(arrays: Sequence[Array]) -> Array:

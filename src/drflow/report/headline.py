@@ -14,6 +14,7 @@ from drflow.study.schema import Study
 @dataclass(frozen=True)
 class Headline:
     rows: pd.DataFrame  # the headline term, by every estimator
+    grid: pd.DataFrame  # the same by the first estimator, at every gamma
     question: str
     answer: str
 
@@ -28,13 +29,23 @@ def headline(findings: Findings, study: Study) -> Headline:
     rows = rows[rows["term"] == _main_term(list(rows["term"].unique()), study)]
     if rows["visit"].notna().any():
         rows = rows[rows["visit"] == rows["visit"].iloc[-1]]
-    return Headline(rows, _question(study), _answer(rows.iloc[0], findings, study))
+    grid = rows[rows["estimator"] == rows["estimator"].iloc[0]]
+    if rows["gamma"].notna().any():
+        gammas = rows[["gamma", "gamma_reference"]].fillna(0)
+        rows = rows[(gammas == gammas.loc[gammas.abs().sum(axis=1).idxmin()]).all(axis=1)]
+    answer = _answer(rows.iloc[0], findings, study) + _sensitivity(rows.iloc[0], grid, findings, study)
+    return Headline(rows, grid, _question(study), answer)
 
 
 def _main_term(terms: list[str], study: Study) -> str:
     treatment = getattr(study, "treatment", None) or getattr(study, "group", None) or "\0"
     treatment = "cumulative" if "cumulative" in terms else treatment
-    preferences = (lambda term: term.startswith("difference["), lambda term: treatment in term, "Intercept".__ne__)
+    preferences = (
+        lambda term: term.startswith("difference["),
+        "mean".__eq__,
+        lambda term: treatment in term,
+        lambda term: term != "Intercept" and "log_odds" not in term,
+    )
     return next((term for wanted in preferences for term in terms if wanted(term)), terms[0])
 
 
@@ -78,3 +89,28 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
         claim, bounds = f"{subject[0].upper()}{subject[1:]} is estimated to be {value}", ""
     bounds += f"{percent(study.level)} interval {interval(row)}" if interval(row) else "no interval"
     return f"{claim} ({bounds}; by {row['estimator']})."
+
+
+def _sensitivity(row: Any, grid: pd.DataFrame, findings: Findings, study: Study) -> str:
+    if pd.isna(row["gamma"]):
+        return ""
+    gammas = row[["gamma", "gamma_reference"]].dropna()
+    text = " That is if the missing are like the observed with the same past (gamma = 0)."
+    if gammas.any():
+        text = f" That is at gamma = {' and, in the reference arm, '.join(f'{gamma:g}' for gamma in gammas)}."
+    if grid["estimate"].count() < 2:
+        return text
+    low, high = (rounded(value, precision(row)) for value in grid["estimate"].agg(["min", "max"]))
+    text += f" Over the grid of gamma, the estimate runs from {low} to {high}."
+    if "tipping_points" not in findings.tables or pd.isna(row["p_value"]):
+        return text
+    tips = findings.tables["tipping_points"]
+    for column in ("term", "visit", "gamma_reference"):
+        tips = tips[tips[column] == row[column]] if column in tips and pd.notna(row[column]) else tips
+    held = "" if len(gammas) < 2 else ", with the reference arm held as it is"
+    if tips.empty:
+        return f"{text} There is no tipping point within the grid{held}."
+    tip = tips.loc[(tips["gamma"] - row["gamma"]).abs().idxmin()]
+    state = tip["interval_above_it" if tip["gamma"] > row["gamma"] else "interval_below_it"]
+    becomes = state if state == "includes 0" else f"lies {state}"
+    return f"{text} The tipping point is gamma = {tip['gamma']:.2g}{held}: beyond it, the interval {becomes}."

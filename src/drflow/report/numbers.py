@@ -48,6 +48,8 @@ def cell(value: Any, column: str = "") -> str:
         return ""
     if isinstance(value, str):
         return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if column == "visit":
         return f"{value:.12g}"
     if column == "p_value":

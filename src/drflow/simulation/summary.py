@@ -29,7 +29,7 @@ def summarise(simulation: Simulation, results: Sequence[pd.DataFrame]) -> pd.Dat
     """One row for each cell, from one table of replicates for each scenario."""
     rows = []
     for scenario, table in zip(simulation.scenarios, results, strict=True):
-        visits = table["visit"].map(label, na_action="ignore").fillna("")
+        visits = table["visit"].map(lambda visit: "" if pd.isna(visit) else label(visit))
         for truth in scenario.truth or simulation.truth:
             chosen = table[(table["term"] == truth.term) & (visits == (truth.visit or ""))]
             if chosen.empty:
@@ -66,7 +66,7 @@ def compare(summary: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """Add the published figures and a verdict. A cell with a tolerance is one that should be reproduced."""
     if lacking := {*CELL, "published", "tolerance", "remark"} - set(published.columns):
         raise InputError(f"The file of published figures lacks the columns {listing(sorted(lacking))}. Add them.")
-    published = published.fillna({"visit": "", "remark": ""})
+    published = published.astype({"visit": "str", "remark": "str"}).fillna({"visit": "", "remark": ""})
     unmatched = published.merge(summary[CELL], on=CELL, how="left", indicator=True).query("_merge == 'left_only'")
     if len(unmatched):
         raise InputError(f"No scenario gives the published cell {listing(unmatched[CELL].iloc[0])}. Correct its names.")

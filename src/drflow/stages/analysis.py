@@ -37,8 +37,19 @@ def bootstrap(job: Job, plan: Plan, target: Path) -> None:
 
 
 def combine(job: Job, plan: Plan, target: Path) -> None:
-    shards = [load(path) for path in job.paths("bootstrap")]
-    save(pipeline.combine(_input(job, "estimate"), shards, _study(plan)), target)
+    parts = [
+        (
+            load(estimate.output),
+            [
+                load(shard.output)
+                for shard in plan.of("bootstrap")
+                if estimate.address in shard.inputs and shard.address in job.inputs
+            ],
+        )
+        for estimate in plan.of("estimate")
+        if estimate.address in job.inputs
+    ]
+    save(pipeline.combine(parts, _study(plan)), target)
 
 
 def report(job: Job, plan: Plan, target: Path) -> None:
@@ -63,4 +74,4 @@ def _input(job: Job, stage: str) -> Any:
 
 def _assembled(job: Job, plan: Plan) -> tuple[Analysis, Sample]:
     sample, fits = _input(job, "prepare"), [_input(job, stage) for stage in ("fit_propensity", "fit_outcome")]
-    return pipeline.assemble(_table(job), sample, fits[0], fits[1], _study(plan)), sample
+    return pipeline.assemble(_table(job), sample, fits[0], fits[1], _study(plan), job.options.get("points")), sample

@@ -55,13 +55,19 @@ class Plan:
         fields = read_json(cls.path_of(identifier))
         return cls(**fields | {"jobs": [Job(**job) for job in fields["jobs"]]})
 
+    def of(self, stage: str) -> list[Job]:
+        return [job for job in self.jobs if job.stage == stage]
+
     def freeze(self, identifier: str) -> None:
         """Discard any damaged output, and write down what each job is to do."""
         for job in self.jobs:
             job.output.with_suffix(".error").unlink(missing_ok=True)
             if not intact(job.output):
                 job.output.unlink(missing_ok=True)
-            write_json(job.output.with_suffix(".json"), {"format": FORMAT, "plan": identifier, "inputs": job.inputs})
+            write_json(
+                job.output.with_suffix(".json"),
+                {"format": FORMAT, "plan": identifier, "inputs": job.inputs, "options": job.options},
+            )
         self.path_of(identifier).with_suffix(".error").unlink(missing_ok=True)
         write_json(self.path_of(identifier), asdict(self) | {"stamps": [job.stamp() for job in self.jobs]})
 

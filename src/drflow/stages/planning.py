@@ -8,10 +8,10 @@ from drflow.errors import InputError
 from drflow.estimators.table import choose
 from drflow.simulation.schema import Simulation, validate_simulation
 from drflow.software import fingerprint
-from drflow.stages.jobs import Job, Plan
+from drflow.stages.jobs import Job, Plan, job_card
 from drflow.stages.store import STORE, digest, intact, key_of, lock
 from drflow.study.file import read_study_file
-from drflow.study.schema import BadKey, Study, validate
+from drflow.study.schema import BadKey, Point, Study, validate
 
 SHARD = 500
 
@@ -70,14 +70,42 @@ def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
     ingest = job("ingest", [sha256, source.suffixes[-2:], study.data.model_dump(exclude={"path"})], [])
     prepare = job("prepare", study.settings("prepare"), [ingest])
     fits = [job(stage, study.settings(stage), [ingest, prepare]) for stage in ("fit_propensity", "fit_outcome")]
-    estimate = job("estimate", study.settings("estimate"), [ingest, prepare, *fits])
-    family = job("bootstrap", study.seed, [ingest, prepare, *fits, estimate])
-    shards = list(sharded(family, study.bootstrap, SHARD))
-    # However the replicates are divided, they are the same replicates.
-    key = key_of(fingerprint(), "combine", family.key if shards else estimate.key, study.bootstrap, study.level)
-    combine = Job("combine", key, [each.address for each in (estimate, *shards)])
+    settings, grid = study.settings("estimate"), study.grid()
+    if grid is not None:
+        # The values are not part of the key, so that a wider grid finds those that are done.
+        settings["gamma"] = sorted(settings["gamma"]) if isinstance(settings["gamma"], dict) else "listed"
+    whole = job("estimate", settings, [ingest, prepare, *fits])
+    estimates = [whole] if grid is None else list(_covering(whole, grid))
+    families = [job("bootstrap", study.seed, [ingest, prepare, *fits, each], **each.options) for each in estimates]
+    shards = [shard for family in families for shard in sharded(family, study.bootstrap, SHARD)]
+    # However the work is divided, its results are the same.
+    key = key_of(
+        fingerprint(), "combine", whole.key, grid, study.bootstrap, study.bootstrap and study.seed, study.level
+    )
+    combine = Job("combine", key, [each.address for each in (*estimates, *shards)])
     report = job("report", [study.model_dump(mode="json"), sha256], [combine])
-    return [ingest, prepare, *fits, estimate, *shards, combine, report]
+    return [ingest, prepare, *fits, *estimates, *shards, combine, report]
+
+
+def _covering(whole: Job, grid: list[Point]) -> Iterator[Job]:
+    """The finished jobs that hold points of the grid, and one more for the rest."""
+    left = dict.fromkeys(grid)
+    paths = sorted((STORE / whole.stage).glob(f"{whole.key}-*.parquet"))
+    finished = [(path.stem, job_card(whole.stage, path.stem)["options"]) for path in paths if _has_card(path)]
+    for key, options in sorted(finished, key=lambda each: -len(each[1]["points"])):
+        if useful := left.keys() & map(tuple, options["points"]):
+            left = {point: None for point in left if point not in useful}
+            yield Job(whole.stage, key, whole.inputs, options)
+    if left:
+        points = [list(point) for point in left]
+        yield Job(whole.stage, f"{whole.key}-{key_of(points)}", whole.inputs, {"points": points})
+
+
+def _has_card(path: Path) -> bool:
+    try:
+        return intact(path) and path.stem.endswith(key_of(job_card(path.parent.name, path.stem)["options"]["points"]))
+    except (OSError, ValueError, KeyError):
+        return False
 
 
 def _simulation_jobs(simulation: Simulation, study_file: Path) -> list[Job]:

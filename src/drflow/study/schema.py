@@ -1,6 +1,8 @@
 """The keys of a study, for each design."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -20,11 +22,15 @@ def _text(value: Any) -> Any:
 def _listed(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return [value]
-    return value.tolist() if hasattr(value, "tolist") else value
+    return _listed(value.tolist()) if hasattr(value, "tolist") else value
 
 
 Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[Text], BeforeValidator(_listed)]
+
+
+# One choice of gamma: a value, or one for each of two groups.
+Point = tuple[float, ...]
 
 
 class Keys(BaseModel):
@@ -77,6 +83,10 @@ class Study(Keys):
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 1
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The level of the intervals."""
+
+    def grid(self) -> list[Point] | None:
+        """The choices of gamma that the study states, if its design has any."""
+        return None
 
     def for_stage(self, stage: str) -> Self:
         """The study as one stage sees it: every key that the stage must not depend on is at its default."""
@@ -170,6 +180,55 @@ class Dropout(RepeatedOutcomes):
     """`censor` ignores whatever follows a missed visit."""
 
 
+class TiltedVisit(OutcomeVisit):
+    selection: Text | None = None
+
+
+Gammas = Annotated[
+    list[Annotated[float, Field(allow_inf_nan=False)]],
+    BeforeValidator(_listed),
+    Field(min_length=1, max_length=limits.GAMMAS),
+]
+
+
+class Nonmonotone(RepeatedOutcomes):
+    visits: Annotated[list[TiltedVisit], _VISITS] | None = None  # type: ignore[assignment]
+    """For wide data, in time order."""
+    gamma: Gammas | dict[Text, Gammas] | None = None
+    """A list, or a list for each group. Above 0, larger outcomes are more often missing."""
+    selection: Text | None = None
+    """q for each unit of gamma. By default the outcome, `y`."""
+    share_coefficients: bool = False
+    """One response model and one outcome model for all visits, each with an intercept for every visit."""
+
+    def grid(self) -> list[Point] | None:
+        if self.gamma is None:
+            return None
+        if isinstance(self.gamma, dict):
+            return list(dict.fromkeys(product(*(self.gamma[label] for label in sorted(self.gamma)))))
+        return list(dict.fromkeys(product(self.gamma, repeat=2 if self.group else 1)))
+
+    @model_validator(mode="after")
+    def _small_grid(self) -> Self:
+        if isinstance(self.gamma, dict) and len(self.gamma) != 2:
+            raise ValueError("'gamma' must be one list, or a list for each of two groups.")
+        lists = self.gamma.values() if isinstance(self.gamma, dict) else [self.gamma or []] * (2 if self.group else 1)
+        if math.prod(map(len, lists)) > limits.GAMMAS:
+            raise ValueError(f"'gamma' gives more than {limits.GAMMAS} combinations. Use a coarser grid.")
+        return self
+
+
+class ShadowStudy(Study):
+    outcome: Text
+    """The outcome's column. An empty cell means missing."""
+    shadow: Text
+    """A fully observed proxy that is related to the outcome, but has no other link to its being missing."""
+    shadow_model: Text | None = None
+    """The covariates in the model for the shadow variable. By default the outcome model's terms."""
+    odds_ratio_model: Text = "1"
+    """The covariates that modify gamma."""
+
+
 class LongitudinalTreatment(Repeated):
     role: ClassVar[str] = "treatment"
 
@@ -190,11 +249,16 @@ STUDIES: dict[str, type[Study]] = {
     "point_treatment": PointTreatment,
     "dropout": Dropout,
     "longitudinal_treatment": LongitudinalTreatment,
+    "nonmonotone": Nonmonotone,
+    "shadow": ShadowStudy,
 }
 
 _PRESENTATION = {"title", "data", "level", "bootstrap", "seed"}
-_ESTIMATION = {"estimators", "truncate", "population", "target_model"}
-_MODELS = {"fit_propensity": {"propensity_model", "response_model"}, "fit_outcome": {"outcome_model"}}
+_ESTIMATION = {"estimators", "truncate", "population", "target_model", "gamma", "selection"}
+_MODELS = {
+    "fit_propensity": {"propensity_model", "response_model", "odds_ratio_model"},
+    "fit_outcome": {"outcome_model", "shadow_model"},
+}
 
 
 def _hidden_from(stage: str, study: Study) -> set[str]:
@@ -203,7 +267,7 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         # Which rows are dropped depends on every column that a model uses.
         if study.missing_covariates == "drop":
             return _PRESENTATION | _ESTIMATION - {"target_model"}
-        return _PRESENTATION | _ESTIMATION | models | {"covariates", "missing_covariates"}
+        return _PRESENTATION | _ESTIMATION | models | {"covariates", "missing_covariates", "share_coefficients"}
     if stage in _MODELS:
         has_formula = getattr(study, stage.removeprefix("fit_") + "_model") is not None
         hidden = _PRESENTATION | _ESTIMATION | models - _MODELS[stage] | ({"covariates"} if has_formula else set())
@@ -241,7 +305,9 @@ def validate_as(schema: type[Any], keys: Mapping[str, Any]) -> Any:
 
 
 def _explain(schema: type[Keys], error: Any) -> str:
-    key = next((part for part in reversed(error["loc"]) if isinstance(part, str)), None)
+    # Where a key may have several types, pydantic adds each type's name to the location.
+    known = [part for part in error["loc"] if isinstance(part, str) and part in _names_in(schema)]
+    key = error["loc"][-1] if error["type"] == "extra_forbidden" else known[-1] if known else None
     if error["type"] == "extra_forbidden":
         owners = [design for design, other in STUDIES.items() if key in other.model_fields]
         if owners and len(error["loc"]) == 1:
@@ -253,6 +319,11 @@ def _explain(schema: type[Keys], error: Any) -> str:
         return str(error["ctx"]["error"])
     shown = repr(error["input"])
     return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
+
+
+def _names_in(schema: type[Keys]) -> set[str]:
+    inner = filter(None, (_nested(field.annotation) for field in schema.model_fields.values()))
+    return set(schema.model_fields).union(*map(_names_in, inner))
 
 
 def _keys_at(schema: type[Keys], location: tuple[str | int, ...]) -> list[str]:

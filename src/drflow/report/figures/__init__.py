@@ -3,6 +3,8 @@
 from drflow.findings import Findings
 from drflow.report.figures.canvas import Picture, styled
 from drflow.report.figures.estimates import dose_response, forest
+from drflow.report.figures.sensitivity import implications, sensitivity_curve, tipping_map
+from drflow.report.figures.shadow import at_random, gamma_equation
 from drflow.report.figures.visits import retention, trajectories
 from drflow.report.figures.weighting import balance, overlap
 from drflow.report.headline import Headline
@@ -10,12 +12,23 @@ from drflow.study.schema import Study
 
 __all__ = ["Picture", "draw_all"]
 
-_OF_TABLES = {"overlap": overlap, "balance": balance, "dose_response": dose_response}
+_OF_TABLES = {
+    "overlap": overlap,
+    "balance": balance,
+    "dose_response": dose_response,
+    "sensitivity": implications,
+    "gamma_equation": gamma_equation,
+}
 
 
 def draw_all(findings: Findings, study: Study, head: Headline) -> list[Picture]:
     tables = {name: table for name, table in findings.tables.items() if len(table)}
     with styled():
         pictures = [forest(head, study), trajectories(findings, study), retention(findings)]
+        pictures += [
+            sensitivity_curve(findings, head, study),
+            tipping_map(head, study),
+            at_random(findings, head, study),
+        ]
         pictures += [draw(tables[name], study) for name, draw in _OF_TABLES.items() if name in tables]
     return [picture for picture in pictures if picture is not None]

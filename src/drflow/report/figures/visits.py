@@ -51,7 +51,12 @@ def trajectories(findings: Findings, study: Study) -> Picture | None:
 
 def retention(findings: Findings) -> Picture | None:
     table = findings.tables.get("weights", pd.DataFrame())
-    if "visit" not in table or "largest_weight" not in table or table["visit"].nunique() < 2:
+    if (
+        "sensitivity" in findings.tables
+        or "visit" not in table
+        or "largest_weight" not in table
+        or table["visit"].nunique() < 2
+    ):
         return None
     figure, (sizes, weights) = panels(2, 2.8)
     for index, (arm, rows) in enumerate(table.groupby("arm", sort=False)):
@@ -61,7 +66,7 @@ def retention(findings: Findings) -> Picture | None:
         weights.plot(x, rows["mean_weight"], **style)
         weights.plot(x, rows["largest_weight"], linestyle="--", markerfacecolor="white", **style)
     sizes.set_title("Subjects, and effective size (dashed)")
-    weights.set_title("Cumulative weight: mean, and largest (dashed)")
+    weights.set_title("Mean weight, and largest (dashed)")
     for axes in (sizes, weights):
         visit_axis(axes, list(table["visit"].unique()))
         axes.set_ylim(0)
