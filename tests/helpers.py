@@ -8,7 +8,7 @@ from drflow import pipeline
 from drflow.estimators.table import of_design
 from drflow.inference.resampling import Batch
 from drflow.numerics.autodiff import influence
-from drflow.study.schema import validate
+from drflow.study.validation import validate
 from drflow.tables.table import Table
 
 ROOT = Path(__file__).parents[1]
@@ -47,8 +47,7 @@ def assert_same_numbers(first, second, columns=("estimate", "std_error"), tolera
 def assembled(frame, **keys):
     table, study = Table.of_frame(frame), validate(keys)
     sample = pipeline.prepare(table, study)
-    fits = [pipeline.fit(stage, table, sample, study) for stage in ("fit_propensity", "fit_outcome")]
-    return pipeline.assemble(table, sample, *fits, study), sample
+    return pipeline.assemble(table, sample, pipeline.fit_all(table, sample, study), study), sample
 
 
 def assert_derivatives_match(frame, **keys):

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 from drflow.errors import InputError
 
 if TYPE_CHECKING:
-    from drflow.api import dropout, longitudinal_treatment, missing_outcome, nonmonotone, point_treatment, shadow
+    from drflow.api import (
+        dropout,
+        estimating_equation,
+        longitudinal_treatment,
+        missing_covariate,
+        missing_outcome,
+        nonmonotone,
+        point_treatment,
+        shadow,
+    )
     from drflow.result import Result
     from drflow.tables.read import read_table
 
@@ -15,7 +24,9 @@ __all__ = [
     "InputError",
     "Result",
     "dropout",
+    "estimating_equation",
     "longitudinal_treatment",
+    "missing_covariate",
     "missing_outcome",
     "nonmonotone",
     "point_treatment",

@@ -1,5 +1,6 @@
 """One function for each design. Each takes a DataFrame and the keys of a study file."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -7,7 +8,8 @@ import pandas as pd
 from drflow import pipeline
 from drflow.errors import InputError
 from drflow.result import Result
-from drflow.study.schema import validate
+from drflow.study.schema import EstimatingEquation, UserEquations
+from drflow.study.validation import validate, validate_as
 from drflow.tables.table import Table
 
 
@@ -64,3 +66,27 @@ def shadow(frame: pd.DataFrame, **keys: Any) -> Result:
     Needs `outcome`, `shadow`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
     """
     return _analyse("shadow", frame, keys)
+
+
+def missing_covariate(frame: pd.DataFrame, **keys: Any) -> Result:
+    """Fit a regression in which one covariate is partly observed, as in a two-phase study.
+
+    Needs `outcome`, `incomplete`, and `covariates` or `target_model`.
+    """
+    return _analyse("missing_covariate", frame, keys)
+
+
+def estimating_equation(
+    frame: pd.DataFrame, function: Callable[[pd.DataFrame, Any], Any], *, start: Mapping[str, float], **keys: Any
+) -> Result:
+    """Solve any full-data estimating equation when the column `incomplete` is partly observed.
+
+    `function(data, beta)` returns an array with a row for each subject and a column for each parameter, and must be
+    smooth in beta. `data` has no gaps in `incomplete`. `start` names the parameters, and gives a guess at each. The
+    other keys are those of `missing_covariate`, less `outcome` and `target_model`.
+    """
+    if not (callable(function) and isinstance(start, Mapping) and start) or keys.keys() & {"outcome", "target_model"}:
+        raise InputError("Give a function and 'start', as in {'mean': 0.0}. They replace 'outcome' and 'target_model'.")
+    equations = UserEquations(frame, function, {str(name): value for name, value in start.items()})
+    study = validate_as(EstimatingEquation, keys | {"design": "missing_covariate", "equations": equations})
+    return Result(pipeline.run(Table.of_frame(frame), study), study)

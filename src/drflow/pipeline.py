@@ -20,13 +20,20 @@ from drflow.findings import Findings
 from drflow.inference import estimation
 from drflow.inference.intervals import estimate_rows, estimates_table
 from drflow.notes import worst_first
+from drflow.nuisance.learning.learned import of_repeat
 from drflow.numerics import Array
-from drflow.study.schema import Point, Study
+from drflow.study.keys import Point
+from drflow.study.schema import Study
+from drflow.study.scopes import MODELS, cross_fitted, for_stage, learners, with_candidates
 from drflow.tables.table import Table
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
 LARGEST_BATCH = 32
 BATCH_NUMBERS = 4_000_000
+NO_INTERVAL = (
+    "With a learner it has no valid interval: the learner's bias carries straight into it, and shrinks more slowly "
+    "than a standard error. Use aipw or tmle."
+)
 
 
 @dataclass(frozen=True)
@@ -43,48 +50,86 @@ class Estimated:
 
 
 def prepare(table: Table, study: Study) -> Sample:
-    return design_named(study.design).prepare(table, study.for_stage("prepare"))
+    return design_named(study.design).prepare(table, for_stage(study, "prepare"))
 
 
 def check(table: Table, sample: Sample, study: Study) -> list[Estimator]:
     """Refuse a faulty study before anything is fitted. Returns its estimators."""
-    features = design_named(study.design).check(table, sample, study)
-    return choose(study.estimators, study.design, sample.family, features)
+    given = {stage: learners(study, stage) for stage in MODELS}
+    features = {"learner"} if given["fit_outcome"] or cross_fitted(study, "fit_propensity") else set()
+    features |= {"known_probabilities"} if any(each.column for each in given["fit_propensity"]) else set()
+    for variant in (study, *(each for stage in MODELS for each in with_candidates(study, stage)[1:])):
+        features |= design_named(study.design).check(table, sample, variant)
+    names = study.estimators
+    if names is None and getattr(study, "candidates", None):
+        names = ["han_wang", *(entry.name for entry in choose(None, study.design, sample.family, features))]
+    return choose(names, study.design, sample.family, features)
 
 
 def fit(stage: str, table: Table, sample: Sample, study: Study) -> Any:
     """`stage` is fit_propensity or fit_outcome."""
-    return getattr(design_named(study.design), stage)(table, sample, study.for_stage(stage))
+    return getattr(design_named(study.design), stage)(table, sample, for_stage(study, stage))
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: Any, outcome: Any, study: Study, points: Sequence[Point] | None = None
+    table: Table, sample: Sample, fits: Sequence[Sequence[Any]], study: Study, points: Sequence[Point] | None = None
 ) -> Analysis:
-    """`points` stands in for the study's grid of gamma."""
+    """`fits` holds, for each of the two stages, the study's own fit and then those of its candidates.
+
+    `points` stands in for the study's grid of gamma.
+    """
     names = [entry.name for entry in check(table, sample, study)]
-    study = study.for_stage("estimate").model_copy(update={"estimators": names})
-    analysis = design_named(study.design).assemble(table, sample, propensity, outcome, study)
+    study = for_stage(study, "estimate").model_copy(update={"estimators": names})
+    repeats = getattr(study, "repeats", 1) if any(cross_fitted(study, stage) for stage in MODELS) else 1
+    analysis, *others = (
+        design_named(study.design).assemble(table, sample, of_repeat(fits[0][0], at), of_repeat(fits[1][0], at), study)
+        for at in range(repeats)
+    )
     if points is not None and analysis.restricted is not None:
         analysis = analysis.restricted(points)
-    return replace(analysis, estimators=names)
+    problems: Sequence[Any] = analysis.problems
+    if others:
+        problems = [
+            estimation.Repeats(each) for each in zip(problems, *(other.problems for other in others), strict=True)
+        ]
+    elif "han_wang" in names:
+        problems = [problem.with_candidates(fits[0][1:], fits[1][1:]) for problem in problems]
+    return replace(analysis, problems=problems, estimators=names)
+
+
+def _error_method(entry: Estimator, study: Study) -> str:
+    """Only an estimator whose errors are products of the two models' errors can ignore that a learner was fitted."""
+    learned = {"propensity": cross_fitted(study, "fit_propensity"), "outcome": bool(learners(study, "fit_outcome"))}
+    if learned.get(entry.needs):
+        return "none"
+    return "influence_function" if entry.needs == "either" and any(learned.values()) else "sandwich"
 
 
 def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
     offered, reported = of_design(study.design), list(analysis.estimators)
     with np.errstate(all="ignore"):
         diagnostics = analysis.diagnose()
-    robust = next((name for name in reported if offered[name].needs == "either"), None)
+    methods = {name: _error_method(entry, study) for name, entry in offered.items()}
+    robust = next((name for name in reported if offered[name].needs in ("either", "any")), None)
     weighting = "horvitz_thompson" if "horvitz_thompson" in reported and "ipw" not in reported else "ipw"
-    rivals = {"propensity model": weighting, "outcome model": "regression"} if robust and analysis.testable else {}
+    rivals = (
+        {"propensity model": weighting, "outcome model": "regression"}
+        if robust and analysis.testable and "none" not in methods.values()
+        else {}
+    )
     shown = [*reported, *analysis.companions]
     estimates = []
     for name in dict.fromkeys([*shown, *rivals.values()]):
-        function, sandwich = offered[name].function, offered[name].sandwich and name in shown
+        function, sandwich = (
+            offered[name].function,
+            offered[name].sandwich and name in shown and methods[name] != "none",
+        )
         for _, problems in groupby(analysis.problems, lambda problem: problem.estimand.point):
             found = [
                 estimation.estimate_with_influence(name, function, each, sample.units, sandwich) for each in problems
             ]
-            estimates += [each for each, _ in found]
+            note = NO_INTERVAL if methods[name] == "none" else ""
+            estimates += [replace(each, method=methods[name], note=each.note or note) for each, _ in found]
             if name == reported[0]:
                 diagnostics += visit_covariance([(each, own) for each, own in found if own is not None], sample.units)
     flow = pd.DataFrame(
@@ -106,7 +151,8 @@ def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: S
     size = int(np.clip(BATCH_NUMBERS // (sample.units.size * width), 1, LARGEST_BATCH))
     # An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
     wanted = [
-        task if each.parameters is not None else None for task, each in zip(tasks, estimated.estimates, strict=True)
+        task if each.parameters is not None and each.method != "none" else None
+        for task, each in zip(tasks, estimated.estimates, strict=True)
     ]
     draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.units, study.seed, replicates, size))
     return [
@@ -160,12 +206,15 @@ def _on_grid(grid: list[Point], parts: list[Estimated], runs: list[Any]) -> tupl
     return replace(first, diagnostics=Diagnostics(tables, first.diagnostics.notes)), runs
 
 
+def fit_all(table: Table, sample: Sample, study: Study) -> list[list[Any]]:
+    return [[fit(stage, table, sample, each) for each in with_candidates(study, stage)] for stage in MODELS]
+
+
 def run(table: Table, study: Study) -> Findings:
     """All the stages in turn, in memory."""
     sample = prepare(table, study)
     check(table, sample, study)
-    propensity, outcome = (fit(stage, table, sample, study) for stage in ("fit_propensity", "fit_outcome"))
-    analysis = assemble(table, sample, propensity, outcome, study)
+    analysis = assemble(table, sample, fit_all(table, sample, study), study)
     estimated = estimate(analysis, sample, study)
     shards = [bootstrap(analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
     return combine([(estimated, shards)], study)

@@ -9,7 +9,18 @@ from pathlib import Path
 from drflow import __version__
 
 PACKAGE = Path(__file__).parent
-_LIBRARIES = ("autograd", "formulaic", "jinja2", "matplotlib", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
+_LIBRARIES = (
+    "autograd",
+    "formulaic",
+    "jinja2",
+    "matplotlib",
+    "numpy",
+    "pandas",
+    "pyarrow",
+    "scikit-learn",
+    "scipy",
+    "snakemake",
+)
 
 
 @cache

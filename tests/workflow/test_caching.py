@@ -73,6 +73,25 @@ def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
 
 
+def test_learners_and_candidates_are_cached_fits(folder):
+    forest = {"learner": "random_forest", "n_estimators": 10}
+    assert folder.run(outcome_model=forest, estimators=["aipw"]) == EVERYTHING[3:]
+    assert folder.run(outcome_model=forest, estimators=["tmle"], truncate=0.1, bootstrap=0) == [
+        "estimate",
+        "combine",
+        "report",
+    ]
+    # The workflow fitted its folds on two cores, and Python fits them on one.
+    assert_same_numbers(
+        folder.estimates(), in_python(folder, outcome_model=forest, estimators="tmle", truncate=0.1), tolerance=1e-12
+    )
+    candidates = {"propensity_model": ["x"], "outcome_model": ["x", "z"]}
+    folder.run(candidates=candidates, bootstrap=0)
+    stages = json.loads((folder.results / "provenance.json").read_text())["stages"]
+    assert [each["reused"] for each in stages if each["stage"] == "fit_outcome"] == [True, False, False]
+    assert_same_numbers(folder.estimates(), in_python(folder, candidates=candidates, bootstrap=0))
+
+
 def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
     frame = worlds.missing(300)
     frame.to_csv(empty.path / "table.csv")

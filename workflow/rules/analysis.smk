@@ -44,10 +44,11 @@ rule fit_propensity:
         "data/store/fit_propensity/{key}.log",
     conda:
         "../envs/drflow.yaml"
+    threads: drflow.threads("fit_propensity")
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages fit_propensity {wildcards.key} 2> {log:q}"
+        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.stages fit_propensity {wildcards.key} 2> {log:q}"
 
 
 rule fit_outcome:
@@ -59,10 +60,11 @@ rule fit_outcome:
         "data/store/fit_outcome/{key}.log",
     conda:
         "../envs/drflow.yaml"
+    threads: drflow.threads("fit_outcome")
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages fit_outcome {wildcards.key} 2> {log:q}"
+        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.stages fit_outcome {wildcards.key} 2> {log:q}"
 
 
 rule estimate:

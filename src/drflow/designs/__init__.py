@@ -8,7 +8,7 @@ from typing import Any, Protocol, cast
 from drflow.designs.sample import Sample
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimable, Estimate
-from drflow.study.schema import Point
+from drflow.study.keys import Point
 from drflow.tables.table import Table
 
 

@@ -1,6 +1,7 @@
 """The analysis of a design whose subjects pass through steps, with the diagnostics that all such designs share."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from drflow.designs.targets import BaselineTarget, means_target, widening_notes
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.cohorts import Cohort, Followed
+from drflow.diagnostics.fitted import fitted_values
+from drflow.diagnostics.learning import out_of_fold
 from drflow.diagnostics.overlap import overlap
 from drflow.diagnostics.weights import weight_summary
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import Weighting
 from drflow.nuisance.gates.response import Response
+from drflow.nuisance.learning.learned import Learned
 from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
 from drflow.sequential.problem import Problem, Step
@@ -43,22 +47,26 @@ def sequential_analysis(
     def diagnose() -> Diagnostics:
         followed = Followed(Batch(sample.units.weights[None], full_sample=True), sample.units, problems[-1], visits)
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
-        notes = [
-            note for step in steps for model in (*(g.model for g in step.gates), step.model) for note in model.notes
-        ]
+        working: list[Any] = [model for step in steps for model in (*(gate.model for gate in step.gates), step.model)]
+        notes = [note for model in working for note in model.notes]
         notes += widening_notes(problems, study.estimators or [])
         return (
             Diagnostics(notes=notes)
             + overlap(followed, options)
             + weight_summary(followed, cohorts)
             + balance(followed, cohorts, covariates, sample.dose)
+            + out_of_fold([model for model in working if isinstance(model, Learned)], sample.units.weights)
+            + (
+                fitted_values(followed, sample.first_rows, options)
+                if getattr(study, "export_fitted", False)
+                else Diagnostics()
+            )
             + more()
         )
 
     nodes = max(len(step.measure) for step in steps)
-    columns = sum(
-        len(model.columns) * len(model.parts) for step in steps for model in (step.model, step.gates[0].model)
-    )
+    both = [model for step in steps for model in (step.model, step.gates[0].model) if isinstance(model, WorkingModel)]
+    columns = sum(len(model.columns) * len(model.parts) for model in both)
     terms, parameters = len(problems[-1].estimand.terms), problems[-1].worlds[0][0].shape[1]
     wide = columns * len(problems[-1].endpoints) + 2 * nodes * (terms + 1) * parameters
     return Analysis(problems, diagnose, len(steps) * len(problems) * max(nodes, parameters) // 2 + 1, wide)

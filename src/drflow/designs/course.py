@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drflow.designs import follow_up, roles
-from drflow.designs.models import Settings
 from drflow.designs.panel import Panel
 from drflow.designs.sample import Levels, Sample
+from drflow.designs.specification import Settings
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.errors import InputError, count
 from drflow.notes import CAUTION, Note

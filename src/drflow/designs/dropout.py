@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from drflow.designs import Analysis, follow_up, models
+from drflow.designs import Analysis, follow_up, learning, models
 from drflow.designs.analysis import sequential_analysis
 from drflow.designs.panel import Panel
 from drflow.designs.sample import Sample
 from drflow.designs.selection import Selection
+from drflow.designs.specification import Specification, by_level
 from drflow.designs.targets import baseline_target
 from drflow.designs.time_target import time_target
 from drflow.diagnostics.cohorts import Cohort
@@ -43,7 +45,7 @@ def prepare(table: Table, study: Dropout) -> Sample:
     )
 
 
-def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[models.Specification, Rows]]:
+def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[Specification, Rows]]:
     """Each visit's model, and those at risk: they were seen at the visit before."""
     for visit, at_risk in enumerate([np.ones(panel.size, dtype=bool), *seen[:-1]]):
         yield follow_up.visit_model(panel, key, visit), Rows(panel.reader(visit), at_risk)
@@ -67,17 +69,25 @@ def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
 def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Response]:
     each = _models(Panel(table, study, sample.rows), sample.seen, "propensity_model")
     return [
-        models.fit_response(model, rows, stayed, sample, models.by_level(model.formula, sample.arms))
+        models.fit_response(model, rows, stayed, sample, by_level(model.formula, sample.arms))
         for (model, rows), stayed in zip(each, sample.seen, strict=True)
     ]
 
 
-def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[WorkingModel]:
-    each = _models(Panel(table, study, sample.rows), sample.seen, "outcome_model")
-    return [
-        models.fit_observed(model, rows, outcome, sample, models.by_level(model.formula, sample.arms))
-        for (model, rows), outcome in zip(each, sample.outcomes, strict=True)
+def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[Any]:
+    each = list(
+        zip(_models(Panel(table, study, sample.rows), sample.seen, "outcome_model"), sample.outcomes, strict=True)
+    )
+    if not any(model.learner for (model, _), _ in each):
+        return [
+            models.fit_regression(model, rows, y, sample, by_level(model.formula, sample.arms))
+            for (model, rows), y in each
+        ]
+    tasks = [
+        learning.task(model, sample.family, rows, ~np.isnan(y), by_level(model.formula, sample.arms))
+        for (model, rows), y in each
     ]
+    return learning.learn(tasks, dict(enumerate(sample.outcomes)), *each[0][0], sample)
 
 
 def assemble(

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from drflow.designs import models, roles
+from drflow.designs import roles
 from drflow.designs.panel import Panel
 from drflow.designs.sample import Sample
 from drflow.designs.selection import COMPLETE_CASES, Selection
+from drflow.designs.specification import Specification, specify
 from drflow.errors import InputError, count, listing
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
@@ -19,7 +20,7 @@ from drflow.study.schema import RepeatedOutcomes
 from drflow.tables.columns import is_missing, label
 
 
-def visit_model(panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False) -> models.Specification:
+def visit_model(panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False) -> Specification:
     """One visit's working model. With `own_role` it may use that visit's treatment. `first` is the first visit."""
     study, where = panel.study, f" at visit {label(panel.labels[visit])}"
     barred = {
@@ -28,7 +29,11 @@ def visit_model(panel: Panel, key: str, visit: int, *, first: int = 0, own_role:
     }
     if study.role == "treatment":
         barred[vars(study)["outcome"]] = "the outcome, which lies in the future"
-    specification = models.specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
+    specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
+    if specification.is_column and key == "outcome_model":
+        raise InputError(
+            "Over several visits, the outcome model regresses its own predictions, so it cannot be a column."
+        )
     formula = specification.formula
     if not specification.stated:
         formula += sum_of(spelled(panel.role(earlier, visit)) for earlier in range(first, visit))
@@ -67,7 +72,7 @@ def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list
     return list(followed)
 
 
-def require_past(specification: models.Specification, rows: Rows, stayed: Array) -> None:
+def require_past(specification: Specification, rows: Rows, stayed: Array) -> None:
     """A column that just those who stay have was measured too late to predict who stays."""
     left = ~stayed[rows.included]
     for reference in specification.formula.references:

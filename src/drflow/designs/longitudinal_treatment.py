@@ -1,22 +1,24 @@
 """A binary treatment that changes over time. At each visit: covariates, then treatment, then perhaps dropout."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from drflow.designs import Analysis, follow_up, models, roles
+from drflow.designs import Analysis, follow_up, learning, models, roles
 from drflow.designs.analysis import sequential_analysis
 from drflow.designs.course import Course
 from drflow.designs.panel import Panel
 from drflow.designs.sample import Sample
 from drflow.designs.selection import Selection
-from drflow.designs.structural import regime_means, structural_formula, structural_model
+from drflow.designs.specification import POOLED, Specification
+from drflow.designs.structural import Target, regime_means, structural_formula, structural_model
 from drflow.errors import InputError
 from drflow.notes import CAUTION, Note
-from drflow.nuisance.gates.binary import BinaryTreatment
 from drflow.nuisance.gates.gate import Gate, Weighting
 from drflow.nuisance.matrix import Rows
-from drflow.nuisance.regression import Strata, WorkingModel, fitted_to
+from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.sequential.problem import Step
 from drflow.study.formula import Formula, explained, spelled, sum_of
 from drflow.study.schema import LongitudinalTreatment
@@ -38,19 +40,27 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
     labels = course.treatments[0].labels
     coding.append(Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}."))
     outcomes, visits = [np.where(course.passed[-1], outcome, np.nan)], [panel.labels[each] for each in course.visits]
-    return Sample(panel.rows, units, family, outcomes, visits=visits, flow=kept.flow, notes=kept.notes + coding + few)
+    return Sample(
+        panel.rows,
+        units,
+        family,
+        outcomes,
+        visits=visits,
+        course=np.sum([each.codes == 1 for each in course.treatments], axis=0),
+        flow=kept.flow,
+        notes=kept.notes + coding + few,
+    )
 
 
 def _course(table: Table, sample: Sample, study: LongitudinalTreatment) -> Course:
     return Course.of(Panel(table, study, sample.rows), "censor", [])
 
 
-def _specify(course: Course, key: str, step: int) -> models.Specification:
+def _specify(course: Course, key: str, step: int) -> Specification:
     visit, own_role = course.visits[step], key != "propensity_model"
     specification = follow_up.visit_model(course.panel, key, visit, first=course.visits[0], own_role=own_role)
-    if key == "response_model" and not specification.stated:
-        formula = sum_of([spelled(course.present(step))]) + _specify(course, "propensity_model", step).formula
-        return replace(specification, formula=formula, notes=())
+    if key == "response_model" and not (specification.stated or specification.learner):
+        return _specify(course, "propensity_model", step).for_response(sum_of([spelled(course.present(step))]))
     return specification
 
 
@@ -77,44 +87,52 @@ def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str
 def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Gate]]:
     course, gates = _course(table, sample, study), []
     for step in course.steps:
-        rows, treated = course.rows(step), 1.0 * (course.treatments[step].codes == 1)
-        model = _specify(course, "propensity_model", step).build("binomial", rows, rows.included)
-        own: list[Gate] = [BinaryTreatment(fitted_to(model, treated, sample.units.weights), treated)]
+        rows = course.rows(step)
+        own = [models.fit_treatment(_specify(course, "propensity_model", step), rows, course.treatments[step], sample)]
         if (course.passed[step] != rows.included).any():
             response, stayed = _specify(course, "response_model", step), course.passed[step]
             follow_up.require_past(response, rows, stayed)
-            own.append(models.fit_response(response, rows, stayed, sample, models.POOLED, course.settings(step)))
+            own.append(models.fit_response(response, rows, stayed, sample, POOLED, course.settings(step)))
         gates.append(own)
     return gates
 
 
-def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[WorkingModel]:
+def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[Any]:
     """Only the last visit's response is data. The earlier ones regress predictions, which depend on the estimator."""
     course = _course(table, sample, study)
-    specifications, built = [_specify(course, "outcome_model", step) for step in course.steps], []
-    blind = all(
-        course.step_of(ref, step) is None for step, own in enumerate(specifications) for ref in own.formula.references
-    )
+    each, outcome = list(_outcome_models(course, study)), sample.outcomes[0]
+    arguments = [
+        (sample.family, course.rows(step), course.passed[step], strata, course.settings(step))
+        for step, (_, strata) in enumerate(each)
+    ]
+    if not any(specification.learner for specification, _ in each):
+        built = [specification.build(*own) for (specification, _), own in zip(each, arguments, strict=True)]
+        return [*built[:-1], models.fit_outcome_model(built[-1], outcome, sample)]
+    tasks = [learning.task(specification, *own) for (specification, _), own in zip(each, arguments, strict=True)]
+    shares = [route.shares for route in _target(course, [], sample, study)[0].endpoints[0].routes]
+    return learning.learn(tasks, {course.steps[-1]: outcome}, each[0][0], course.rows(0), sample, shares)
+
+
+def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tuple[Specification, Strata]]:
+    specifications = [_specify(course, "outcome_model", step) for step in course.steps]
+    named = [
+        {course.step_of(each, step) for each in own.formula.references} - {None}
+        for step, own in enumerate(specifications)
+    ]
     for step, specification in enumerate(specifications):
-        if course.present(step) in specification.formula.references:
-            strata = models.POOLED
-        elif blind and study.target_model is None:
-            strata = _by_regime(course, step)
-        else:
-            strata = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
-        if (
-            step
-            and study.target_model
-            and all(course.step_of(ref, step) in (None, step) for ref in specification.formula.references)
-        ):
-            text = (
-                f"The {specification.name} names no earlier treatment, so it takes them to act only through its terms."
-            )
+        if not any(named) and study.target_model is None:
+            yield specification, _by_regime(course, step)
+            continue
+        if step and named[step] <= {step}:
+            text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
             specification = replace(specification, notes=(*specification.notes, Note(text, CAUTION)))
-        built.append(
-            specification.build(sample.family, course.rows(step), course.passed[step], strata, course.settings(step))
-        )
-    return [*built[:-1], models.fit_outcome_model(built[-1], sample.outcomes[0], sample)]
+        by_treatment = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
+        yield specification, POOLED if step in named[step] else by_treatment
+
+
+def _target(course: Course, steps: list[Step], sample: Sample, study: LongitudinalTreatment) -> Target:
+    outcome = steps[-1].model.own_response if steps else sample.outcomes[0]
+    return (structural_model if study.target_model else regime_means)(course, steps, outcome, sample)
 
 
 def _by_regime(course: Course, step: int) -> Strata:
@@ -137,7 +155,7 @@ def assemble(
         Step(course.at_risk[step], course.passed[step], propensity[step], outcome[step], rule, np.ones(2))
         for step in course.steps
     ]
-    problem, cohorts, found = (structural_model if study.target_model else regime_means)(course, steps, sample)
+    problem, cohorts, found = _target(course, steps, sample, study)
     histories = [
         (rows, [course.without_treatments(formula, step) for formula in formulas])
         for step, (rows, formulas) in enumerate(_histories(course))

@@ -6,6 +6,7 @@ from drflow.designs import Analysis, models, roles
 from drflow.designs.analysis import missing_at_random
 from drflow.designs.sample import Sample
 from drflow.designs.selection import Selection
+from drflow.designs.specification import POOLED, Specification, checked_formula, specify
 from drflow.designs.targets import baseline_target
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.regression import WorkingModel
@@ -14,12 +15,12 @@ from drflow.study.schema import MissingOutcome, Study
 from drflow.tables.table import Table
 
 
-def _specify(table: Table, study: MissingOutcome, key: str) -> models.Specification:
+def _specify(table: Table, study: MissingOutcome, key: str) -> Specification:
     modelled = None if key == "propensity_model" else study.outcome
-    return models.specify(table, study, key, {study.outcome: "the outcome"}, modelled)
+    return specify(table, study, key, {study.outcome: "the outcome"}, modelled)
 
 
-def _specifications(table: Table, study: MissingOutcome) -> list[models.Specification]:
+def _specifications(table: Table, study: MissingOutcome) -> list[Specification]:
     keys = ["propensity_model", "outcome_model", *(["target_model"] if study.target_model else [])]
     return [_specify(table, study, key) for key in keys]
 
@@ -36,7 +37,10 @@ def outcome_sample(
         table.require(outcome)
     kept = Selection(table, study)
     if study.missing_covariates == "drop":
-        kept.drop_incomplete(formulas(), spared)
+        candidates = [text for _, texts in getattr(study, "candidates", None) or [] for text in texts]
+        kept.drop_incomplete(
+            [*formulas(), *(checked_formula(table, text, "'candidates'", {}) for text in candidates)], spared
+        )
     outcomes, family, coding = roles.outcomes([kept.read(outcome)], [outcome], study.family)
     units, few = roles.units_of(kept.read, len(kept.rows), study)
     return Sample(kept.rows, units, family, outcomes, flow=kept.flow, notes=kept.notes + coding + few)
@@ -49,11 +53,13 @@ def check(table: Table, sample: Sample, study: MissingOutcome) -> set[str]:
 
 def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Response:
     specification, observed = _specify(table, study, "propensity_model"), sample.seen[0]
-    return models.fit_response(specification, sample.view(table), observed, sample, models.POOLED)
+    return models.fit_response(specification, sample.view(table), observed, sample, POOLED)
 
 
 def fit_outcome(table: Table, sample: Sample, study: MissingOutcome) -> WorkingModel:
-    return models.fit_observed(_specify(table, study, "outcome_model"), sample.view(table), sample.outcomes[0], sample)
+    return models.fit_regression(
+        _specify(table, study, "outcome_model"), sample.view(table), sample.outcomes[0], sample
+    )
 
 
 def assemble(

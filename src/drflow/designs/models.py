@@ -1,98 +1,23 @@
-"""Building the working models that a study describes."""
+"""Fitting the working models that a study describes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from drflow.designs import learning
 from drflow.designs.sample import Levels, Sample
-from drflow.errors import InputError, count
+from drflow.designs.specification import POOLED, Settings, Specification
+from drflow.errors import count
 from drflow.notes import CAUTION, Note
+from drflow.nuisance.gates.binary import BinaryTreatment
+from drflow.nuisance.gates.gate import Gate
+from drflow.nuisance.gates.multinomial import LearnedLevels, MultiTreatment
 from drflow.nuisance.gates.response import Response
-from drflow.nuisance.matrix import Matrices, Rows, design_matrices
+from drflow.nuisance.matrix import Matrices, Rows
 from drflow.nuisance.regression import Fit, Strata, WorkingModel, fitted_to, working_model
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained, main_effects, parse_formula
-from drflow.study.schema import Study, Visit
-from drflow.tables.columns import Column
-from drflow.tables.table import Table
-
-Settings = Sequence[Mapping[Reference, Column]]
-POOLED = Strata()
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A working model as the study states it."""
-
-    name: str  # for messages: "propensity model"
-    source: str  # the key that gave the formula
-    formula: Formula
-    gaps: str = "error"
-    notes: tuple[Note, ...] = ()
-    stated: bool = True  # as a formula, and not left to the default
-
-    def matrices(self, rows: Rows, settings: Settings = ()) -> Matrices:
-        with explained(self.source):
-            matrices = design_matrices(self.formula, rows, settings, self.gaps)
-        return replace(matrices, notes=[*self.notes, *matrices.notes])
-
-    def build(
-        self, family: str, rows: Rows, fitted: Array, strata: Strata = POOLED, settings: Settings = ()
-    ) -> WorkingModel:
-        matrices = self.matrices(rows, settings)
-        return working_model(self.name, str(self.formula), family, matrices, fitted, rows.included, strata)
-
-
-def specify(
-    table: Table,
-    study: Study,
-    key: str,
-    barred: Mapping[str, str],
-    modelled: str | None = None,
-    visit: Visit | None = None,
-) -> Specification:
-    """The visit's model under `key`, or else the study's, or else the covariates.
-
-    `barred` gives the columns that it must not use, and what each is. `modelled` may stand left of `~`.
-    """
-    text, name = getattr(visit, key, None) or getattr(study, key), key.replace("_", " ")
-    if text is not None:
-        formula = checked_formula(table, text, repr(key), barred, modelled)
-        return Specification(name, repr(key), formula, study.missing_covariates)
-    unadjusted = Note(f"The {name} has no baseline covariates to adjust for. Set 'covariates' or {key!r}.", CAUTION)
-    formula = check_columns(table, main_effects(study.covariates or []), "'covariates'", barred)
-    notes = (unadjusted,) if study.covariates is None else ()
-    return Specification(name, "'covariates'", formula, study.missing_covariates, notes, stated=False)
-
-
-def checked_formula(
-    table: Table, text: str, source: str, barred: Mapping[str, str], modelled: str | None = None
-) -> Formula:
-    with explained(source):
-        formula = parse_formula(text)
-        if modelled is not None and formula.response not in (None, modelled):
-            raise InputError(f"this is a model for {modelled!r}, not {formula.response!r}. Give the right side only.")
-    return check_columns(table, formula, source, barred)
-
-
-def check_columns(table: Table, formula: Formula, source: str, barred: Mapping[str, str]) -> Formula:
-    with explained(source):
-        for reference in formula.references:
-            table.require(reference.name)
-            if reference.name in barred and reference == Reference(reference.name):
-                raise InputError(
-                    f"{reference.name!r} is {barred[reference.name]}, so it cannot be used here. Remove it."
-                )
-    return formula
-
-
-def by_level(formula: Formula, levels: Levels | None, counterfactual: bool = False) -> Strata:
-    """A formula that does not name the arms is fitted in each of them."""
-    if levels is None or formula.names(levels.column):
-        return POOLED
-    return Strata(levels.described, levels.codes, range(len(levels.labels)) if counterfactual else None)
+from drflow.study.formula import main_effects
 
 
 def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> WorkingModel:
@@ -115,36 +40,75 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
     return replace(model, notes=notes)
 
 
-def fit_observed(
+def fit_regression(
     specification: Specification,
     rows: Rows,
     outcome: Array,
     sample: Sample,
     strata: Strata = POOLED,
     settings: Settings = ({},),
-) -> WorkingModel:
+) -> Any:
     """The regression of an outcome, among those for whom it was observed."""
-    model = specification.build(sample.family, rows, ~np.isnan(outcome), strata, settings)
-    return fit_outcome_model(model, outcome, sample)
+    seen = ~np.isnan(outcome)
+    if specification.is_column:
+        arms = (
+            (sample.arms.labels, sample.arms.codes) if sample.arms and len(settings) > 1 else ([""] * len(settings), 0)
+        )
+        return learning.from_columns(specification, sample.family, rows, np.nan_to_num(outcome), seen, *arms)
+    if specification.learner:
+        task = learning.task(specification, sample.family, rows, seen, strata, settings)
+        return learning.learn([task], {0: outcome}, specification, rows, sample)[0]
+    return fit_outcome_model(specification.build(sample.family, rows, seen, strata, settings), outcome, sample)
+
+
+def fit_treatment(specification: Specification, rows: Rows, levels: Levels, sample: Sample) -> Gate:
+    """The gate of a discrete treatment."""
+    binary, codes, weights = len(levels.labels) == 2, np.maximum(levels.codes, 0), sample.units.weights
+    family, response = "binomial" if binary else "multinomial", 1.0 * codes
+    model: Any
+    if specification.is_column:
+        arms = () if binary else (levels.labels, codes)
+        model = learning.from_columns(specification, family, rows, response, rows.included, *arms)
+    elif specification.learner:
+        task = replace(
+            learning.task(specification, family, rows, rows.included), classes=0 if binary else len(levels.labels)
+        )
+        model = learning.learn([task], {0: response}, specification, rows, sample)[0]
+    elif binary:
+        model = fitted_to(specification.build(family, rows, rows.included), response, weights)
+    else:
+        return MultiTreatment(specification.build(family, rows, rows.included), codes, levels.labels).fitted(weights)
+    return BinaryTreatment(model, response) if binary else LearnedLevels(model, codes, levels.labels)
 
 
 def fit_response(
     specification: Specification, rows: Rows, stayed: Array, sample: Sample, strata: Strata, settings: Settings = ({},)
 ) -> Response:
     """The gate of staying observed."""
-    if stayed[rows.included].all():
+    modelled, response = _modelled(rows.included, stayed, strata), 1.0 * stayed
+    if not modelled.any():
         specification = replace(specification, formula=main_effects([]), notes=())
+    elif specification.is_column:
+        given = learning.from_columns(specification, "binomial", rows, response, rows.included, [""] * len(settings))
+        return Response(given, response, rows.included)  # type: ignore[arg-type]
+    elif specification.learner:
+        task = learning.task(specification, "binomial", rows, modelled, strata, settings, modelled)
+        return Response(learning.learn([task], {0: response}, specification, rows, sample)[0], response, modelled)  # type: ignore[arg-type]
     return response_gate(specification, specification.matrices(rows, settings), rows.included, stayed, sample, strata)
+
+
+def _modelled(at_risk: Array, stayed: Array, strata: Strata) -> Array:
+    assigned = np.broadcast_to(strata.taken, len(stayed))
+    return at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~stayed]))
 
 
 def response_gate(
     specification: Specification, matrices: Matrices, at_risk: Array, stayed: Array, sample: Sample, strata: Strata
 ) -> Response:
     """A stratum that loses nobody gets no model."""
-    assigned, notes = np.broadcast_to(strata.taken, len(stayed)), []
-    modelled = at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~stayed]))
+    modelled, notes = _modelled(at_risk, stayed, strata), []
     for stratum, label in enumerate(strata.labels):
-        if not modelled[assigned == stratum].any():
+        if not (modelled & (strata.taken == stratum)).any():
             where = f" among {label}" if label else ""
             notes.append(Note(f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."))
     model = working_model(

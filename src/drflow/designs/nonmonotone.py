@@ -13,6 +13,7 @@ from drflow.designs.panel import Panel
 from drflow.designs.sample import Sample
 from drflow.designs.selection import Selection
 from drflow.designs.sharing import repeated_sample, shared_matrices
+from drflow.designs.specification import Specification, by_level
 from drflow.designs.targets import baseline_target
 from drflow.designs.time_target import time_target
 from drflow.diagnostics import Diagnostics
@@ -24,7 +25,8 @@ from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Matrices
 from drflow.nuisance.regression import Strata, WorkingModel, working_model
 from drflow.numerics.losses import FAMILIES
-from drflow.study.schema import Nonmonotone, Point
+from drflow.study.keys import Point
+from drflow.study.schema import Nonmonotone
 from drflow.tables.columns import is_missing
 from drflow.tables.table import Table
 from drflow.tilting.sensitivity import Block, Sensitivity
@@ -68,13 +70,13 @@ def _blocks(sample: Sample, study: Nonmonotone) -> list[list[int]]:
 
 def _designs(
     table: Table, sample: Sample, study: Nonmonotone, key: str
-) -> Iterator[tuple[models.Specification, Matrices, Sample, Strata]]:
+) -> Iterator[tuple[Specification, Matrices, Sample, Strata]]:
     panel = Panel(table, study, sample.rows)
     for visits in _blocks(sample, study):
         each = [past_model(panel, sample.seen, key, visit) for visit in visits]
         by_visit = [specification.matrices(rows, [{}]) for specification, rows in each]
         specification, block = each[-1][0], repeated_sample(sample, visits)
-        strata = models.by_level(specification.formula, block.arms)
+        strata = by_level(specification.formula, block.arms)
         if len(visits) == 1:
             yield specification, by_visit[0], block, strata
         else:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from drflow.designs import follow_up, models
+from drflow.designs import follow_up
 from drflow.designs.panel import Panel
+from drflow.designs.specification import Specification
 from drflow.errors import InputError
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
@@ -15,7 +16,7 @@ from drflow.study.formula import explained, spelled, sum_of
 from drflow.tables.columns import Column, is_missing
 
 
-def past_model(panel: Panel, seen: list[Array], key: str, visit: int) -> tuple[models.Specification, Rows]:
+def past_model(panel: Panel, seen: list[Array], key: str, visit: int) -> tuple[Specification, Rows]:
     """A value from a missed visit counts as 0, and the formula gets that visit's indicator if it has none."""
     specification = follow_up.visit_model(panel, key, visit)
     formula = specification.formula

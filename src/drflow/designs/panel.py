@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.designs import roles
-from drflow.designs.sample import wide_reader
+from drflow.designs.sample import first_rows, wide_reader
 from drflow.designs.selection import Selection
 from drflow.errors import InputError, count, listing
 from drflow.numerics import Array
@@ -57,7 +57,7 @@ class Panel:
 
     @cached_property
     def first_rows(self) -> Array:
-        return self.rows[(self.rows >= 0).argmax(axis=0), np.arange(self.size)] if self.long else self.rows
+        return first_rows(self.rows)
 
     @cached_property
     def labels(self) -> list[str | float]:

@@ -8,6 +8,7 @@ from drflow.designs import Analysis, models, roles
 from drflow.designs.analysis import sequential_analysis
 from drflow.designs.missing_outcome import outcome_sample
 from drflow.designs.sample import Sample
+from drflow.designs.specification import POOLED, Settings, Specification, by_level, specify
 from drflow.designs.targets import target_matrices
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
@@ -16,10 +17,8 @@ from drflow.errors import InputError, count
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms, mean_terms
 from drflow.notes import CAUTION, Note
-from drflow.nuisance.gates.binary import BinaryTreatment
 from drflow.nuisance.gates.dose import Dose, Stabiliser
 from drflow.nuisance.gates.gate import Gate, Weighting
-from drflow.nuisance.gates.multinomial import MultiTreatment
 from drflow.nuisance.matrix import Matrices
 from drflow.nuisance.regression import WorkingModel, fitted_to
 from drflow.numerics import Array
@@ -52,12 +51,12 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
     return replace(sample, arms=arms)
 
 
-def _specify(table: Table, study: PointTreatment, key: str) -> models.Specification:
+def _specify(table: Table, study: PointTreatment, key: str) -> Specification:
     barred = {study.outcome: "the outcome"}
     if key == "propensity_model" or getattr(study, key) is None:
         barred[study.treatment] = "the treatment"
     modelled = {"propensity_model": study.treatment, "response_model": None}.get(key, study.outcome)
-    return models.specify(table, study, key, barred, modelled)
+    return specify(table, study, key, barred, modelled)
 
 
 def _formulas(table: Table, study: PointTreatment) -> list[Formula]:
@@ -73,6 +72,10 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
         _stabiliser(sample.dose, sample)
+        if _specify(table, study, "propensity_model").learner or _specify(table, study, "outcome_model").is_column:
+            raise InputError(
+                "A continuous treatment needs a formula for its density, and no outcome column. Give formulas."
+            )
     asked = {
         "target_model": study.target_model,
         "continuous": sample.arms is None,
@@ -88,7 +91,7 @@ def _stabiliser(dose: Array, sample: Sample) -> Stabiliser:
     return Stabiliser(float(low), float(high))
 
 
-def _settings(sample: Sample, study: PointTreatment) -> models.Settings:
+def _settings(sample: Sample, study: PointTreatment) -> Settings:
     """The treatment column under each option."""
     if sample.arms is not None:
         return [{Reference(study.treatment): sample.arms.constant(level)} for level in range(len(sample.arms.labels))]
@@ -103,25 +106,21 @@ def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
 
 
 def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Gate]:
-    specification, rows, weights = _specify(table, study, "propensity_model"), sample.view(table), sample.units.weights
-    model = specification.build("binomial" if sample.dose is None else "gaussian", rows, sample.everyone)
-    gate: Gate
-    if sample.arms is None:
-        assert sample.dose is not None
-        gate = Dose(fitted_to(model, sample.dose, weights), sample.dose, _stabiliser(sample.dose, sample))
-    elif len(sample.arms.labels) == 2:
-        gate = BinaryTreatment(fitted_to(model, sample.arms.codes * 1.0, weights), sample.arms.codes * 1.0)
+    specification, rows = _specify(table, study, "propensity_model"), sample.view(table)
+    if sample.arms is not None:
+        gate = models.fit_treatment(specification, rows, sample.arms, sample)
     else:
-        gate = MultiTreatment(model, sample.arms.codes, sample.arms.labels).fitted(weights)
+        assert sample.dose is not None
+        model = fitted_to(specification.build("gaussian", rows, sample.everyone), sample.dose, sample.units.weights)
+        gate = Dose(model, sample.dose, _stabiliser(sample.dose, sample))
     observed = sample.seen[0]
     if observed.all():
         return [gate]
     if study.response_model is None:
-        formula = _treatment_term(sample, study) + specification.formula
-        response = replace(specification, name="response model", formula=formula)
+        response = specification.for_response(_treatment_term(sample, study))
     else:
         response = _specify(table, study, "response_model")
-    return [gate, models.fit_response(response, rows, observed, sample, models.POOLED, _settings(sample, study))]
+    return [gate, models.fit_response(response, rows, observed, sample, POOLED, _settings(sample, study))]
 
 
 def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingModel:
@@ -130,9 +129,9 @@ def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingM
         note = Note(f"The outcome model does not name {study.treatment!r}, so a straight line in it was added.")
         formula = _treatment_term(sample, study) + specification.formula
         specification = replace(specification, formula=formula, notes=(*specification.notes, note))
-    strata = models.by_level(specification.formula, sample.arms, counterfactual=True)
+    strata = by_level(specification.formula, sample.arms, counterfactual=True)
     rows, settings = sample.view(table), _settings(sample, study)
-    return models.fit_observed(specification, rows, sample.outcomes[0], sample, strata, settings)
+    return models.fit_regression(specification, rows, sample.outcomes[0], sample, strata, settings)
 
 
 def assemble(

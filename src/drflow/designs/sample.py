@@ -28,11 +28,14 @@ class Levels:
     # The levels as numbers, if the column holds numbers.
     numbers: list[float] | None = None
 
+    def column_of(self, codes: Array) -> Column:
+        if self.numbers is not None:
+            return np.array(self.numbers)[codes]
+        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object))
+
     def constant(self, level: int) -> Column:
         """The column as it would be if everyone had one level."""
-        if self.numbers is not None:
-            return np.full(len(self.codes), self.numbers[level])
-        return pd.Categorical.from_codes(np.full(len(self.codes), level), pd.Index(self.labels, dtype=object))
+        return self.column_of(np.full(len(self.codes), level))
 
     def reference_first(self, codes: Array) -> Column:
         """A category whose coefficients compare with the reference."""
@@ -58,6 +61,7 @@ class Sample:
     arms: Levels | None = None  # a discrete treatment, or the groups
     dose: Array | None = None  # a continuous treatment
     visits: list[str | float] = field(default_factory=list)
+    course: Array | None = None  # of a treatment that changes: the number of treated visits
     flow: list[tuple[str, int]] = field(default_factory=list)  # rows read, excluded and analysed
     notes: list[Note] = field(default_factory=list)
 
@@ -68,6 +72,10 @@ class Sample:
     @property
     def seen(self) -> list[Array]:
         return [~np.isnan(outcome) for outcome in self.outcomes]
+
+    @property
+    def first_rows(self) -> Array:
+        return first_rows(self.rows)
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:
         """Each arm's label and members; or, without arms, everyone's."""
@@ -90,3 +98,8 @@ def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:
         return column if len(rows) == table.size else pick(column, rows)
 
     return read
+
+
+def first_rows(rows: Array) -> Array:
+    """Each subject's earliest row in the table."""
+    return rows if rows.ndim == 1 else rows[(rows >= 0).argmax(axis=0), np.arange(rows.shape[1])]

@@ -8,6 +8,7 @@ from drflow.designs import Analysis, models, roles
 from drflow.designs.analysis import missing_at_random
 from drflow.designs.missing_outcome import outcome_sample
 from drflow.designs.sample import Sample
+from drflow.designs.specification import POOLED, Specification, specify
 from drflow.designs.targets import baseline_target, target_matrices
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.shadow import shadow_diagnostics
@@ -25,11 +26,11 @@ from drflow.tables.table import Table
 from drflow.tilting.shadow import Shadow
 
 
-def _specify(table: Table, study: ShadowStudy, key: str) -> models.Specification:
+def _specify(table: Table, study: ShadowStudy, key: str) -> Specification:
     if key == "shadow_model" and study.shadow_model is None:
         return replace(_specify(table, study, "outcome_model"), name="shadow model", notes=())
     barred = {study.outcome: "the outcome", study.shadow: "the shadow variable"}
-    specification = models.specify(table, study, key, barred)
+    specification = specify(table, study, key, barred)
     if key in ("propensity_model", "odds_ratio_model") and () not in specification.formula.terms:
         raise InputError(f"{key!r} needs an intercept. Remove '0' or '- 1'.")
     if key != "propensity_model":
@@ -65,7 +66,7 @@ def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
 def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Response:
     """The logistic fit at gamma = 0: the starting point, and the missing-at-random comparison."""
     return models.fit_response(
-        _specify(table, study, "propensity_model"), sample.view(table), sample.seen[0], sample, models.POOLED
+        _specify(table, study, "propensity_model"), sample.view(table), sample.seen[0], sample, POOLED
     )
 
 
@@ -77,7 +78,7 @@ def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[Workin
     family = "binomial" if np.isin(shadow, (0, 1)).all() else "gaussian"
     settings = [{y: np.full(len(shadow), value)} for value in (0.0, 1.0)]
     model = specification.build(family, rows.setting({y: np.nan_to_num(outcome)}), sample.seen[0], settings=settings)
-    first = models.fit_observed(_specify(table, study, "outcome_model"), rows, outcome, sample)
+    first = models.fit_regression(_specify(table, study, "outcome_model"), rows, outcome, sample)
     return [first, fitted_to(model, shadow, sample.units.weights)]
 
 

@@ -15,6 +15,7 @@ from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms, mean_terms
 from drflow.notes import Note
 from drflow.nuisance.matrix import Rows
+from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Problem, Step
 from drflow.study import limits
@@ -25,8 +26,8 @@ CUMULATIVE = Reference("cumulative")
 Target = tuple[Problem, list[Cohort], Diagnostics]
 
 
-def regime_means(course: Course, steps: Sequence[Step], sample: Sample) -> Target:
-    endpoint = always_and_never(steps[-1].model.own_response, [each.codes for each in course.treatments])
+def regime_means(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
+    endpoint = always_and_never(outcome, [each.codes for each in course.treatments])
     worlds = [(np.tile(unit, (sample.units.size, 1)), 1.0) for unit in np.eye(2)]
     problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [endpoint], worlds)
     cohorts = [
@@ -70,7 +71,7 @@ def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
     return formula, sum_of(map(spelled, others))
 
 
-def structural_model(course: Course, steps: Sequence[Step], sample: Sample) -> Target:
+def structural_model(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
     formulas = structural_formula(course)
     assert formulas is not None
     named, codes = _named(course, formulas[0]), [each.codes for each in course.treatments]
@@ -83,14 +84,14 @@ def structural_model(course: Course, steps: Sequence[Step], sample: Sample) -> T
         for world in worlds
     ]
     names, designs = stacked_designs(formulas[0], _baseline(course), settings)
-    endpoint, histories = regimes.endpoint(steps[-1].model.own_response, codes, designs)
+    endpoint, histories = regimes.endpoint(outcome, codes, designs)
     weighted = list(zip(designs, outlook[0][0], strict=True))
     problem = Problem(Estimand(coefficient_terms(names)), steps, [endpoint], weighted, FAMILIES[sample.family])
     cohorts = [
         Cohort(
             label,
             course.at_risk,
-            [(own == level) & step.passed for own, step in zip(codes, steps, strict=True)],
+            [(own == level) & passed for own, passed in zip(codes, course.passed, strict=True)],
             0,
             histories,
         )

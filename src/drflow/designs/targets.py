@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from pandas.api.types import union_categoricals
 
-from drflow.designs.models import Settings
 from drflow.designs.sample import Sample
+from drflow.designs.specification import Settings
 from drflow.errors import InputError, count, listing
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import Term, coefficient_terms, mean_terms

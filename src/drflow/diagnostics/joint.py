@@ -13,6 +13,7 @@ from drflow.numerics import Array
 COLUMNS = ["other_visit", "gamma", "gamma_reference", "estimator", "term", "covariance"]
 
 
+@np.errstate(all="ignore")
 def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -> Diagnostics:
     """From one estimator's estimates at one gamma, each with its derivatives with respect to the case weights."""
     if len(by_visit) < 2:

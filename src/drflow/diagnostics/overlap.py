@@ -12,6 +12,7 @@ from drflow.notes import CAUTION, INFO, SERIOUS, Note
 from drflow.nuisance.gates.dose import Dose
 from drflow.nuisance.gates.gate import NO_SUPPORT, Gate, Weighting
 from drflow.nuisance.gates.response import Response
+from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
 
 BINS = 40
@@ -85,6 +86,14 @@ def _support(followed: Followed, index: int, gate: Gate, options: Sequence[str])
     if not isinstance(gate, Response | Dose):
         what = " or ".join(label for label, own in zip(options, inverse, strict=True) if own.max() > 1 / SMALL)
     model = f"the {gate.model.name}"
+    if (
+        not step.rule.floor
+        and not isinstance(gate.model, WorkingModel)
+        and (probability.taken[0][step.passed] < NO_SUPPORT).any()
+    ):
+        raise InputError(
+            f"Some rows have no chance of what happened to them under {model}. Set 'truncate', or change it."
+        )
     if not impossible.any():
         if not unlikely.any() or isinstance(gate, Dose):
             return []

@@ -17,8 +17,11 @@ FEATURES = {
     "target_model": "a target_model",
     "continuous": "a continuous treatment",
     "population": "the treated or untreated as the population",
+    "learner": "a learner or a column of predictions, as it needs parametric models",
+    "known_probabilities": "a column of probabilities, as it needs a parametric propensity model",
 }
-ANY_TARGET = frozenset(FEATURES)
+EVERYTHING = frozenset(FEATURES)
+PARAMETRIC = EVERYTHING - {"learner"}
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,9 @@ class Estimator:
     name: str
     summary: str
     designs: tuple[str, ...]
-    # The working models that it uses: "propensity", "outcome", "either" (doubly robust) or "none".
+    # The working models that it uses: "propensity", "outcome", "either" (doubly robust), "any" or "none".
     needs: str
-    features: frozenset[str] = ANY_TARGET
+    features: frozenset[str] = EVERYTHING
     families: tuple[str, ...] = FAMILIES
     in_range: bool = True  # a risk stays in [0, 1]
     beats_weighting: bool = False  # no more asymptotic variance than `ipw`, if the propensity model is right
@@ -42,6 +45,7 @@ class Estimator:
     def assumption(self) -> str:
         return {
             "either": "Doubly robust: needs one of the two working models to be right.",
+            "any": "Multiply robust: needs any one candidate to be right.",
             "propensity": "Needs the propensity model to be right.",
             "outcome": "Needs the outcome model to be right.",
             "none": "Needs the covariates not to matter.",
@@ -60,10 +64,12 @@ ESTIMATORS = (
     Estimator("aipw", "Augmented inverse probability weighting", WITH_DROPOUT, "either", in_range=False),
     Estimator(
         "rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", WITH_DROPOUT, "either",
-        ANY_TARGET - {"population"}, beats_weighting=True, sandwich=False, wide=True,
+        frozenset({"target_model", "continuous"}), beats_weighting=True, sandwich=False, wide=True,
     ),
-    Estimator("wls", "Outcome model fitted with inverse probability weights", WITH_DROPOUT, "either"),
-    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", AT_RANDOM, "either"),
+    Estimator("wls", "Outcome model fitted with inverse probability weights", WITH_DROPOUT, "either",
+              PARAMETRIC),
+    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", AT_RANDOM, "either",
+              PARAMETRIC),
     Estimator("tmle", "Targeted maximum likelihood", AT_RANDOM, "either"),
     Estimator(
         "cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", ONE_STEP, "either", MEANS_ONLY,
@@ -78,6 +84,8 @@ ESTIMATORS = (
         MEANS_ONLY,
     ),
     Estimator("bounded_ipw", "Weights that balance the predicted outcome (Robins et al., 2007)", ONE_STEP, "either",
+              MEANS_ONLY),
+    Estimator("han_wang", "Weights that balance all the candidate models (Han and Wang, 2013)", ONE_STEP, "any",
               MEANS_ONLY),
     Estimator("ipw", "Inverse probability weighting, normalised", AT_RANDOM, "propensity"),
     Estimator("horvitz_thompson", "Inverse probability weighting, not normalised", WITH_DROPOUT, "propensity",
@@ -104,6 +112,14 @@ ESTIMATORS = (
             ("naive", "Complete cases, without adjustment", "none", True),
         )
     ),
+    *(
+        Estimator(name, summary, ("missing_covariate",), needs, MEANS_ONLY, package="missing_covariate")
+        for name, summary, needs in (
+            ("aipw", "Augmented inverse probability weighting of the regression's equations", "either"),
+            ("ipw", "Inverse probability weighting of the complete cases", "propensity"),
+            ("naive", "Complete cases, without adjustment", "none"),
+        )
+    ),
 )  # fmt: skip
 
 # The first is the headline. The other designs run all their estimators.
@@ -122,6 +138,8 @@ def choose(names: list[str] | None, design: str, family: str | None, features: s
     offered = of_design(design)
     obstacles = {name: _obstacle(entry, family, features) for name, entry in offered.items()}
     usable = [name for name, obstacle in obstacles.items() if not obstacle]
+    if not usable:
+        raise InputError(f"The design {design} does not support {next(iter(obstacles.values()))}.")
     if names is None or names == ["all"]:
         return [offered[name] for name in (usable if names else DEFAULTS.get(design, usable)) if name in usable]
     for name in names:

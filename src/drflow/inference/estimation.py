@@ -43,6 +43,18 @@ class Estimate:
     parameters: Array | None = None
     covariance: Array | None = None
     note: str = ""
+    method: str = "sandwich"  # of the covariance; "none" if not even the bootstrap is valid
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """One problem under several splits into folds. Its estimate is the average of theirs."""
+
+    problems: Sequence[Estimable]
+
+    @property
+    def estimand(self) -> Estimand:
+        return self.problems[0].estimand
 
 
 def solved(result: Array, reason: str) -> Array:
@@ -60,6 +72,8 @@ def estimate(name: str, function: EstimatorFunction, problem: Estimable, units: 
 def estimate_with_influence(
     name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool
 ) -> tuple[Estimate, Array | None]:
+    if isinstance(problem, Repeats):
+        return _averaged([estimate(name, function, each, units, sandwich) for each in problem.problems]), None
     remarks: list[str] = []
 
     def run(weights: Array) -> Array:
@@ -73,6 +87,15 @@ def estimate_with_influence(
         return Estimate(name, estimand, parameters, covariance, " ".join(dict.fromkeys(remarks))), derivatives
     except NoSolution as failure:
         return Estimate(name, problem.estimand, note=str(failure)), None
+
+
+def _averaged(splits: list[Estimate]) -> Estimate:
+    """The variance is the splits' average, plus the spread between them (Chernozhukov et al., 2018)."""
+    if failed := [each for each in splits if each.parameters is None]:
+        return failed[0]
+    values, own = np.array([each.parameters for each in splits]), [each.covariance for each in splits]
+    covariance = None if own[0] is None else np.array(own).mean(axis=0) + np.cov(values.T, ddof=0)
+    return replace(splits[0], parameters=values.mean(axis=0), covariance=covariance)
 
 
 def _reached(problem: Estimable, parameters: Array) -> list[Term]:
@@ -90,7 +113,8 @@ def bootstrap(
         for result, (function, problem) in zip(results, tasks, strict=True):
             try:
                 with np.errstate(all="ignore"):
-                    parameters = function(batch, problem)
+                    splits = problem.problems if isinstance(problem, Repeats) else [problem]
+                    parameters = np.mean([function(batch, each) for each in splits], axis=0)
                     values = [term.value(parameters) for term in _reached(problem, parameters)]
             except NoSolution:
                 continue

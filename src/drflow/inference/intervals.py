@@ -63,6 +63,8 @@ def _numbers(
         notes.append("The ratio is undefined, because an arm's mean is on or beyond the edge of its range.")
         return {}
     row: Row = {"estimate": value}
+    if estimate.method == "none":
+        return row
     kept = np.empty(0) if draws is None else draws[~np.isnan(draws)]
     if draws is not None:
         row["boot_failed"] = len(draws) - len(kept)
@@ -74,7 +76,7 @@ def _numbers(
     if estimate.covariance is not None:
         gradient = term.gradient(parameters)[0]
         error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
-        row |= {"std_error": error, "se_method": "sandwich"} | _wald(term, value, error, level)
+        row |= {"std_error": error, "se_method": estimate.method} | _wald(term, value, error, level)
     elif len(kept) > 1:
         spread = np.log(kept).std(ddof=1) * value if term.kind in RATIOS else row["boot_std_error"]
         row |= _wald(term, value, spread, level)

@@ -173,21 +173,26 @@ class Prediction:
         return self._known[option]
 
 
-def working_model(
-    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
-) -> WorkingModel:
-    """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
+def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Setting, list[Setting]]:
+    """At the treatment taken, and under each option."""
 
     def setting(matrix: Array, assigned: Array | int) -> Setting:
         return Setting(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
 
     taken = setting(matrices.observed, strata.taken)
-    options = [
+    return taken, [
         taken
         if matrix is matrices.observed and strata.options is None
         else setting(matrix, strata.taken if strata.options is None else strata.options[option])
         for option, matrix in enumerate(matrices.counterfactual)
     ]
+
+
+def working_model(
+    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
+) -> WorkingModel:
+    """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
+    taken, options = settings_of(matrices, at_risk, strata)
     parts, notes = [], list(matrices.notes)
     for stratum, label in enumerate(strata.labels):
         rows = np.flatnonzero(fitted & taken.within(stratum))

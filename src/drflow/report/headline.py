@@ -38,7 +38,7 @@ def headline(findings: Findings, study: Study) -> Headline:
 
 
 def _main_term(terms: list[str], study: Study) -> str:
-    treatment = getattr(study, "treatment", None) or getattr(study, "group", None) or "\0"
+    treatment = next(filter(None, (getattr(study, key, None) for key in ("treatment", "group", "incomplete"))), "\0")
     treatment = "cumulative" if "cumulative" in terms else treatment
     preferences = (
         lambda term: term.startswith("difference["),
@@ -50,7 +50,7 @@ def _main_term(terms: list[str], study: Study) -> str:
 
 
 def outcome_name(study: Any) -> str:
-    return study.outcome or study.visits[-1].outcome
+    return study.outcome or getattr(study, "incomplete", None) or study.visits[-1].outcome
 
 
 def _question(study: Any) -> str:
@@ -58,6 +58,9 @@ def _question(study: Any) -> str:
     if study.design == "point_treatment":
         among = "" if study.population == "all" else f", among the {study.population}"
         return f"What is the effect of {study.treatment} on {outcome}{among}?"
+    if study.design == "missing_covariate":
+        model = f"regression of {outcome}" if study.outcome else "solution of the estimating equations"
+        return f"What would the {model} be, had {study.incomplete} never been missing?"
     if study.design == "longitudinal_treatment":
         course = study.treatment or " to ".join(dict.fromkeys(study.visits[end].treatment for end in (0, -1)))
         return f"What is the effect on {outcome} of the whole course of treatment ({course})?"

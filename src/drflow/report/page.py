@@ -39,7 +39,9 @@ def render(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> P
     figures = draw_all(findings, study, head)
     html = template("report.html").render(
         study=study,
-        study_text=yaml.safe_dump(study.model_dump(exclude_none=True), sort_keys=False, allow_unicode=True, width=100),
+        study_text=yaml.safe_dump(
+            study.model_dump(mode="json", exclude_none=True), sort_keys=False, allow_unicode=True, width=100
+        ),
         headline=head,
         notes=findings.notes,
         estimates=findings.estimates,

@@ -37,10 +37,11 @@ class Arm:
 
     @cached_property
     def centred_prediction(self) -> Array:
-        """m - En m, and exactly zero if m is constant."""
-        predicted = self.step.model.refit(self.batch).prediction.at(self.option)
-        varies = np.ptp(plain(predicted), axis=1, keepdims=True) > 1e-11 * np.abs(self.outcome).max()
-        return (predicted - self.average(predicted)) * varies
+        return self.centred(self.step.model.refit(self.batch).prediction.at(self.option), np.abs(self.outcome).max())
+
+    def centred(self, values: Array, scale: float) -> Array:
+        """Less their mean, and exactly zero if they vary only by rounding error."""
+        return (values - self.average(values)) * (np.ptp(plain(values), axis=1, keepdims=True) > 1e-11 * scale)
 
     @property
     def predictor(self) -> Array:

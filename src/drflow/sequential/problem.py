@@ -1,9 +1,10 @@
 """An estimation problem, in the one form that all the estimators read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,17 @@ class Step:
     model: WorkingModel  # the regression, among those who pass, of whatever comes next
     rule: Weighting
     measure: Array  # the weight of each option in a sum or an integral over them
+    # The other working models that `han_wang` draws on.
+    candidate_gates: Sequence[Sequence[Gate]] = ()
+    candidate_models: Sequence[WorkingModel] = ()
+
+    @cached_property
+    def with_candidate_gates(self) -> list["Step"]:
+        return [replace(self, gates=gates) for gates in self.candidate_gates] or [self]
+
+    @cached_property
+    def with_candidate_models(self) -> list["Step"]:
+        return [replace(self, model=model) for model in self.candidate_models] or [self]
 
     def inverse(self, batch: Batch) -> Prediction:
         """One over the probability of passing by each option."""
@@ -141,6 +153,10 @@ class Problem:
         """The target model fitted to the outcomes that were seen, with one array of weights for each endpoint."""
         pairs = zip(weights, self.endpoints, strict=True)
         return self.observed_target.solve(weights, total([(own * end.outcome) @ end.design for own, end in pairs]))
+
+    def with_candidates(self, propensity: Sequence[Any], outcome: Sequence[WorkingModel]) -> "Problem":
+        gates = [own if isinstance(own, list) else [own] for own in propensity]
+        return replace(self, steps=[replace(self.steps[0], candidate_gates=gates, candidate_models=outcome)])
 
     def spanning_model(self, endpoint: Endpoint, index: int) -> WorkingModel:
         """A step's outcome model, widened if need be to span its instrument."""

@@ -8,7 +8,8 @@ import numpy as np
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import NO_SUPPORT
-from drflow.nuisance.regression import Fit, Prediction
+from drflow.nuisance.learning.learned import Fixed, Learned
+from drflow.nuisance.regression import Fit, Prediction, WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.autodiff import plain, total
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Route, Step
@@ -23,6 +24,7 @@ class Regression:
     endpoint: Endpoint
     index: int
     response: Array
+    route: int = 0
 
     @property
     def step(self) -> Step:
@@ -32,8 +34,12 @@ class Regression:
     def instrument(self) -> Instrument:
         return self.endpoint.instruments[self.index]
 
-    def ordinary_fit(self) -> Fit:
-        model = self.step.model
+    def ordinary_fit(self) -> Fit | Fixed:
+        model: WorkingModel | Learned = self.step.model
+        if isinstance(model, Learned):
+            return model.stored(
+                self.batch, None if self.index == self.endpoint.last else (self.endpoint.last, self.route)
+            )
         if self.response is model.response:
             return model.refit(self.batch)
         return self.batch.once(lambda: model.fit(self.response, self.batch.weights), model, self.response)
@@ -78,7 +84,7 @@ def chains(batch: Batch, problem: Problem, rule: Rule) -> list[tuple[Route, Chai
     for endpoint in problem.endpoints:
         last = Regression(batch, problem, endpoint, endpoint.last, endpoint.outcome)
         shared = last, rule(last)
-        for route in endpoint.routes:
+        for number, route in enumerate(endpoint.routes):
             chain = [shared]
             for index in reversed(range(last.index)):
                 handed = chain[0][1]
@@ -86,7 +92,7 @@ def chains(batch: Batch, problem: Problem, rule: Rule) -> list[tuple[Route, Chai
                     response = handed.at(0)
                 else:
                     response = total([share * handed.at(a) for a, share in enumerate(route.shares[index + 1])])
-                regression = Regression(batch, problem, endpoint, index, response)
+                regression = Regression(batch, problem, endpoint, index, response, number)
                 chain.insert(0, (regression, rule(regression)))
             found.append((route, chain))
     return found

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from drflow.errors import InputError
 from drflow.study import limits
-from drflow.study.schema import BadKey, Keys, Text, validate, validate_as
+from drflow.study.keys import Keys, Text
+from drflow.study.validation import BadKey, validate, validate_as
 
 
 class Truth(Keys):

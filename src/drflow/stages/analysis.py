@@ -10,7 +10,9 @@ from drflow.software import versions
 from drflow.stages.codec import load, save
 from drflow.stages.jobs import Job, Plan
 from drflow.stages.publish import write_bundle
-from drflow.study.schema import Study, validate
+from drflow.study.schema import Study
+from drflow.study.scopes import MODELS, with_candidates
+from drflow.study.validation import validate
 from drflow.tables.table import Table
 
 
@@ -21,7 +23,7 @@ def prepare(job: Job, plan: Plan, target: Path) -> None:
 def fit_propensity(job: Job, plan: Plan, target: Path) -> None:
     table, sample, study = _table(job), _input(job, "prepare"), _study(plan)
     pipeline.check(table, sample, study)
-    save(pipeline.fit(job.stage, table, sample, study), target)
+    save(pipeline.fit(job.stage, table, sample, with_candidates(study, job.stage)[job.options["candidate"]]), target)
 
 
 fit_outcome = fit_propensity
@@ -73,5 +75,5 @@ def _input(job: Job, stage: str) -> Any:
 
 
 def _assembled(job: Job, plan: Plan) -> tuple[Analysis, Sample]:
-    sample, fits = _input(job, "prepare"), [_input(job, stage) for stage in ("fit_propensity", "fit_outcome")]
-    return pipeline.assemble(_table(job), sample, fits[0], fits[1], _study(plan), job.options.get("points")), sample
+    sample, fits = _input(job, "prepare"), [[load(path) for path in job.paths(stage)] for stage in MODELS]
+    return pipeline.assemble(_table(job), sample, fits, _study(plan), job.options.get("points")), sample

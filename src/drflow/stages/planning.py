@@ -10,8 +10,11 @@ from drflow.simulation.schema import Simulation, validate_simulation
 from drflow.software import fingerprint
 from drflow.stages.jobs import Job, Plan, job_card
 from drflow.stages.store import STORE, digest, intact, key_of, lock
+from drflow.study import scopes
 from drflow.study.file import read_study_file
-from drflow.study.schema import BadKey, Point, Study, validate
+from drflow.study.keys import Point
+from drflow.study.schema import Study
+from drflow.study.validation import BadKey, validate
 
 SHARD = 500
 
@@ -68,9 +71,19 @@ def job(stage: str, settings: Any, inputs: list[Job], **options: Any) -> Job:
 def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
     assert study.data is not None
     ingest = job("ingest", [sha256, source.suffixes[-2:], study.data.model_dump(exclude={"path"})], [])
-    prepare = job("prepare", study.settings("prepare"), [ingest])
-    fits = [job(stage, study.settings(stage), [ingest, prepare]) for stage in ("fit_propensity", "fit_outcome")]
-    settings, grid = study.settings("estimate"), study.grid()
+    prepare = job("prepare", scopes.settings(study, "prepare"), [ingest])
+    fits = [
+        job(
+            stage,
+            scopes.settings(each, stage),
+            [ingest, prepare],
+            candidate=number,
+            learns=scopes.cross_fitted(each, stage),
+        )
+        for stage in scopes.MODELS
+        for number, each in enumerate(scopes.with_candidates(study, stage))
+    ]
+    settings, grid = scopes.settings(study, "estimate"), study.grid()
     if grid is not None:
         # The values are not part of the key, so that a wider grid finds those that are done.
         settings["gamma"] = sorted(settings["gamma"]) if isinstance(settings["gamma"], dict) else "listed"
@@ -84,7 +97,7 @@ def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
     )
     combine = Job("combine", key, [each.address for each in (*estimates, *shards)])
     report = job("report", [study.model_dump(mode="json"), sha256], [combine])
-    return [ingest, prepare, *fits, *estimates, *shards, combine, report]
+    return [ingest, prepare, *{each.key: each for each in fits}.values(), *estimates, *shards, combine, report]
 
 
 def _covering(whole: Job, grid: list[Point]) -> Iterator[Job]:

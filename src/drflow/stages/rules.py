@@ -31,6 +31,11 @@ def upstream(stage: str) -> Callable[[Any], list[str]]:
     return lambda wildcards: [str(output_path(*address)) for address in job_card(stage, wildcards.key)["inputs"]]
 
 
+def threads(stage: str) -> Callable[[Any], int]:
+    """Learners fit their folds side by side. Snakemake lowers this to the cores that there are."""
+    return lambda wildcards: 5 if job_card(stage, wildcards.key)["options"].get("learns") else 1
+
+
 def outputs(identifier: str | None) -> list[str]:
     return [] if identifier is None else [str(job.output) for job in Plan.load(identifier).jobs]
 

@@ -8,7 +8,7 @@ import yaml
 
 from drflow.errors import InputError
 from drflow.study import limits
-from drflow.study.schema import BadKey
+from drflow.study.validation import BadKey
 
 Location = tuple[str | int, ...]
 Checked = TypeVar("Checked")

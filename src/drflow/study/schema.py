@@ -1,40 +1,18 @@
 """The keys of a study, for each design."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from drflow.errors import InputError, suggestion
 from drflow.study import limits
+from drflow.study.keys import Keys, Point, Text, Texts, as_list
+from drflow.study.models import Candidates, Model
 
-
-def _text(value: Any) -> Any:
-    """A name or a level may look like a number."""
-    value = value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value
-    if isinstance(value, int | float):
-        return str(int(value)) if float(value).is_integer() else repr(value)
-    return value.strip() if isinstance(value, str) else value
-
-
-def _listed(value: Any) -> Any:
-    if isinstance(value, str | int | float):
-        return [value]
-    return _listed(value.tolist()) if hasattr(value, "tolist") else value
-
-
-Text = Annotated[str, BeforeValidator(_text)]
-Texts = Annotated[list[Text], BeforeValidator(_listed)]
-
-
-# One choice of gamma: a value, or one for each of two groups.
-Point = tuple[float, ...]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
 
 
 class DataSource(Keys):
@@ -60,9 +38,9 @@ class Study(Keys):
     """By default binomial for an outcome with two values, and otherwise gaussian."""
     covariates: Texts | None = None
     """Main effects for every working model that has no formula."""
-    propensity_model: Text | None = None
+    propensity_model: Model | None = None
     """The right-hand side of the model for being treated, or for being observed."""
-    outcome_model: Text | None = None
+    outcome_model: Model | None = None
     """The right-hand side of the model for the outcome."""
     target_model: Text | None = None
     """The regression or marginal structural model of interest. By default, means."""
@@ -88,27 +66,39 @@ class Study(Keys):
         """The choices of gamma that the study states, if its design has any."""
         return None
 
-    def for_stage(self, stage: str) -> Self:
-        """The study as one stage sees it: every key that the stage must not depend on is at its default."""
-        return type(self).model_validate(self.settings(stage))
 
-    def settings(self, stage: str) -> dict[str, Any]:
-        """The keys that a stage reads. They are all that its cache key holds of the study."""
-        hidden = _hidden_from(stage, self)
-        settings = self.model_dump(exclude_defaults=True, exclude=hidden)
-        if "visits" in settings:
-            settings["visits"] = [{key: own[key] for key in own if key not in hidden} for own in settings["visits"]]
-        return settings
+class Learnable(Study):
+    """The keys of the designs whose working models may be learners."""
+
+    folds: Annotated[Annotated[int, Field(ge=2, le=100)] | ColumnName, Field(union_mode="left_to_right")] = 5
+    """How many folds to cross-fit learners in, or a column that holds them."""
+    repeats: Annotated[int, Field(ge=1, le=100)] = 1
+    """How often to repeat the cross-fitting, with new folds."""
+    export_fitted: bool = False
+    """Whether to write the fitted values of every row."""
 
 
-class MissingOutcome(Study):
+class OneStep(Learnable):
     outcome: Text
     """The outcome's column. An empty cell means missing."""
+    candidates: Candidates | None = None
+    """Several formulas for each working model, for `han_wang`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_candidates(cls, keys: Any) -> Any:
+        """A working model that is not given otherwise is its first candidate."""
+        if not isinstance(keys.get("candidates"), dict) or keys.get("covariates") is not None:
+            return keys
+        lists = {key: as_list(own) for key, own in keys["candidates"].items() if key in Candidates.model_fields}
+        return keys | {key: own[0] for key, own in lists.items() if isinstance(own, list) and own and not keys.get(key)}
 
 
-class PointTreatment(Study):
-    outcome: Text
-    """The outcome's column. An empty cell means missing."""
+class MissingOutcome(OneStep):
+    pass
+
+
+class PointTreatment(OneStep):
     treatment: Text
     """The treatment's column."""
     treatment_type: Literal["discrete", "continuous"] | None = None
@@ -117,13 +107,13 @@ class PointTreatment(Study):
     """The level that the others are compared with. By default the lowest."""
     population: Literal["all", "treated", "untreated"] = "all"
     """Whose outcomes are averaged."""
-    response_model: Text | None = None
+    response_model: Model | None = None
     """The model for the outcome being observed. By default the treatment plus the propensity terms."""
 
 
 class Visit(Keys):
-    propensity_model: Text | None = None
-    outcome_model: Text | None = None
+    propensity_model: Model | None = None
+    outcome_model: Model | None = None
 
 
 class OutcomeVisit(Visit):
@@ -134,7 +124,7 @@ class OutcomeVisit(Visit):
 
 class TreatmentVisit(Visit):
     treatment: Text
-    response_model: Text | None = None
+    response_model: Model | None = None
     """The model for staying until the next visit, or until the outcome is seen."""
 
 
@@ -175,7 +165,7 @@ class RepeatedOutcomes(Repeated):
     """The column of a trial's arms."""
 
 
-class Dropout(RepeatedOutcomes):
+class Dropout(RepeatedOutcomes, Learnable):
     intermittent: Literal["error", "censor"] = "error"
     """`censor` ignores whatever follows a missed visit."""
 
@@ -186,7 +176,7 @@ class TiltedVisit(OutcomeVisit):
 
 Gammas = Annotated[
     list[Annotated[float, Field(allow_inf_nan=False)]],
-    BeforeValidator(_listed),
+    BeforeValidator(as_list),
     Field(min_length=1, max_length=limits.GAMMAS),
 ]
 
@@ -229,7 +219,7 @@ class ShadowStudy(Study):
     """The covariates that modify gamma."""
 
 
-class LongitudinalTreatment(Repeated):
+class LongitudinalTreatment(Repeated, Learnable):
     role: ClassVar[str] = "treatment"
 
     visits: Annotated[list[TreatmentVisit], _VISITS] | None = None
@@ -238,10 +228,33 @@ class LongitudinalTreatment(Repeated):
     """The final outcome. In long data, its value at the last time."""
     treatment: Text | None = None
     """In long data, the treatment's column."""
-    response_model: Text | None = None
+    response_model: Model | None = None
     """The model for staying until the next visit. By default the treatment plus the propensity terms."""
     intermittent: Literal["error", "censor"] = "error"
     """`censor` ignores whatever follows a missed visit."""
+
+
+class MissingCovariate(Study):
+    outcome: Text
+    """The outcome's column, which has no gaps."""
+    incomplete: Text
+    """The covariate that is partly observed: binary or continuous."""
+    imputation_model: Text | None = None
+    """The model for that covariate. By default the covariates and the outcome."""
+
+
+@dataclass(frozen=True, eq=False)
+class UserEquations:
+    frame: Any
+    function: Callable[..., Any]
+    start: dict[str, float]
+
+
+class EstimatingEquation(MissingCovariate):
+    """The study of `drflow.estimating_equation`. It holds a function, so no file can describe it."""
+
+    outcome: Text | None = None  # type: ignore[assignment]
+    equations: Any = Field(default=None, exclude=True)
 
 
 STUDIES: dict[str, type[Study]] = {
@@ -251,89 +264,5 @@ STUDIES: dict[str, type[Study]] = {
     "longitudinal_treatment": LongitudinalTreatment,
     "nonmonotone": Nonmonotone,
     "shadow": ShadowStudy,
+    "missing_covariate": MissingCovariate,
 }
-
-_PRESENTATION = {"title", "data", "level", "bootstrap", "seed"}
-_ESTIMATION = {"estimators", "truncate", "population", "target_model", "gamma", "selection"}
-_MODELS = {
-    "fit_propensity": {"propensity_model", "response_model", "odds_ratio_model"},
-    "fit_outcome": {"outcome_model", "shadow_model"},
-}
-
-
-def _hidden_from(stage: str, study: Study) -> set[str]:
-    models = _MODELS["fit_propensity"] | _MODELS["fit_outcome"]
-    if stage == "prepare":
-        # Which rows are dropped depends on every column that a model uses.
-        if study.missing_covariates == "drop":
-            return _PRESENTATION | _ESTIMATION - {"target_model"}
-        return _PRESENTATION | _ESTIMATION | models | {"covariates", "missing_covariates", "share_coefficients"}
-    if stage in _MODELS:
-        has_formula = getattr(study, stage.removeprefix("fit_") + "_model") is not None
-        hidden = _PRESENTATION | _ESTIMATION | models - _MODELS[stage] | ({"covariates"} if has_formula else set())
-        # Who shares an outcome model depends on which regimes the target is about.
-        return (
-            hidden - {"target_model"} if stage == "fit_outcome" and isinstance(study, LongitudinalTreatment) else hidden
-        )
-    return _PRESENTATION
-
-
-class BadKey(InputError):
-    """A fault in a study's keys. `location` is the path to the key, so that a file can give its line."""
-
-    def __init__(self, message: str, location: tuple[str | int, ...] = ()) -> None:
-        super().__init__(message)
-        self.location = location
-
-
-def validate(keys: Mapping[str, Any]) -> Study:
-    design = keys.get("design")
-    if design is None:
-        raise BadKey(f"The key 'design' is missing. Choose from {', '.join(STUDIES)}.")
-    if not isinstance(design, str) or design not in STUDIES:
-        raise BadKey(f"There is no design {design!r}. {suggestion(str(design), STUDIES)}", ("design",))
-    return validate_as(STUDIES[design], keys)
-
-
-def validate_as(schema: type[Any], keys: Mapping[str, Any]) -> Any:
-    try:
-        return schema.model_validate({key: value for key, value in keys.items() if value is not None})
-    except ValidationError as failure:
-        # A misspelt key is also a missing one, and the misspelling is the better message.
-        error = min(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
-        raise BadKey(_explain(schema, error), error["loc"]) from None
-
-
-def _explain(schema: type[Keys], error: Any) -> str:
-    # Where a key may have several types, pydantic adds each type's name to the location.
-    known = [part for part in error["loc"] if isinstance(part, str) and part in _names_in(schema)]
-    key = error["loc"][-1] if error["type"] == "extra_forbidden" else known[-1] if known else None
-    if error["type"] == "extra_forbidden":
-        owners = [design for design, other in STUDIES.items() if key in other.model_fields]
-        if owners and len(error["loc"]) == 1:
-            return f"The key {key!r} belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
-        return f"There is no key {key!r}. {suggestion(str(key), _keys_at(schema, error['loc'][:-1]))}"
-    if error["type"] == "missing":
-        return f"The key {key!r} is missing. Add it."
-    if error["type"] == "value_error":
-        return str(error["ctx"]["error"])
-    shown = repr(error["input"])
-    return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
-
-
-def _names_in(schema: type[Keys]) -> set[str]:
-    inner = filter(None, (_nested(field.annotation) for field in schema.model_fields.values()))
-    return set(schema.model_fields).union(*map(_names_in, inner))
-
-
-def _keys_at(schema: type[Keys], location: tuple[str | int, ...]) -> list[str]:
-    for part in location:
-        if isinstance(part, str) and part in schema.model_fields:
-            schema = _nested(schema.model_fields[part].annotation) or schema
-    return list(schema.model_fields)
-
-
-def _nested(annotation: Any) -> type[Keys] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Keys):
-        return annotation
-    return next(filter(None, map(_nested, get_args(annotation))), None)

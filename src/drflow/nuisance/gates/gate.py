@@ -55,6 +55,8 @@ class Gate(ABC):
 
     def strongest_term(self) -> str:
         """The column that moves the fitted probabilities most."""
+        if not isinstance(self.model, WorkingModel):
+            return self.model.formula
         sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * self.model.taken.matrix.std(axis=0)
         return self.model.columns[int(sizes.argmax())]
 

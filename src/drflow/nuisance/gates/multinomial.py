@@ -58,3 +58,10 @@ class MultiTreatment(Gate):
         offset = np.log(np.stack([self.probability(batch).at(level) for level in range(self.levels)], axis=1) + 1e-300)
         choice = replace(self._choice(batch.weights), offset=offset, extra=np.stack(options, 2), extra_taken=taken)
         return self._by_option(choice.probabilities(choice.solve()))
+
+
+class LearnedLevels(MultiTreatment):
+    """The levels' probabilities are the stored predictions of a learner, or columns."""
+
+    def _probability(self, batch: Batch) -> Prediction:
+        return self.model.refit(batch).prediction

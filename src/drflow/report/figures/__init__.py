@@ -6,7 +6,7 @@ from drflow.report.figures.estimates import dose_response, forest
 from drflow.report.figures.sensitivity import implications, sensitivity_curve, tipping_map
 from drflow.report.figures.shadow import at_random, gamma_equation
 from drflow.report.figures.visits import retention, trajectories
-from drflow.report.figures.weighting import balance, overlap
+from drflow.report.figures.weighting import balance, calibration, overlap
 from drflow.report.headline import Headline
 from drflow.study.schema import Study
 
@@ -15,6 +15,7 @@ __all__ = ["Picture", "draw_all"]
 _OF_TABLES = {
     "overlap": overlap,
     "balance": balance,
+    "calibration": calibration,
     "dose_response": dose_response,
     "sensitivity": implications,
     "gamma_equation": gamma_equation,

@@ -45,3 +45,13 @@ def balance(table: pd.DataFrame, study: Study) -> Picture:
     legend(figure, axes)
     alt = f"Each covariate's {measure}: at most {worst['before'].max():.2f} before weighting, and "
     return Picture("balance", f"{alt}{worst['after'].max():.2f} after.", figure)
+
+
+def calibration(table: pd.DataFrame, study: Study) -> Picture:
+    groups = list(table.groupby("model", sort=False))[-MOST_PANELS:]
+    figure, grid = panels(len(groups), 2.8)
+    for axes, (model, rows) in zip(grid, groups, strict=True):
+        axes.axline((rows["predicted"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8, linestyle="--")
+        axes.plot(rows["predicted"], rows["observed"], "o", color=COLOURS[0])
+        axes.set(title=short(model), xlabel="Predicted out of fold", ylabel="Observed")
+    return Picture("calibration", "Observed against predicted means, in ten groups of rows for each learner.", figure)

@@ -1,0 +1,109 @@
+"""Working models that are learners or columns, from a study's specification."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drflow.designs import roles
+from drflow.designs.sample import Sample
+from drflow.designs.specification import POOLED, Settings, Specification
+from drflow.errors import InputError, count
+from drflow.notes import Note
+from drflow.nuisance.learning.folds import assign_folds
+from drflow.nuisance.learning.learned import Learned
+from drflow.nuisance.matrix import Rows
+from drflow.nuisance.regression import Strata, settings_of
+from drflow.numerics import Array
+from drflow.study.expression import Reference
+from drflow.study.formula import explained
+from drflow.study.models import Learner
+from drflow.tables.columns import as_category
+
+if TYPE_CHECKING:
+    from drflow.nuisance.learning.crossfit import Shares, Task
+
+
+def task(
+    specification: Specification, family: str, rows: Rows, fitted: Array, strata: Strata = POOLED,
+    settings: Settings = ({},), predicted: Array | None = None,
+) -> "Task":  # fmt: skip
+    """Beside a learner, a plain formula is cross-fitted too, as the learner `glm`."""
+    from drflow.nuisance.learning.crossfit import Task
+
+    matrices = specification.matrices(rows, settings)
+    skip = int(matrices.names[:1] == ["Intercept"])
+    trimmed = {id(own): np.ascontiguousarray(own[:, skip:]) for own in (matrices.observed, *matrices.counterfactual)}
+    others = [trimmed[id(own)] for own in matrices.counterfactual]
+    matrices = replace(matrices, observed=trimmed[id(matrices.observed)], counterfactual=others)
+    taken, options = settings_of(matrices, rows.included if predicted is None else predicted, strata)
+    learner, name = specification.learner or Learner(learner="glm"), specification.name
+    return Task(
+        name, str(specification.formula), family, learner, taken, options, strata.labels, fitted, matrices.notes
+    )
+
+
+def learn(
+    tasks: Sequence["Task"], outcomes: Mapping[int, Array], specification: Specification, rows: Rows, sample: Sample,
+    shares: "Shares" = (None,),
+) -> list[Learned]:  # fmt: skip
+    from drflow.nuisance.learning.crossfit import cross_fit
+
+    study = specification.study
+    if isinstance(study.folds, int):
+        folds = assign_folds(_strata(sample), sample.units.cluster, study.folds, study.repeats, study.seed)
+    else:
+        folds = as_category(roles.complete(lambda name: rows.read(Reference(name)), "folds", study.folds)).codes[None]
+        cluster = sample.units.cluster
+        split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
+        if not folds.any() or split or study.repeats > 1:
+            raise InputError(f"{study.folds!r} must hold two or more folds, with whole clusters and no 'repeats'.")
+    return cross_fit(tasks, outcomes, shares, folds, sample.units.weights, study.seed)
+
+
+def _strata(sample: Sample) -> Array:
+    """The arm or course of treatment, then the visits seen, then a binary outcome."""
+    first = sample.arms.codes if sample.arms else 0 if sample.course is None else sample.course
+    events = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
+    return (first * (len(sample.outcomes) + 1) + np.sum(sample.seen, axis=0)) * 2 + events
+
+
+def from_columns(
+    specification: Specification, family: str, rows: Rows, response: Array, fitted: Array, levels: Sequence[str] = ("",),
+    codes: Array | int = 0,
+) -> Learned:  # fmt: skip
+    """`{column: NAME}`, or one column for each level of a treatment."""
+    assert specification.learner is not None
+    given, probability = specification.learner.column, not specification.name.startswith("outcome")
+    with explained(specification.source):
+        if (set(given) != set(levels)) if isinstance(given, dict) else family == "multinomial":
+            wanted = (
+                "one column" if len(levels) < 2 else f"a column for each level: {{{': NAME, '.join(levels)}: NAME}}"
+            )
+            raise InputError(f"'column' must name {wanted}.")
+        names = [given[level] if isinstance(given, dict) else str(given) for level in levels]
+        values = np.zeros((len(names), len(response)))
+        for own, name in zip(values, names, strict=True):
+            own[rows.included] = roles.as_numbers(rows.value(Reference(name)), name)
+            wrong = np.isnan(own) | ((own < 0) | (own > 1) if probability or family == "binomial" else False)
+            if wrong.any():
+                raise InputError(f"{name!r} is missing or out of range in {count(wrong.sum(), 'row')}. Correct it.")
+        if family == "multinomial" and not np.allclose(values.sum(axis=0), 1, atol=1e-3):
+            raise InputError("the columns' probabilities do not sum to 1. Correct them.")
+    taken = values[codes, np.arange(len(response))]
+    meaning = (
+        "known probabilities. If they were estimated, the intervals ignore that" if probability else "fixed predictions"
+    )
+    note = Note(f"The {specification.name} takes {', '.join(dict.fromkeys(names))} as {meaning}.")
+    predictions: dict[tuple[int, int] | None, Array] = {None: np.vstack([taken, values])[None]}
+    return Learned(
+        specification.name,
+        ", ".join(dict.fromkeys(names)),
+        family,
+        "column",
+        response,
+        fitted,
+        predictions,
+        notes=[note],
+    )

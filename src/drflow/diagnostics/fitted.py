@@ -1,0 +1,44 @@
+"""The fitted values by row, for `export_fitted`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.cohorts import Followed
+from drflow.nuisance.gates.dose import Dose
+from drflow.nuisance.gates.response import Response
+from drflow.nuisance.learning.learned import Learned
+from drflow.numerics import Array
+
+
+def fitted_values(followed: Followed, rows: Array, options: Sequence[str]) -> Diagnostics:
+    """One row for each subject at risk at each step. `row` counts the table's rows from 1."""
+    batch, tables = followed.batch, []
+    for index, step in enumerate(followed.problem.steps):
+        columns: dict[str, Any] = {"row": rows + 1} | (
+            {"visit": followed.visits[index]} if followed.visits[index] is not None else {}
+        )
+        each: dict[str, int | None] = {f"[{label}]": at for at, label in enumerate(options)}
+        if len(set(options)) < 2:
+            each = {"": None}
+        for gate in step.gates:
+            name = (
+                "probability_observed"
+                if isinstance(gate, Response)
+                else "density_ratio"
+                if isinstance(gate, Dose)
+                else "probability"
+            )
+            own = {"": None} if isinstance(gate, Response) else each
+            columns |= {name + label: gate.probability(batch).at(option)[0] for label, option in own.items()}
+        columns["weight"] = followed.problem.weights(batch)[index][0]
+        if any(end.last == index for end in followed.problem.endpoints):
+            columns |= {f"prediction{label}": step.model.refit(batch).prediction.at(a)[0] for label, a in each.items()}
+        for model in (step.model, *(gate.model for gate in step.gates)):
+            if isinstance(model, Learned) and model.folds is not None:
+                columns["fold"] = model.folds[0] + 1
+        tables.append(pd.DataFrame(columns)[np.asarray(step.at_risk)])
+    return Diagnostics({"fitted_values": pd.concat(tables, ignore_index=True)})

@@ -1,0 +1,68 @@
+"""How well the learners predict the rows that they did not see."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.notes import CAUTION, Note
+from drflow.nuisance.learning.learned import Learned
+from drflow.numerics import Array
+
+GROUPS = 10
+
+
+def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
+    losses, calibration, notes = [], [], []
+    for model in models:
+        if None not in model.predictions or not model.fitted.any():
+            continue
+        rows = model.fitted
+        observed, own, predicted = model.own_response[rows], weights[rows], model.predictions[None][0][:, rows]
+        if model.family_name == "multinomial":
+            observed, predicted = 1.0 * (observed == np.arange(len(predicted) - 1)[:, None]), predicted[1:]
+        else:
+            observed, predicted = observed[None], predicted[:1]
+        constant = (observed @ own / own.sum())[:, None]
+        loss, baseline = (
+            np.average(_loss(model.family_name, observed, each), weights=own) for each in (predicted, constant)
+        )
+        measure = "log loss" if model.family_name.endswith("nomial") else "squared error"
+        losses.append(
+            {
+                "model": model.name,
+                "learner": model.method,
+                "measure": measure,
+                "loss": loss,
+                "loss_of_a_constant": baseline,
+            }
+        )
+        if loss > 1.05 * baseline:
+            notes.append(
+                Note(f"The {model.name} predicts new rows worse than a constant does. Use a simpler learner.", CAUTION)
+            )
+        own, order = np.tile(own, len(observed)), np.argsort(predicted, axis=None, kind="stable")
+        for group in np.array_split(order, min(GROUPS, max(len(order) // 10, 1))):
+            means = [np.average(values.ravel()[group], weights=own[group]) for values in (predicted, observed)]
+            calibration.append({"model": model.name, "rows": len(group), "predicted": means[0], "observed": means[1]})
+    if any(model.folds is not None for model in models):
+        notes.append(
+            Note(
+                "The learners are cross-fitted. Standard errors come from the influence function, and need both "
+                "working models to approach the truth. The bootstrap holds the folds and the learners' predictions "
+                "fixed, and repeats only what follows them."
+            )
+        )
+    if not losses:
+        return Diagnostics(notes=notes)
+    return Diagnostics(
+        {"learners": tidy(losses, list(losses[0])), "calibration": tidy(calibration, list(calibration[0]))}, notes
+    )
+
+
+def _loss(family: str, observed: Array, predicted: Array) -> Array:
+    if not family.endswith("nomial"):
+        return ((observed - predicted) ** 2)[0]
+    if family == "binomial":
+        observed, predicted = np.vstack([observed, 1 - observed]), np.vstack([predicted, 1 - predicted])
+    return -(observed * np.log(np.maximum(predicted, 1e-15))).sum(axis=0)
