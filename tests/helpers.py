@@ -45,7 +45,8 @@ def assert_same_numbers(first, second, columns=("estimate", "std_error"), tolera
 
 
 def assembled(frame, **keys):
-    table, study = Table.of_frame(frame), validate(keys)
+    study = validate(keys)
+    table = Table.of_frame(frame, study)
     sample = pipeline.prepare(table, study)
     return pipeline.assemble(table, sample, pipeline.fit_all(table, sample, study), study), sample
 

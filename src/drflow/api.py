@@ -17,7 +17,7 @@ def _analyse(design: str, frame: pd.DataFrame, keys: dict[str, Any]) -> Result:
     if keys.get("design", design) != design:
         raise InputError(f"{design}() cannot run the design {keys['design']!r}. Call the function of that name.")
     study = validate(keys | {"design": design})
-    return Result(pipeline.run(Table.of_frame(frame), study), study)
+    return Result(pipeline.run(Table.of_frame(frame, study), study), study)
 
 
 def missing_outcome(frame: pd.DataFrame, **keys: Any) -> Result:
@@ -89,4 +89,4 @@ def estimating_equation(
         raise InputError("Give a function and 'start', as in {'mean': 0.0}. They replace 'outcome' and 'target_model'.")
     equations = UserEquations(frame, function, {str(name): value for name, value in start.items()})
     study = validate_as(EstimatingEquation, keys | {"design": "missing_covariate", "equations": equations})
-    return Result(pipeline.run(Table.of_frame(frame), study), study)
+    return Result(pipeline.run(Table.of_frame(frame, study), study), study)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drflow import __version__
-from drflow.errors import InputError
+from drflow.errors import InputError, printable
 
 
 def _cores(text: str) -> str:
@@ -26,6 +26,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--cores", "-c", type=_cores, default="all", help="how many cores to use (default: all)")
     run.add_argument("--executor", choices=["local"], default="local", help="where the stages run")
     run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's own log")
+
+    check = commands.add_parser("check", help="check a study against its data, without fitting anything")
+    check.add_argument("study", type=Path, help="the study file")
     return parser
 
 
@@ -39,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         getattr(importlib.import_module(f"drflow.commands.{command}"), command)(**arguments)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1
     except OSError as error:
         print(f"Error: Cannot use {error.filename or 'this folder'}: {error.strerror}.", file=sys.stderr)

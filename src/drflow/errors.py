@@ -1,6 +1,7 @@
 """The two ways in which an analysis stops, and helpers for their messages."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -31,3 +32,8 @@ def listing(items: Iterable[object], most: int = 5) -> str:
 def count(number: float, noun: str) -> str:
     """`1 row`, `1,200 rows`."""
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a label could command a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)

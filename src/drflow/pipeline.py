@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.designs import Analysis, design_named
+from drflow.designs.description import about_the_table
 from drflow.designs.sample import Sample
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.failures import failure_notes
@@ -50,7 +51,8 @@ class Estimated:
 
 
 def prepare(table: Table, study: Study) -> Sample:
-    return design_named(study.design).prepare(table, for_stage(study, "prepare"))
+    sample = design_named(study.design).prepare(table, for_stage(study, "prepare"))
+    return replace(sample, notes=sample.notes + table.notes)
 
 
 def check(table: Table, sample: Sample, study: Study) -> list[Estimator]:
@@ -94,7 +96,10 @@ def assemble(
         ]
     elif "han_wang" in names:
         problems = [problem.with_candidates(fits[0][1:], fits[1][1:]) for problem in problems]
-    return replace(analysis, problems=problems, estimators=names)
+    own = analysis.diagnose
+    return replace(
+        analysis, problems=problems, estimators=names, diagnose=lambda: own() + about_the_table(table, sample, study)
+    )
 
 
 def _error_method(entry: Estimator, study: Study) -> str:
@@ -132,11 +137,6 @@ def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
             estimates += [replace(each, method=methods[name], note=each.note or note) for each, _ in found]
             if name == reported[0]:
                 diagnostics += visit_covariance([(each, own) for each, own in found if own is not None], sample.units)
-    flow = pd.DataFrame(
-        [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)],
-        columns=["step", "number"],
-    )
-    diagnostics = Diagnostics({"sample": flow}, sample.notes) + diagnostics
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([each for each in estimates if each.estimator in reported])
     return Estimated(reported, list(analysis.companions), robust, rivals, estimates, diagnostics, sample.family)

@@ -1,13 +1,15 @@
 """One module for each design. It turns a table into a sample, working models, and the problems to estimate."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
 from drflow.designs.sample import Sample
+from drflow.designs.specification import Specification
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimable, Estimate
+from drflow.nuisance.matrix import Rows
 from drflow.study.keys import Point
 from drflow.tables.table import Table
 
@@ -37,6 +39,9 @@ class Design(Protocol):
 
     def check(self, table: Table, sample: Sample, study: Any) -> set[str]:
         """Refuse a faulty study, and return the features that its estimators must support."""
+
+    def working_models(self, table: Table, sample: Sample, study: Any) -> Iterable[tuple[Specification, Rows]]:
+        """Each model that the study states, in the order of the visits, with the rows on which it is evaluated."""
 
     def fit_propensity(self, table: Table, sample: Sample, study: Any) -> Any: ...
 

@@ -66,6 +66,11 @@ def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
     return set() if time_target(panel).formula is None else {"target_model"}
 
 
+def working_models(table: Table, sample: Sample, study: Dropout) -> list[tuple[Specification, Rows]]:
+    by_key = [_models(Panel(table, study, sample.rows), sample.seen, key) for key in KEYS]
+    return [each for visit in zip(*by_key, strict=True) for each in visit]
+
+
 def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Response]:
     each = _models(Panel(table, study, sample.rows), sample.seen, "propensity_model")
     return [

@@ -26,9 +26,14 @@ if TYPE_CHECKING:
 
 
 def task(
-    specification: Specification, family: str, rows: Rows, fitted: Array, strata: Strata = POOLED,
-    settings: Settings = ({},), predicted: Array | None = None,
-) -> "Task":  # fmt: skip
+    specification: Specification,
+    family: str,
+    rows: Rows,
+    fitted: Array,
+    strata: Strata = POOLED,
+    settings: Settings = ({},),
+    predicted: Array | None = None,
+) -> "Task":
     """Beside a learner, a plain formula is cross-fitted too, as the learner `glm`."""
     from drflow.nuisance.learning.crossfit import Task
 
@@ -45,9 +50,13 @@ def task(
 
 
 def learn(
-    tasks: Sequence["Task"], outcomes: Mapping[int, Array], specification: Specification, rows: Rows, sample: Sample,
+    tasks: Sequence["Task"],
+    outcomes: Mapping[int, Array],
+    specification: Specification,
+    rows: Rows,
+    sample: Sample,
     shares: "Shares" = (None,),
-) -> list[Learned]:  # fmt: skip
+) -> list[Learned]:
     from drflow.nuisance.learning.crossfit import cross_fit
 
     study = specification.study
@@ -58,7 +67,7 @@ def learn(
         cluster = sample.units.cluster
         split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
         if not folds.any() or split or study.repeats > 1:
-            raise InputError(f"{study.folds!r} must hold two or more folds, with whole clusters and no 'repeats'.")
+            raise InputError(f"{study.folds!r} must hold several folds, with whole clusters and no 'repeats'.")
     return cross_fit(tasks, outcomes, shares, folds, sample.units.weights, study.seed)
 
 
@@ -70,9 +79,14 @@ def _strata(sample: Sample) -> Array:
 
 
 def from_columns(
-    specification: Specification, family: str, rows: Rows, response: Array, fitted: Array, levels: Sequence[str] = ("",),
+    specification: Specification,
+    family: str,
+    rows: Rows,
+    response: Array,
+    fitted: Array,
+    levels: Sequence[str] = ("",),
     codes: Array | int = 0,
-) -> Learned:  # fmt: skip
+) -> Learned:
     """`{column: NAME}`, or one column for each level of a treatment."""
     assert specification.learner is not None
     given, probability = specification.learner.column, not specification.name.startswith("outcome")

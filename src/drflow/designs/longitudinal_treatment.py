@@ -84,6 +84,17 @@ def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str
     return set()
 
 
+def working_models(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[tuple[Specification, Rows]]:
+    course = _course(table, sample, study)
+    return [
+        (_specify(course, key, step), course.rows(step))
+        for step in course.steps
+        for key in ("propensity_model", "outcome_model", "response_model")[
+            : 2 + (course.passed[step] != course.at_risk[step]).any()
+        ]
+    ]
+
+
 def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Gate]]:
     course, gates = _course(table, sample, study), []
     for step in course.steps:

@@ -20,6 +20,7 @@ from drflow.notes import CAUTION, Note
 from drflow.nuisance.gates.gate import Weighting
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.imputation import Imputation
+from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
@@ -85,6 +86,10 @@ def check(table: Table, sample: Sample, study: MissingCovariate) -> set[str]:
             f"The 'target_model' does not use {study.incomplete!r}, so nothing is missing from it. Add it."
         )
     return set()
+
+
+def working_models(table: Table, sample: Sample, study: MissingCovariate) -> list[tuple[Specification, Rows]]:
+    return [(_specify(table, study, key), sample.view(table)) for key in ("propensity_model", "imputation_model")]
 
 
 def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Response:

@@ -9,6 +9,7 @@ from drflow.designs.selection import Selection
 from drflow.designs.specification import POOLED, Specification, checked_formula, specify
 from drflow.designs.targets import baseline_target
 from drflow.nuisance.gates.response import Response
+from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
 from drflow.study.formula import Formula, explained
 from drflow.study.schema import MissingOutcome, Study
@@ -49,6 +50,10 @@ def outcome_sample(
 def check(table: Table, sample: Sample, study: MissingOutcome) -> set[str]:
     _specifications(table, study)
     return {"target_model"} if study.target_model else set()
+
+
+def working_models(table: Table, sample: Sample, study: MissingOutcome) -> list[tuple[Specification, Rows]]:
+    return [(each, sample.view(table)) for each in _specifications(table, study)]
 
 
 def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Response:

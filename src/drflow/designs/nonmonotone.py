@@ -22,7 +22,7 @@ from drflow.errors import InputError, listing
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms
 from drflow.nuisance.gates.response import Response
-from drflow.nuisance.matrix import Matrices
+from drflow.nuisance.matrix import Matrices, Rows
 from drflow.nuisance.regression import Strata, WorkingModel, working_model
 from drflow.numerics.losses import FAMILIES
 from drflow.study.keys import Point
@@ -82,6 +82,11 @@ def _designs(
         else:
             shared = replace(specification, name=f"shared {key.replace('_', ' ')}")
             yield shared, shared_matrices(panel, by_visit), block, strata
+
+
+def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tuple[Specification, Rows]]:
+    panel = Panel(table, study, sample.rows)
+    return [past_model(panel, sample.seen, key, visit) for visit in range(len(sample.visits)) for key in KEYS]
 
 
 def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Response]:

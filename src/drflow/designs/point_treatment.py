@@ -19,7 +19,7 @@ from drflow.inference.terms import coefficient_terms, mean_terms
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.gates.dose import Dose, Stabiliser
 from drflow.nuisance.gates.gate import Gate, Weighting
-from drflow.nuisance.matrix import Matrices
+from drflow.nuisance.matrix import Matrices, Rows
 from drflow.nuisance.regression import WorkingModel, fitted_to
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
@@ -59,9 +59,16 @@ def _specify(table: Table, study: PointTreatment, key: str) -> Specification:
     return specify(table, study, key, barred, modelled)
 
 
+def _keys(study: PointTreatment) -> list[str]:
+    return [
+        "propensity_model",
+        "outcome_model",
+        *(key for key in ("response_model", "target_model") if getattr(study, key)),
+    ]
+
+
 def _formulas(table: Table, study: PointTreatment) -> list[Formula]:
-    optional = [key for key in ("response_model", "target_model") if getattr(study, key)]
-    return [_specify(table, study, key).formula for key in ("propensity_model", "outcome_model", *optional)]
+    return [_specify(table, study, key).formula for key in _keys(study)]
 
 
 def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
@@ -103,6 +110,10 @@ def _settings(sample: Sample, study: PointTreatment) -> Settings:
 def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
     several = sample.arms is not None and len(sample.arms.labels) > 2
     return sum_of([f"C({quote(study.treatment)})"]) if several else main_effects([study.treatment])
+
+
+def working_models(table: Table, sample: Sample, study: PointTreatment) -> list[tuple[Specification, Rows]]:
+    return [(_specify(table, study, key), sample.view(table)) for key in _keys(study)]
 
 
 def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Gate]:

@@ -17,6 +17,7 @@ from drflow.inference.estimation import Estimand
 from drflow.inference.terms import Term
 from drflow.notes import SERIOUS, Note
 from drflow.nuisance.gates.response import Response
+from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel, fitted_to
 from drflow.sequential.target import Target
 from drflow.study.expression import Reference
@@ -39,9 +40,12 @@ def _specify(table: Table, study: ShadowStudy, key: str) -> Specification:
     return replace(specification, formula=specification.formula + _specify(table, study, "odds_ratio_model").formula)
 
 
+def _keys(study: ShadowStudy) -> list[str]:
+    return ["propensity_model", "outcome_model", "shadow_model", *(["target_model"] if study.target_model else [])]
+
+
 def _formulas(table: Table, study: ShadowStudy) -> list[Formula]:
-    keys = ["propensity_model", "outcome_model", "shadow_model", *(["target_model"] if study.target_model else [])]
-    return [_specify(table, study, key).formula for key in keys]
+    return [_specify(table, study, key).formula for key in _keys(study)]
 
 
 def prepare(table: Table, study: ShadowStudy) -> Sample:
@@ -61,6 +65,10 @@ def prepare(table: Table, study: ShadowStudy) -> Sample:
 def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
     _formulas(table, study)
     return {"target_model"} if study.target_model else set()
+
+
+def working_models(table: Table, sample: Sample, study: ShadowStudy) -> list[tuple[Specification, Rows]]:
+    return [(_specify(table, study, key), sample.view(table)) for key in _keys(study)]
 
 
 def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Response:

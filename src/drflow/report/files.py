@@ -1,6 +1,7 @@
 """The files that a run publishes."""
 
 import io
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,10 +16,13 @@ from drflow.study.schema import Study
 def result_files(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> dict[str, bytes]:
     page, parquet = render(findings, study, provenance), io.BytesIO()
     findings.estimates.to_parquet(parquet, index=False)
-    tables = {"estimates": findings.estimates, **findings.tables}
+    tables = {"estimates": findings.estimates} | {
+        name: own for name, own in findings.tables.items() if name != "reading"
+    }
     return {
         "report.html": page.html.encode(),
         "summary.txt": summary(findings, study).encode(),
+        "reading.json": json.dumps(findings.tables["reading"]["decision"].tolist()).encode(),
         "estimates.parquet": parquet.getvalue(),
         **{f"{name}.csv": as_csv(table) for name, table in tables.items()},
         **{f"figures/{figure.name}.svg": figure.svg for figure in page.figures},
@@ -32,4 +36,9 @@ def as_csv(table: pd.DataFrame) -> bytes:
         return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
     texts = table.select_dtypes(exclude="number").columns
-    return table.assign(**{name: table[name].map(inert) for name in texts}).to_csv(index=False).encode()
+    return (
+        table.assign(**{name: table[name].map(inert) for name in texts})
+        .rename(columns=inert)
+        .to_csv(index=False)
+        .encode()
+    )

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from drflow.errors import printable
 from drflow.report.files import as_csv
 from drflow.report.page import template
-from drflow.report.text import printable
 from drflow.simulation.schema import Simulation
 from drflow.software import versions
 

@@ -1,10 +1,10 @@
 """The summary that a terminal shows."""
 
-import re
 import textwrap
 
 import pandas as pd
 
+from drflow.errors import printable
 from drflow.findings import Findings
 from drflow.notes import CAUTION
 from drflow.report.headline import headline
@@ -31,8 +31,3 @@ def aligned(cells: list[list[str]]) -> str:
         "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]).rstrip()
         for row in cells
     )
-
-
-def printable(text: str) -> str:
-    """Without the control characters by which a label could command a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)

@@ -17,11 +17,11 @@ from drflow.tables.table import Table
 
 
 def prepare(job: Job, plan: Plan, target: Path) -> None:
-    save(pipeline.prepare(_table(job), _study(plan)), target)
+    save(pipeline.prepare(_table(job, plan), _study(plan)), target)
 
 
 def fit_propensity(job: Job, plan: Plan, target: Path) -> None:
-    table, sample, study = _table(job), _input(job, "prepare"), _study(plan)
+    table, sample, study = _table(job, plan), _input(job, "prepare"), _study(plan)
     pipeline.check(table, sample, study)
     save(pipeline.fit(job.stage, table, sample, with_candidates(study, job.stage)[job.options["candidate"]]), target)
 
@@ -66,8 +66,8 @@ def _study(plan: Plan) -> Study:
     return validate(plan.study)
 
 
-def _table(job: Job) -> Table:
-    return Table.of_parquet(job.paths("ingest")[0])
+def _table(job: Job, plan: Plan) -> Table:
+    return Table.of_parquet(job.paths("ingest")[0], _study(plan))
 
 
 def _input(job: Job, stage: str) -> Any:
@@ -76,4 +76,4 @@ def _input(job: Job, stage: str) -> Any:
 
 def _assembled(job: Job, plan: Plan) -> tuple[Analysis, Sample]:
     sample, fits = _input(job, "prepare"), [[load(path) for path in job.paths(stage)] for stage in MODELS]
-    return pipeline.assemble(_table(job), sample, fits, _study(plan), job.options.get("points")), sample
+    return pipeline.assemble(_table(job, plan), sample, fits, _study(plan), job.options.get("points")), sample

@@ -73,9 +73,11 @@ class Plan:
 
     def failure(self, identifier: str) -> str | None:
         """The message of the first job that failed."""
+        from drflow.study.file import with_line
+
         for path in (*(job.output for job in self.jobs), self.path_of(identifier)):
             if path.with_suffix(".error").exists():
-                return path.with_suffix(".error").read_text(encoding="utf-8") or None
+                return with_line(Path(self.study_file), path.with_suffix(".error").read_text(encoding="utf-8")) or None
         return None
 
 

@@ -70,7 +70,9 @@ def job(stage: str, settings: Any, inputs: list[Job], **options: Any) -> Job:
 
 def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
     assert study.data is not None
-    ingest = job("ingest", [sha256, source.suffixes[-2:], study.data.model_dump(exclude={"path"})], [])
+    ingest = job(
+        "ingest", [sha256, [each.lower() for each in source.suffixes[-2:]], study.data.model_dump(exclude={"path"})], []
+    )
     prepare = job("prepare", scopes.settings(study, "prepare"), [ingest])
     fits = [
         job(

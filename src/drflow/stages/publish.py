@@ -13,6 +13,7 @@ from drflow.stages.jobs import Plan
 from drflow.stages.store import FORMAT, read_json, write_json
 
 REPORTS = Path("reports")
+READING = "reading.json"
 SUMMARY = "summary.txt"
 
 
@@ -30,8 +31,10 @@ def publish(plan: Plan) -> None:
     for leftover in (fresh, old):
         shutil.rmtree(leftover, ignore_errors=True)
     with zipfile.ZipFile(plan.jobs[-1].output) as bundle:
-        bundle.extractall(fresh)
-        write_json(fresh / "provenance.json", _provenance(plan, bundle.namelist()))
+        files = [name for name in bundle.namelist() if name != READING]
+        reading = json.loads(bundle.read(READING)) if READING in bundle.namelist() else []
+        bundle.extractall(fresh, files)
+    write_json(fresh / "provenance.json", _provenance(plan) | {"reading": reading, "files": files})
     if folder.exists():
         _keep_foreign_files(folder, fresh)
         folder.rename(old)
@@ -39,7 +42,7 @@ def publish(plan: Plan) -> None:
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _provenance(plan: Plan, files: list[str]) -> dict[str, Any]:
+def _provenance(plan: Plan) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -52,7 +55,6 @@ def _provenance(plan: Plan, files: list[str]) -> dict[str, Any]:
             {"stage": job.stage, "key": job.key, "reused": job.stamp() == before}
             for job, before in zip(plan.jobs, plan.stamps, strict=True)
         ],
-        "files": files,
     }
 
 

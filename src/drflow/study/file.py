@@ -1,5 +1,7 @@
 """Reading a study file. Errors give the line."""
 
+import contextlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,7 +19,7 @@ Checked = TypeVar("Checked")
 def read_study_file(path: Path, validate: Callable[[dict[str, Any]], Checked]) -> Checked:
     lines: dict[Location, int] = {}
     try:
-        keys = _plain(yaml.compose(_text(path), yaml.SafeLoader), (), lines)
+        keys = _plain(_composed(path), (), lines)
         if not isinstance(keys, dict):
             raise BadKey("A study file holds lines of the form 'key: value', such as 'design: point_treatment'.")
         return validate(keys)
@@ -33,6 +35,26 @@ def read_study_file(path: Path, validate: Callable[[dict[str, Any]], Checked]) -
     except BadKey as error:
         known = [error.location[:end] for end in range(len(error.location), 0, -1) if error.location[:end] in lines]
         raise InputError(f"{path.name}{f', line {lines[known[0]]}' if known else ''}: {error}") from None
+
+
+def with_line(path: Path, message: str) -> str:
+    """A message that starts "In 'key'", with the line of that key if the study file has it just once."""
+    lines: dict[Location, int] = {}
+    with contextlib.suppress(InputError, yaml.YAMLError, RecursionError):
+        _plain(_composed(path), (), lines)
+    key = re.match(r"In '(\w+)'", message)
+    found = {line for location, line in lines.items() if key and location[-1:] == (key[1],)}
+    return f"{path.name}, line {found.pop()}: {message}" if len(found) == 1 else message
+
+
+def _composed(path: Path) -> yaml.Node | None:
+    # Between double quotes, YAML would read the backslashes of a Windows path as escapes.
+    text = re.sub(r"""\b((?:data|path): +)"([^"'\n]*\\[^"'\n]*)\"""", _single_quoted, _text(path))
+    return yaml.compose(text, yaml.SafeLoader)
+
+
+def _single_quoted(match: re.Match[str]) -> str:
+    return match[0] if re.search(r"\\(x[0-9A-F]{2}|u[0-9A-F]{4})", match[2]) else f"{match[1]}'{match[2]}'"
 
 
 def _text(path: Path) -> str:
@@ -61,7 +83,8 @@ def _plain(node: yaml.Node | None, location: Location, lines: dict[Location, int
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, (*location, index), lines) for index, item in enumerate(node.value)]
     if not isinstance(node, yaml.MappingNode):
-        return None if node.tag.endswith(":null") else node.value
+        # In a list, `null` is a name or a code for missing like any other.
+        return None if node.tag.endswith(":null") and not (location and isinstance(location[-1], int)) else node.value
     own: dict[str, Any] = {}
     merged: dict[str, Any] = {}
     for key_node, value_node in node.value:

@@ -1,5 +1,6 @@
 """The types from which a study's schema is built."""
 
+import unicodedata
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -10,7 +11,7 @@ def _text(value: Any) -> Any:
     value = value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value
     if isinstance(value, int | float):
         return str(int(value)) if float(value).is_integer() else repr(value)
-    return value.strip() if isinstance(value, str) else value
+    return unicodedata.normalize("NFC", value).strip() if isinstance(value, str) else value
 
 
 def as_list(value: Any) -> Any:

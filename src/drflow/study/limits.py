@@ -1,6 +1,6 @@
 """Limits on a study, set well above real use, so that a mistake is refused before it exhausts the machine."""
 
-STUDY_FILE_BYTES = 1_000_000
+STUDY_FILE_BYTES = 300_000
 STUDY_FILE_VALUES = 50_000  # after YAML aliases are expanded
 FORMULA_CHARACTERS = 20_000
 FORMULA_NESTING = 30

@@ -11,18 +11,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from drflow.study import limits
 from drflow.study.keys import Keys, Point, Text, Texts, as_list
 from drflow.study.models import Candidates, Model
+from drflow.study.source import DataSource
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
-
-
-class DataSource(Keys):
-    path: Text
-    """The table, relative to the study file."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str) else value
 
 
 class Study(Keys):

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ def label(value: Any) -> str:
         return str(int(number)) if number.is_integer() and abs(number) < _EXACT_INTEGERS else repr(number)
     if isinstance(value, pd.Timestamp):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip()
 
 
 def natural_key(text: str) -> tuple[Any, ...]:
@@ -73,4 +74,4 @@ def _labelled(codes: np.ndarray, levels: list[Any], sort: bool) -> pd.Categorica
     distinct = list(dict.fromkeys(filter(None, labels)))
     position = {text: index for index, text in enumerate(sorted(distinct, key=natural_key) if sort else distinct)}
     recode = np.array([position.get(text, -1) for text in labels] + [-1])
-    return pd.Categorical.from_codes(recode[codes], pd.Index(list(position), dtype=object), ordered=not sort)
+    return pd.Categorical.from_codes(recode[codes], pd.Index(list(position), dtype=object))

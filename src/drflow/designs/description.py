@@ -1,0 +1,87 @@
+"""The data as they were read: what was excluded, what is missing, and the covariates in each arm."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.designs import design_named
+from drflow.designs.sample import Sample
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics.balance import moments, raw_covariates
+from drflow.notes import CAUTION, Note
+from drflow.study.formula import Formula
+from drflow.tables.columns import is_missing
+from drflow.tables.table import Table
+
+_ROLES = ("outcome", "treatment", "group", "shadow", "incomplete")
+
+
+def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
+    models = list(design_named(study.design).working_models(table, sample, study))
+    formulas = [specification.formula for specification, _ in models]
+    roles = [
+        own
+        for each in (study, *(getattr(study, "visits", None) or []))
+        for key in _ROLES
+        if (own := getattr(each, key, None))
+    ]
+    names = list(dict.fromkeys([*roles, *(each.name for formula in formulas for each in formula.references)]))
+    rows, reading = sample.rows[sample.rows >= 0], table.reading
+    columns = [
+        {
+            "column": name,
+            "label": reading.labels.get(name),
+            "values": "; ".join(
+                f"{code} = {text}" for code, text in list(reading.value_labels.get(name, {}).items())[:20]
+            )
+            or None,
+            "missing": (gaps := int(is_missing(table[name])[rows].sum())),
+            "missing_share": gaps / len(rows),
+        }
+        for name in names
+    ]
+    flow = [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)]
+    treated = study.design.endswith("treatment") or sample.arms
+    covariates = raw_covariates(models[0][1], formulas[:2], roles if treated else ())
+    tables = {
+        "sample": pd.DataFrame(flow, columns=["step", "number"]),
+        "columns": tidy(columns, list(columns[0])),
+        "baseline": tidy(
+            list(_baseline(covariates, sample)), ["covariate", "group", "subjects", "mean", "sd", "binary"]
+        ),
+        "reading": pd.DataFrame({"decision": reading.decisions + reading.warnings}, dtype="str"),
+    }
+    return Diagnostics(tables, [*sample.notes, *table.notes, *_labelled_numbers(table, formulas)])
+
+
+def _baseline(covariates: dict[str, np.ndarray], sample: Sample) -> Iterator[dict[str, Any]]:
+    """By arm; without arms, by whether the last outcome was observed."""
+    seen = sample.seen[-1 if sample.visits else 0]
+    groups = sample.groups("") if sample.arms else [("outcome observed", seen), ("outcome missing", ~seen)]
+    groups = [("all", sample.everyone), *(each for each in groups if each[1].any() and not each[1].all())]
+    members = np.array([own for _, own in groups])
+    sizes, weights = members @ sample.units.subjects, members * sample.units.weights
+    for name, values in covariates.items():
+        binary = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+        for (label, _), size, mean, variance in zip(groups, sizes, *moments(values, weights), strict=True):
+            yield {
+                "covariate": name,
+                "group": label,
+                "subjects": int(size),
+                "mean": mean,
+                "sd": np.sqrt(variance),
+                "binary": binary,
+            }
+
+
+def _labelled_numbers(table: Table, formulas: list[Formula]) -> Iterator[Note]:
+    for name in dict.fromkeys(factor.label for formula in formulas for factor in formula.factors):
+        if len(codes := table.reading.value_labels.get(name, {})) > 2 and isinstance(column := table[name], np.ndarray):
+            values = np.unique(column[~np.isnan(column)])
+            if 2 < len(values) <= len(codes):
+                text = f"The file labels each value of {name!r}, but the models take it as a number."
+                yield Note(
+                    f"{text} If it is a category, write C({name}) or list it in 'categorical' under 'data'.", CAUTION
+                )

@@ -1,0 +1,133 @@
+"""CSV, TSV and their kin, perhaps gzipped."""
+
+import codecs
+import csv
+import gzip
+import io
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from drflow.errors import InputError, count
+from drflow.study.source import DataSource
+from drflow.tables.formats.grid import SAMPLE_ROWS, header_row, without_padding
+from drflow.tables.reading import Reading
+
+# In order of preference, since a comma may also be a decimal mark.
+DELIMITERS = "\t;,|"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+
+
+def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
+    raw = path.read_bytes()
+    data = _as_utf8(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, source, reading).rstrip(b"\x1a")
+    lines = data[: 1 << 20].splitlines(keepends=True)[: 5 * SAMPLE_ROWS]
+    hint = lines[0].strip(b'\r\n"').decode() if lines else ""
+    hinted = len(hint) == 5 and hint.lower().startswith("sep=")
+    if hinted:
+        data, lines = data[len(lines[0]) :], lines[1:]
+    sample = [line.decode(errors="ignore") for line in lines]
+    delimiter = source.delimiter or (hint[4] if hinted else _delimiter(sample))
+    reading.delimiter = delimiter
+    reading.decisions.append(f"Cells are separated by {delimiter!r}.")
+    parser = csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
+    rows = [(row, parser.line_num) for row in islice(parser, SAMPLE_ROWS)]
+    header = header_row([row for row, _ in rows], source, reading)
+    names, skipped = rows[header]
+    widths = {len(row) for row, _ in rows[header + 1 : -1 if len(rows) > header + 2 else None] if row}
+    if widths == {len(names) + 1} and any(row[-1] for row, _ in rows[header + 1 :] if row):
+        # R's write.table gives no name to the column of row names.
+        names = ["", *names]
+    body = pa.py_buffer(data).slice(sum(map(len, lines[:skipped])))
+    try:
+        if delimiter == " " or f'{delimiter} "' in "".join(sample):
+            raise pa.ArrowInvalid("padding before quotes")
+        table = _regular(body, len(names), delimiter, quoted=b'"' in data)
+    except pa.ArrowInvalid:
+        table = _ragged(body.to_pybytes().decode(), len(names), delimiter, skipped, reading)
+    return without_padding(table.rename_columns(names), reading)
+
+
+def _as_utf8(raw: bytes, source: DataSource, reading: Reading) -> bytes:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), source.encoding)
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
+        raise InputError("this is a workbook or another binary file, not text. Give it its proper extension.")
+    if encoding is None and raw.isascii():
+        return raw
+    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(name)
+        except (UnicodeError, LookupError):
+            continue
+        guess = " It is not UTF-8, so that is a guess: if accents look wrong, set 'encoding' under 'data'."
+        reading.decisions.append(f"The encoding is {name}.{guess if name == 'cp1252' and not encoding else ''}")
+        return text.lstrip("\ufeff").encode()
+    raise InputError(
+        f"the text is not {encoding or 'UTF-8 or Western European'}. Set 'encoding' under 'data', as in cp1250."
+    )
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The one that gives most rows the same number of cells."""
+
+    def regularity(delimiter: str) -> float:
+        rows = islice(csv.reader(sample, delimiter=delimiter, skipinitialspace=True), SAMPLE_ROWS)
+        widths = [len(row) for row in rows if row]
+        width, times = Counter(widths).most_common(1)[0] if widths else (1, 0)
+        # A row of names must have the delimiter too, which a single column with decimal commas lacks.
+        named = any(any(map(str.isalpha, line)) for line in sample[:30] if delimiter in line)
+        return times / len(widths) if width > 1 and named else 0.0
+
+    best = max(DELIMITERS, key=regularity)
+    return best if regularity(best) or regularity(" ") < 0.9 else " "
+
+
+def _regular(body: pa.Buffer, width: int, delimiter: str, *, quoted: bool) -> pa.Table:
+    """Every cell as text. Nothing is guessed here that could lose a leading zero or misread a separator."""
+    names = [str(position) for position in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(body),
+        pyarrow.csv.ReadOptions(column_names=names),
+        pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=width > 1),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True, check_utf8=False
+        ),
+    )
+    if quoted and table.num_rows and (table.columns[-1][-1].as_py() or "").endswith(("\n", "\r")):
+        raise pa.ArrowInvalid("a quote may be left open")
+    return table
+
+
+def _ragged(text: str, width: int, delimiter: str, skipped: int, reading: Reading) -> pa.Table:
+    """The slow way, for rows of unequal length."""
+    parser = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[tuple[int, list[str]]] = []
+    try:
+        rows.extend((skipped + parser.line_num, row) for row in parser if any(map(str.strip, row)))
+    except csv.Error:
+        line = (rows[-1][0] if rows else skipped) + 1
+        raise InputError(
+            f"a quotation mark at or after line {line} is not closed properly. Correct that line."
+        ) from None
+    while width > 2 and rows and len(rows[-1][1]) == 1:
+        reading.warnings.append(f"Line {rows.pop()[0]} has a single cell, so it was skipped as a footnote.")
+    for line, row in rows:
+        if any(map(str.strip, row[width:])):
+            raise InputError(
+                f"line {line} has {len(row)} cells, but there are {width} names. Put quotes around text that has "
+                f"{delimiter!r} in it, or set 'delimiter' or 'header' under 'data'."
+            )
+    if short := [line for line, row in rows if len(row) < width]:
+        reading.warnings.append(
+            f"Cells at the end of {count(len(short), 'short line')} (first: {short[0]}) were read as missing."
+        )
+    columns = [[row[at] or None if at < len(row) else None for _, row in rows] for at in range(width)]
+    return pa.table([pa.array(column, pa.string()) for column in columns], names=list(map(str, range(width))))
