@@ -29,7 +29,7 @@ from drflow.study.scopes import MODELS, cross_fitted, for_stage, learners, with_
 from drflow.tables.table import Table
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
-LARGEST_BATCH = 32
+LARGEST_BATCH = 64
 BATCH_NUMBERS = 4_000_000
 NO_INTERVAL = (
     "With a learner it has no valid interval: the learner's bias carries straight into it, and shrinks more slowly "

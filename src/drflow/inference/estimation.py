@@ -11,6 +11,7 @@ from drflow.inference.resampling import Batch, Units
 from drflow.inference.terms import Term
 from drflow.numerics import Array
 from drflow.numerics.autodiff import influence, plain
+from drflow.numerics.memory import reusing_memory
 
 # From case weights (R, n) and one of the design's problems to parameters (R, p).
 EstimatorFunction = Callable[[Batch, Any], Array]
@@ -103,6 +104,7 @@ def _reached(problem: Estimable, parameters: Array) -> list[Term]:
     return [term for term in problem.estimand.terms if term.index < parameters.shape[-1]]
 
 
+@reusing_memory()
 def bootstrap(
     tasks: Sequence[tuple[EstimatorFunction, Estimable]], units: Units, seed: int, replicates: range, batch_size: int
 ) -> list[Array]:

@@ -10,8 +10,8 @@ from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import Batch
 from drflow.notes import CAUTION, SERIOUS, Note
 from drflow.nuisance.matrix import Matrices
-from drflow.numerics import Array
-from drflow.numerics.autodiff import plain, take, total
+from drflow.numerics import Array, secant
+from drflow.numerics.autodiff import is_traced, plain, select, take, total
 from drflow.numerics.basis import Basis, transform_for
 from drflow.numerics.glm import Glm
 from drflow.numerics.linalg import combine
@@ -25,8 +25,8 @@ class Setting:
     matrix: Array
     strata: Array | int
 
-    def within(self, stratum: int) -> Array:
-        return np.broadcast_to(np.asarray(self.strata) == stratum, len(self.matrix))
+    def within(self, stratum: int, rows: slice = slice(None)) -> Array:
+        return np.broadcast_to(self.strata, len(self.matrix))[rows] == stratum
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Part:
     rows: Array
     transform: Array
     coefficients: Array | None = None
+    information: Array | None = None  # at those coefficients, where resamples are quicker to fit with it
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,14 @@ class WorkingModel:
     def bases(self) -> list[Basis]:
         return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.parts]
 
+    @cached_property
+    def one_stratum_for_each_option(self) -> bool:
+        """A fit for each arm, so that the prediction at the treatment taken is among those of the options."""
+        return len(self.options) == len(self.parts) > 1 and all(
+            own.matrix is self.taken.matrix and isinstance(own.strata, int) and own.strata == option
+            for option, own in enumerate(self.options)
+        )
+
     def setting(self, option: int | None) -> Setting:
         return self.taken if option is None else self.options[option]
 
@@ -82,7 +91,27 @@ class WorkingModel:
 
     def refit(self, batch: Batch) -> "Fit":
         """The fit to the model's own response, which on the full sample is the stored one."""
-        return batch.once(lambda: self.fit(self.own_response, batch.weights, known=batch.full_sample), self)
+        return batch.once(lambda: Fit(self, [self._refit_stratum(at, batch) for at in range(len(self.parts))]), self)
+
+    def _refit_stratum(self, stratum: int, batch: Batch) -> Array:
+        part, response = self.parts[stratum], self.own_response
+        if batch.full_sample and part.coefficients is not None and not is_traced(batch.weights):
+            return part.coefficients[None]
+        if batch.full_sample or (refitter := self._refitters[stratum]) is None:
+            return self.fit_stratum(stratum, response, batch.weights, known=batch.full_sample)
+        solution = refitter.refit(take(batch.weights, part.rows))
+        if (unsettled := np.isnan(solution[:, 0])).any():
+            solution[unsettled] = self.fit_stratum(stratum, response, batch.weights[unsettled])
+        return solution
+
+    @cached_property
+    def _refitters(self) -> list[secant.Refitter | None]:
+        return [
+            None
+            if part.coefficients is None or part.information is None
+            else secant.Refitter(basis, self.family, self.own_response[part.rows], part.coefficients, part.information)
+            for part, basis in zip(self.parts, self.bases, strict=True)
+        ]
 
     def fit(self, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
@@ -90,25 +119,39 @@ class WorkingModel:
             self, [self.fit_stratum(each, response, weights, extra, known=known) for each in range(len(self.parts))]
         )
 
+    def extended(self, batch: Batch, extra: Array) -> "Fit":
+        """The refit with extra columns (R, e, n), found from the refit without them."""
+        starts = enumerate(self.refit(batch).coefficients)
+        return Fit(
+            self, [self.fit_stratum(at, self.own_response, batch.weights, extra, start=own) for at, own in starts]
+        )
+
     def fit_stratum(
-        self, stratum: int, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False
+        self,
+        stratum: int,
+        response: Array,
+        weights: Array,
+        extra: Array | None = None,
+        *,
+        start: Array | None = None,
+        known: bool = False,
     ) -> Array:
         part, basis = self.parts[stratum], self.bases[stratum]
         if not len(part.rows):
             return np.zeros((len(weights), 0 if extra is None else extra.shape[1]))
         weights, extra = take(weights, part.rows), None if extra is None else take(extra, part.rows)
         solution = Glm(basis, self.family.loss, (take(response, part.rows),), weights, extra).solve(
-            part.coefficients, known=known
+            part.coefficients if start is None else start, known=known
         )
         if len(part.rows) < 4 * basis.size + 40:
             # A resample with fewer rows than coefficients would only echo the starting values.
             return solution + np.where(np.count_nonzero(plain(weights), axis=1) >= basis.size, 0.0, np.nan)[:, None]
         return solution
 
-    def dense(self, setting: Setting) -> Array:
+    def dense(self, setting: Setting, rows: slice = slice(None)) -> Array:
         """The design (n, k) that multiplies all strata's coefficients, side by side."""
-        blocks = [setting.matrix @ part.transform * setting.within(s)[:, None] for s, part in enumerate(self.parts)]
-        return np.hstack(blocks)
+        columns = setting.matrix[rows].T
+        return np.vstack([part.transform.T @ columns * setting.within(s, rows) for s, part in enumerate(self.parts)]).T
 
     def spanning(self, taken: Array, options: Sequence[Array]) -> "WorkingModel":
         """The model itself if its design spans these columns, and otherwise the model with them added."""
@@ -151,7 +194,17 @@ class Fit:
         # A copy, so that no cycle of references keeps a batch's arrays alive.
         fit = Fit(self.model, self.coefficients)
         alike = [option for option, setting in enumerate(self.model.options) if setting is self.model.taken]
-        return Prediction(lambda option: fit.mean(fit.model.setting(option)), alike)
+        options = Prediction(lambda option: fit.mean(fit.model.setting(option)), alike)
+        if not self.model.one_stratum_for_each_option:
+            return options
+        took = [self.model.taken.within(stratum) for stratum in range(len(self.coefficients))]
+
+        def of(option: int | None) -> Array:
+            return (
+                select(took, [options.at(each) for each in range(len(took))]) if option is None else options.at(option)
+            )
+
+        return Prediction(of)
 
 
 class Prediction:
@@ -242,7 +295,14 @@ def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingMo
         fit = model.fit(response, weights[None])
     if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
         raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
-    parts = [replace(part, coefficients=own[0]) for part, own in zip(model.parts, fit.coefficients, strict=True)]
+    parts = []
+    for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
+        parts.append(replace(part, coefficients=own[0]))
+        if secant.pays(basis, model.family):
+            shares = weights[part.rows] / weights[part.rows].sum()
+            curvature = shares * model.family.slope(model.family.mean(own @ basis.columns.T))
+            if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
+                parts[-1] = replace(parts[-1], information=information)
     stored = replace(model, parts=parts, response=response)
     stored.__dict__["bases"] = model.bases
     return stored

@@ -71,6 +71,17 @@ def total(arrays: Sequence[Array]) -> Array:
     return sum(arrays[1:], arrays[0])
 
 
+def times(array: Array, factor: Array | float) -> Array:
+    """Their product, without a pass if the factor is 1."""
+    return array if isinstance(factor, float | int) and factor == 1 else array * factor
+
+
+def select(masks: Sequence[Array], arrays: Sequence[Array]) -> Array:
+    """For each row, the value from the one array (R, n) whose mask (n,) holds there."""
+    # Multiplying is quicker than np.where, whose branches the processor cannot predict.
+    return total([array * mask.astype(float) for mask, array in zip(masks, arrays, strict=True)])
+
+
 def clip(array: Array, low: float, high: float) -> Array:
     return anp.clip(array, low, high)
 
@@ -97,10 +108,11 @@ def scatter(array: Array, rows: Array, size: int) -> Array:
 def expit(predictor: Array) -> Array:
     # In place and through numpy's vectorised exp: several times faster than scipy's expit.
     odds = np.negative(predictor)
-    np.minimum(odds, 100.0, out=odds)
+    if not odds.max(initial=0.0) <= 100.0:
+        np.minimum(odds, 100.0, out=odds)
     np.exp(odds, out=odds)
     odds += 1.0
-    return np.reciprocal(odds, out=odds)
+    return np.divide(1.0, odds, out=odds)
 
 
 def logit(probability: Array) -> Array:

@@ -10,6 +10,7 @@ from drflow.numerics import Array
 
 ALIASED = 1e-9
 _CHUNK = 4096
+_CACHED_NUMBERS = 500_000
 _LARGEST_PRODUCT_TABLE = 4_000_000
 
 
@@ -24,12 +25,21 @@ class Basis:
     def empty(cls, rows: int) -> "Basis":
         return cls(np.empty((rows, 0)))
 
+    @property
+    def has_product_table(self) -> bool:
+        return len(self.columns) * self.size * (self.size + 1) // 2 <= _LARGEST_PRODUCT_TABLE
+
     def gram(self, weights: Array) -> Array:
         """X' diag(w) X for each row w of `weights`."""
         rows, size = self.columns.shape
-        if len(weights) > 3 and rows * size * (size + 1) // 2 <= _LARGEST_PRODUCT_TABLE:
-            products, position = self._products
-            return (weights @ products).take(position, axis=1)
+        pairs = size * (size + 1) // 2
+        if len(weights) > 3 and self.has_product_table:
+            return (weights @ self._all_products.T).take(self._pair_numbers, axis=1)
+        if len(weights) > 5 and size <= 100:
+            chunk = max(_CACHED_NUMBERS // pairs, 256)
+            blocks = (slice(start, start + chunk) for start in range(0, rows, chunk))
+            sums: Any = sum(weights[:, block] @ self._products(block).T for block in blocks)
+            return sums.take(self._pair_numbers, axis=1)
         gram = np.zeros((len(weights), size, size))
         for start in range(0, rows, _CHUNK):
             block = self.columns[start : start + _CHUNK]
@@ -37,13 +47,23 @@ class Basis:
                 gram[replicate] += (block.T * row_weights) @ block
         return gram
 
-    @cached_property
-    def _products(self) -> tuple[Array, Array]:
+    def _products(self, rows: slice) -> Array:
         """Products of all pairs of columns, so that the Gram matrices of a batch are one matrix product."""
-        first, second = np.triu_indices(self.size)
-        position = np.empty((self.size, self.size), dtype=int)
-        position[first, second] = position[second, first] = np.arange(len(first))
-        return self.columns[:, first] * self.columns[:, second], position
+        block = np.ascontiguousarray(self.columns[rows].T)
+        products = np.empty((self.size * (self.size + 1) // 2, block.shape[1]))
+        for index, column in enumerate(block):
+            first = index * (index + 1) // 2
+            np.multiply(block[: index + 1], column, out=products[first : first + index + 1])
+        return products
+
+    @cached_property
+    def _all_products(self) -> Array:
+        return self._products(slice(None))
+
+    @cached_property
+    def _pair_numbers(self) -> Array:
+        larger, smaller = np.sort(np.indices((self.size, self.size)), axis=0)[::-1]
+        return larger * (larger + 1) // 2 + smaller
 
     @cached_property
     def longest_row(self) -> float:

@@ -30,7 +30,7 @@ class Glm:
     def solve(self, start: Array | None = None, *, known: bool = False) -> Array:
         """Coefficients (R, k + e), which carry derivatives if an input does.
 
-        `start` (k,) is a guess at beta; with `known` it is the solution. Directions that a replicate does not
+        `start`, (k,) or (R, k), guesses beta; with `known` it is the solution. Directions that a replicate does not
         identify stay at `start`. Extra columns that the others explain get no weight.
         """
         objective = _Objective(self)

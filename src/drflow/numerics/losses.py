@@ -16,8 +16,9 @@ class Loss:
     value: Callable[..., Array]
     # Minus the first derivative, and the second derivative.
     derivatives: Callable[..., tuple[Array, Array | float]]
-    # A Newton step that moves no predictor further than this cannot raise the loss.
-    safe_reach: float = 1.0
+    # A Newton step that moves no predictor further than this cannot raise the loss. Where the third derivative is
+    # bounded by the second, that holds while exp(r) < 1 + r + r^2.
+    safe_reach: float = 1.79
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Family:
     # The first and second derivatives of the inverse link, as functions of the mean.
     slope: Callable[[Array], Array]
     bend: Callable[[Array], Array]
+
+
+def _log_loss(predictor: Array, y: Array) -> Array:
+    size = np.abs(predictor)
+    return size / 2 + (0.5 - y) * predictor + np.log(1 + np.exp(-size))
 
 
 def _logistic(predictor: Array, y: Array) -> tuple[Array, Array]:
@@ -48,7 +54,7 @@ def _exponential(predictor: Array, y: Array, exposure: Array | float = 1.0) -> t
 
 
 SQUARED = Loss(lambda eta, y: (y - eta) ** 2 / 2, lambda eta, y: (y - eta, 1.0), safe_reach=np.inf)
-LOGISTIC = Loss(lambda eta, y: np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y * eta, _logistic)
+LOGISTIC = Loss(_log_loss, _logistic)
 # Solves sum x (y - exposure * exp(eta)) = 0: Poisson regression, and the calibration of odds.
 EXPONENTIAL = Loss(lambda eta, y, exposure=1.0: exposure * exp(eta) - y * eta, _exponential)
 

@@ -33,6 +33,7 @@ def minimise(objective: Objective, start: Array, active: Array | None = None) ->
     coefficients = np.array(start, dtype=float)
     active = np.arange(len(start)) if active is None else active
     allowed_reach = np.full(len(start), 5.0)
+    loss = np.full(len(start), np.nan)  # at the current coefficients, where it is known
     for _ in range(MAX_STEPS):
         if not len(active):
             break
@@ -49,7 +50,8 @@ def minimise(objective: Objective, start: Array, active: Array | None = None) ->
             step[capped] *= (allowed_reach[active] / reach)[capped, None]
             allowed_reach[active[capped]] *= 2
             risky = np.flatnonzero(reach > objective.safe_reach)
-            step[risky] = _halve(objective, current[risky], step[risky], active[risky])
+            before, loss[active] = loss[active[risky]], np.nan
+            step[risky], loss[active[risky]] = _halve(objective, current[risky], step[risky], active[risky], before)
         coefficients[active] = current + step
         active = active[~done & np.isfinite(step.sum(axis=1))]
     coefficients[active] = np.nan
@@ -62,17 +64,16 @@ def _resolved(score: Array, information: Array, step: Array) -> Array:
     return left <= 1e-7 * (1 + np.trace(information, axis1=1, axis2=2) + np.linalg.norm(score, axis=1))
 
 
-def _halve(objective: Objective, current: Array, step: Array, active: Array) -> Array:
-    """Halve each step until the loss does not rise."""
-    if not len(active):
-        return step
-    before = objective.value(current, active)
-    ceiling = before + 1e-13 * (1 + np.abs(before))
-    rising = np.arange(len(active))
+def _halve(objective: Objective, current: Array, step: Array, active: Array, loss: Array) -> tuple[Array, Array]:
+    """Halve each step until the loss does not rise. Returns the steps, and the loss after them."""
+    if len(unknown := np.flatnonzero(np.isnan(loss))):
+        loss[unknown] = objective.value(current[unknown], active[unknown])
+    ceiling, rising = loss + 1e-13 * (1 + np.abs(loss)), np.arange(len(active))
     for _ in range(50):
-        rising = rising[~(objective.value(current[rising] + step[rising], active[rising]) <= ceiling[rising])]
         if not len(rising):
             break
+        loss[rising] = objective.value(current[rising] + step[rising], active[rising])
+        rising = rising[~(loss[rising] <= ceiling[rising])]
         step[rising] /= 2
     step[rising] = np.nan
-    return step
+    return step, loss

@@ -13,7 +13,7 @@ from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import Gate, Weighting
 from drflow.nuisance.regression import Prediction, WorkingModel
 from drflow.numerics import Array
-from drflow.numerics.autodiff import plain, total
+from drflow.numerics.autodiff import plain, times, total
 from drflow.numerics.losses import Family
 from drflow.sequential.target import Target
 
@@ -129,15 +129,19 @@ class Problem:
             cumulative.append(batch.once(through, step, step.passed))
         return cumulative
 
+    def weighted(self, batch: Batch, index: int) -> Array:
+        """The case weights times those after a step."""
+        own = self.weights(batch)[index]
+        return batch.once(lambda: batch.weights * own, own)
+
     def endpoint_weights(self, batch: Batch) -> list[Array]:
         """The whole weight of each endpoint's outcomes: case weight, inverse probability and regime weight."""
-        weights = self.weights(batch)
-        return [batch.weights * weights[end.last] * end.regime_weight for end in self.endpoints]
+        return [times(self.weighted(batch, end.last), end.regime_weight) for end in self.endpoints]
 
     def solve(self, batch: Batch, moment: Array) -> Array:
         """The parameters whose fitted values, summed over the population and the worlds, give `moment` (R, p)."""
         population = self.population(batch)
-        parameters = self.target.solve([population if v == 1 else population * v for _, v in self.worlds], moment)
+        parameters = self.target.solve([times(population, v) for _, v in self.worlds], moment)
         return parameters + self._unsupported(batch)
 
     def _unsupported(self, batch: Batch) -> Array:

@@ -101,13 +101,12 @@ def chains(batch: Batch, problem: Problem, rule: Rule) -> list[tuple[Route, Chai
 def predicted_moment(chain: Chain) -> Array:
     """sum_i w_i sum_a b_i(a) m_i(a), at the first step."""
     first, prediction = chain[0]
-    population = first.problem.population(first.batch)
-    return total(
-        [
-            (population * prediction.at(option)) @ columns * first.step.measure[option]
-            for option, columns in enumerate(first.instrument.options)
-        ]
-    )
+
+    def moment() -> Array:
+        population, options = first.problem.population(first.batch), enumerate(first.instrument.options)
+        return total([(population * prediction.at(a)) @ columns * first.step.measure[a] for a, columns in options])
+
+    return first.batch.once(moment, first.problem, first.instrument, prediction)
 
 
 def plug_in(batch: Batch, problem: Problem, rule: Rule) -> Array:

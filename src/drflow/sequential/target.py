@@ -30,7 +30,10 @@ class Target:
 
     def solve(self, weights: Sequence[Array], moment: Array) -> Array:
         if self.family is None:
-            mass = total([own @ design for own, design in zip(weights, self.designs, strict=True)])
+            if all(own is weights[0] for own in weights):
+                mass = weights[0] @ self._summed
+            else:
+                mass = total([own @ design for own, design in zip(weights, self.designs, strict=True)])
             return solved(moment / mass, "An arm has nobody with an observed outcome.")
         transform, basis = self._basis
         glm = Glm(
@@ -54,6 +57,10 @@ class Target:
             slope = own if self.family is None else own * self.family.slope(self.mean(parameters, design))
             parts.append((design.T * slope[:, None, :]) @ design)
         return total(parts)
+
+    @cached_property
+    def _summed(self) -> Array:
+        return total(self.designs)
 
     @cached_property
     def _basis(self) -> tuple[Array, Basis]:

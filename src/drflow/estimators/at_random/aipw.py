@@ -12,10 +12,10 @@ def aipw(batch: Batch, problem: Problem) -> Array:
 
     Consistent if either the propensity models or the outcome models are right.
     """
-    weights, moments = problem.weights(batch), []
+    moments = []
     for route, chain in chains(batch, problem, lambda step: step.ordinary_fit().prediction):
         corrections = [
-            (batch.weights * weights[step.index] * (step.response - predicted.taken)) @ step.instrument.taken
+            (problem.weighted(batch, step.index) * (step.response - predicted.taken)) @ step.instrument.taken
             for step, predicted in chain
         ]
         moments.append(route.served(predicted_moment(chain) + total(corrections)))

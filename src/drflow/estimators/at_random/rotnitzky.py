@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from drflow.nuisance.gates.gate import NO_SUPPORT
 from drflow.nuisance.regression import Fit, Prediction
 from drflow.numerics import Array
 from drflow.numerics.autodiff import total
-from drflow.numerics.linalg import combine, project, pseudo_inverse, solve_symmetric
+from drflow.numerics.linalg import project, pseudo_inverse, solve_symmetric
+from drflow.numerics.products import constant, inner_products
 from drflow.numerics.roots import least_squares
 from drflow.sequential.problem import Endpoint, Problem
 from drflow.sequential.recursion import chains, plug_in
@@ -91,54 +93,51 @@ class _Variance:
     first: Fits
 
     def __post_init__(self) -> None:
-        pairs = [pair for step in self.problem.steps for gate in step.gates for pair in gate.scores(self.batch)]
+        self.scores = [pair for step in self.problem.steps for gate in step.gates for pair in gate.scores(self.batch)]
         self.shares = self.batch.weights / self.batch.weights.sum(axis=1, keepdims=True)
-        self.scores = [scale[:, None, :] * columns.T for scale, columns in pairs]
         self.family = self.first[0][0].model.family
         # Least squares judges rank relatively, so the scores need the scale of the other columns.
         if self.first[0][0].model.family_name == "poisson":
-            self.scores = [each * max(1.0, self.problem.endpoints[0].outcome.mean()) for each in self.scores]
+            mean = max(1.0, self.problem.endpoints[0].outcome.mean())
+            self.scores = [(scale * mean, columns) for scale, columns in self.scores]
 
     def minimiser(self, direction: Array) -> Fits:
         """`direction` (R, p) turns the estimating function into one term's influence function."""
         size = np.sqrt((self.shares * (direction @ self.problem.endpoints[0].design.T) ** 2).sum(axis=1, keepdims=True))
         direction = direction / np.where(size > 0, size, 1.0)
         expansions = [self._expand(endpoint, direction) for endpoint in self.problem.endpoints]
-        constant = total([constant for constant, _ in expansions])
+        fixed = total([own for own, _ in expansions])
         multipliers = [each for _, own in expansions for each in own]
-        models = [fit.model for own in self.first for fit in own]
-        designs = [
-            {a: model.dense(model.setting(a)) for a in own} for model, own in zip(models, multipliers, strict=True)
-        ]
+        start = np.hstack([each for own in self.first for fit in own for each in fit.coefficients])
+        fitted, scores = start.shape[1], sum(columns(slice(0, 1)).shape[1] for _, columns in self.scores)
 
         def squares(coefficients: Array) -> tuple[Array, Array, Array]:
-            residual, blocks = constant, []
-            fits = [fit for own in self._unpack(coefficients) for fit in own]
-            for fit, own, dense in zip(fits, multipliers, designs, strict=True):
+            residual, blocks = fixed, []
+            fits = self.first if coefficients is origin else self._unpack(coefficients)
+            for fit, own in zip((fit for each in fits for fit in each), multipliers, strict=True):
                 residual = residual + total([own[a] * fit.prediction.at(a) for a in own])
                 slopes = {a: -own[a] * self.family.slope(fit.prediction.at(a)) for a in own}
-                blocks.append(total([slopes[a][:, None, :] * dense[a].T for a in own]))
-            columns = np.concatenate([*blocks, *self.scores], axis=1)
-            fitted = start.shape[1]
-            residual = residual - combine(coefficients[:, fitted:], columns[:, fitted:])
-            weighted = columns * self.shares[:, None, :]
-            return (self.shares * residual**2).sum(axis=1), project(weighted, residual), weighted @ columns.mT
+                blocks.append([(slopes[a], partial(fit.model.dense, fit.model.setting(a))) for a in own])
+            products = inner_products([*blocks, *([each] for each in self.scores), [(residual, constant)]], self.shares)
+            # The residual, less rho'S, as a combination of those columns.
+            less = np.hstack([np.zeros_like(start), -coefficients[:, fitted:], np.ones((len(start), 1))])
+            against = project(products, less)
+            return (less * against).sum(axis=1), against[:, :-1], products[:, :-1, :-1]
 
-        start = np.hstack([each for own in self.first for fit in own for each in fit.coefficients])
-        origin = np.hstack([start, np.zeros((len(start), sum(each.shape[1] for each in self.scores)))])
-        if models[0].family_name == "gaussian":
+        origin = np.hstack([start, np.zeros((len(start), scores))])
+        if self.first[0][0].model.family_name == "gaussian":
             _, score, matrix = squares(origin)
             return self._unpack(origin + solve_symmetric(matrix, score))
         return self._unpack(least_squares(squares, origin, SEARCH_STEPS, SEARCH_TOLERANCE)[0])
 
     def _expand(self, endpoint: Endpoint, direction: Array) -> tuple[Array, list[dict[int | None, Array]]]:
-        """s'(M - U) = constant + sum over steps and options of multiplier * m."""
+        """s'(M - U) = fixed + sum over steps and options of multiplier * m."""
         weights, measure = self.problem.weights(self.batch), self.problem.steps[0].measure
-        constant = np.zeros_like(self.shares)
+        fixed = np.zeros_like(self.shares)
         multipliers: list[dict[int | None, Array]] = [{}]
         for option, columns in enumerate(endpoint.instruments[0].options):
             multipliers[0][option] = direction @ columns.T * measure[option]
-            constant -= multipliers[0][option] * self.problem.target.mean(self.beta, columns)
+            fixed -= multipliers[0][option] * self.problem.target.mean(self.beta, columns)
         for index, instrument in enumerate(endpoint.instruments):
             weighted = weights[index] * (direction @ instrument.taken.T)
             if len(measure) == 1:
@@ -147,7 +146,7 @@ class _Variance:
                 multipliers[index][None] = -weighted
             if index < endpoint.last:
                 multipliers.append({0: weighted})
-        return constant + weighted * endpoint.outcome, multipliers
+        return fixed + weighted * endpoint.outcome, multipliers
 
     def _unpack(self, coefficients: Array) -> Fits:
         sizes = [each.shape[1] for own in self.first for fit in own for each in fit.coefficients]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,8 +39,8 @@ class BinaryTreatment(Gate):
         return share / bounded(probability.at(option))
 
     def scores(self, batch: Batch) -> Scores:
-        return [(self.treated - self.probability(batch).at(1), self.model.dense(self.model.taken))]
+        return [(self.treated - self.probability(batch).at(1), partial(self.model.dense, self.model.taken))]
 
     def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
         extra = options[1] - options[0]
-        return self._both(self.model.fit(self.treated, batch.weights, extra).mean(self.model.taken, extra))
+        return self._both(self.model.extended(batch, extra).mean(self.model.taken, extra))

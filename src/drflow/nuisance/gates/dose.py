@@ -10,6 +10,7 @@ from drflow.nuisance.gates.gate import Gate, Scores
 from drflow.nuisance.regression import Prediction
 from drflow.numerics import Array
 from drflow.numerics.choice import Choice
+from drflow.numerics.products import constant
 
 NODES = 32
 _TAIL_NODES = 16
@@ -73,7 +74,7 @@ class Dose(Gate):
     def scores(self, batch: Batch) -> Scores:
         mean, spread = self.moments(batch)
         residual = (self.dose - mean) / spread
-        return [(residual, self.model.bases[0].columns), (residual**2 - 1, np.ones((len(self.dose), 1)))]
+        return [(residual, self.model.bases[0].columns.__getitem__), (residual**2 - 1, constant)]
 
     def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
         """The normal is an exponential family in (a W, a^2), so one concave fit moves it and adds the tilt."""

@@ -9,11 +9,12 @@ import numpy as np
 from drflow.inference.resampling import Batch
 from drflow.nuisance.regression import Prediction, WorkingModel
 from drflow.numerics import Array
+from drflow.numerics.autodiff import plain
+from drflow.numerics.products import Scaled
 
 # Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
 NO_SUPPORT = 1e-6
-# Columns of a score: each is a scale (R, n) times a shared matrix (n, k).
-Scores = list[tuple[Array, Array]]
+Scores = list[Scaled]
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Weighting:
 
     def floored(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
-        return np.maximum(probability, max(self.floor, 1e-30))
+        floor = max(self.floor, 1e-30)
+        return probability if plain(probability).min(initial=1.0) > floor else np.maximum(probability, floor)
 
 
 @dataclass(frozen=True)

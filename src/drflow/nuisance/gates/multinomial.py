@@ -52,7 +52,9 @@ class MultiTreatment(Gate):
 
     def scores(self, batch: Batch) -> Scores:
         probability, columns = self.probability(batch), self.model.bases[0].columns
-        return [(1.0 * self.took(level) - probability.at(level), columns) for level in range(1, self.levels)]
+        return [
+            (1.0 * self.took(level) - probability.at(level), columns.__getitem__) for level in range(1, self.levels)
+        ]
 
     def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
         offset = np.log(np.stack([self.probability(batch).at(level) for level in range(self.levels)], axis=1) + 1e-300)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import Gate, Scores
@@ -23,8 +24,8 @@ class Response(Gate):
         return fitted * self.modelled + ~self.modelled
 
     def scores(self, batch: Batch) -> Scores:
-        return [(self.stayed - self.probability(batch).taken, self.model.dense(self.model.taken))]
+        return [(self.stayed - self.probability(batch).taken, partial(self.model.dense, self.model.taken))]
 
     def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
-        fit = self.model.fit(self.stayed * 1.0, batch.weights, taken)
+        fit = self.model.extended(batch, taken)
         return Prediction(lambda _: self._or_certain(fit.mean(self.model.taken, taken)))
