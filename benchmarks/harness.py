@@ -26,7 +26,7 @@ class Measure:
     def __str__(self) -> str:
         if self.faster is not None:
             ratio = self.theirs / self.ours
-            cells = [f"{ratio:,.1f}x faster", f"{self.faster:g}x", ratio >= self.faster]
+            cells = [f"{ratio:,.{2 if ratio < 10 else 0}f}x faster", f"{self.faster:g}x", ratio >= self.faster]
         else:
             ratio = self.ours / self.theirs
             cells = [f"{ratio:.2f}x", f"at most {self.at_most:g}x", ratio <= self.at_most]

@@ -1,6 +1,7 @@
 """A whole analysis from a DataFrame, with its standard error. drflow's time includes all of its diagnostics."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import cleverly
 import doubleml
@@ -14,7 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from statsmodels.treatment.treatment_effects import TreatmentEffect
 
 import drflow
-from benchmarks.harness import Measure, seconds, table
+from benchmarks.harness import Measure, in_turn, table
 
 
 def ours(frame: pd.DataFrame, names: list[str], **keys) -> np.ndarray:
@@ -56,24 +57,24 @@ def measures() -> Iterator[Measure]:
     for rows in (20_000, 200_000):
         frame, names = table(rows, 20)
         frame["fold"] = np.arange(rows) % 5
-        peers = [("cleverly, linear, no cross-fitting", with_cleverly, 1, 3), ("DoubleML, linear", with_doubleml, 1, 3)]
+        peers = [("cleverly, linear, no cross-fitting", with_cleverly, 1, 7), ("DoubleML, linear", with_doubleml, 1, 3)]
         if rows == 20_000:
             peers += [
                 ("statsmodels `TreatmentEffect`", with_statsmodels, 100, 1),
                 ("delicatessen", with_delicatessen, 100, 1),
             ]
-        own = seconds(lambda frame=frame, names=names: ours(frame, names), 5)
+        own = partial(ours, frame, names)
         for name, peer, target, repeats in peers:
-            theirs = seconds(lambda peer=peer, frame=frame, names=names: peer(frame, names), repeats)
-            yield Measure(f"AIPW with its sandwich, {rows:,} x 20", name, own, theirs, target)
+            times = in_turn(own, own, partial(peer, frame, names), repeats=repeats)
+            yield Measure(f"AIPW with its sandwich, {rows:,} x 20", name, min(times[:2]), times[2], target)
 
     frame = frame.head(10_000)
     options = {"max_depth": 3, "early_stopping": False, "random_state": 1}
-    outcome, propensity = HistGradientBoostingRegressor(**options), HistGradientBoostingClassifier(**options)
-    keys = {"outcome_model": outcome, "propensity_model": propensity, "folds": "fold", "truncate": 0.01}
-    np.testing.assert_allclose(ours(frame, names, **keys), with_doubleml(frame, names, outcome, propensity), atol=1e-8)
-    times = (
-        seconds(lambda: ours(frame, names, **keys)),
-        seconds(lambda: with_doubleml(frame, names, outcome, propensity)),
-    )
-    yield Measure("Cross-fitted boosting, 10,000 x 20", "DoubleML, same learners and folds", *times, 1)
+    for kind, outcome, propensity in (
+        ("linear learners", LinearRegression(), LogisticRegression(max_iter=1000)),
+        ("boosting", HistGradientBoostingRegressor(**options), HistGradientBoostingClassifier(**options)),
+    ):
+        keys = {"outcome_model": outcome, "propensity_model": propensity, "folds": "fold", "truncate": 0.01}
+        both = partial(ours, frame, names, **keys), partial(with_doubleml, frame, names, outcome, propensity)
+        np.testing.assert_allclose(both[0](), both[1](), atol=1e-8)
+        yield Measure(f"Cross-fitted {kind}, 10,000 x 20", "DoubleML, same learners and folds", *in_turn(*both), 1)

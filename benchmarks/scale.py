@@ -72,7 +72,9 @@ def panels(rows: int, visits: int) -> Iterator[tuple[str, pd.DataFrame, dict]]:
         {"outcome": f"s{t}", "propensity_model": "z", "outcome_model": f"z + s{t - 1}" if t > 1 else "z"} for t in times
     ]
     states = frame[[f"s{t}" for t in times]] + random.normal(size=missed.shape)
-    yield "dropout", states.mask(missed.cumsum(axis=1) > 0).assign(z=frame.z), {"visits": listed}
+    monotone = states.mask(missed.cumsum(axis=1) > 0).assign(z=frame.z)
+    yield "dropout", monotone, {"visits": listed}
+    yield "dropout", monotone, {"visits": listed, "target_model": "z", "estimators": "aipw"}
     yield "nonmonotone", states.mask(missed).assign(z=frame.z), {"visits": listed, "gamma": 0.1}
 
 
@@ -82,7 +84,10 @@ def growth(what: str, small, large, replicates: tuple[int, int] = (16, 16)) -> I
             seconds(lambda d=design, f=frame, k=keys, r=number: getattr(drflow, d)(f, **k, bootstrap=r), 1)
             for (design, frame, keys), number in zip(pair, replicates, strict=True)
         ]
-        yield Measure(f"`{pair[0][0]}`, ten times the {what}", "the smaller study", times[1], times[0], at_most=LINEAR)
+        last = " for the last visit" if pair[0][2].get("target_model") == "z" else ""
+        yield Measure(
+            f"`{pair[0][0]}`{last}, ten times the {what}", "the smaller study", times[1], times[0], at_most=LINEAR
+        )
 
 
 def measures() -> Iterator[Measure]:

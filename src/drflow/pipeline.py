@@ -23,6 +23,7 @@ from drflow.inference.intervals import estimate_rows, estimates_table
 from drflow.notes import worst_first
 from drflow.nuisance.learning.learned import of_repeat
 from drflow.numerics import Array
+from drflow.numerics.memory import reusing_memory
 from drflow.study.keys import Point
 from drflow.study.schema import Study
 from drflow.study.scopes import MODELS, cross_fitted, for_stage, learners, with_candidates
@@ -210,6 +211,7 @@ def fit_all(table: Table, sample: Sample, study: Study) -> list[list[Any]]:
     return [[fit(stage, table, sample, each) for each in with_candidates(study, stage)] for stage in MODELS]
 
 
+@reusing_memory()
 def run(table: Table, study: Study) -> Findings:
     """All the stages in turn, in memory."""
     sample = prepare(table, study)

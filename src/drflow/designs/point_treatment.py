@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from drflow.designs import Analysis, models, roles
 from drflow.designs.analysis import sequential_analysis
@@ -39,7 +40,7 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
         raise InputError(f"{study.outcome!r} is both the outcome and the treatment. Change one of them.")
     sample = outcome_sample(table, study, study.outcome, lambda: _formulas(table, study), [study.treatment])
     treatment = roles.complete(sample.reader(table), "treatment", study.treatment)
-    many = isinstance(treatment, np.ndarray) and len(np.unique(treatment)) > MOST_DISCRETE_VALUES
+    many = isinstance(treatment, np.ndarray) and len(pd.unique(treatment)) > MOST_DISCRETE_VALUES
     if study.treatment_type == "continuous" or (many and study.treatment_type is None):
         if study.reference is not None:
             raise InputError("A continuous treatment has no 'reference'. Remove it, or set 'treatment_type: discrete'.")

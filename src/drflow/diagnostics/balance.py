@@ -40,11 +40,11 @@ def raw_covariates(rows: Rows, formulas: Sequence[Formula], left_out: Sequence[s
 def moments(values: Array, weights: Array) -> tuple[Array, Array]:
     """Weighted means and variances, one for each row of `weights`, over the values that are known."""
     known = np.isfinite(values)
-    centre = values[known][0] if known.any() else 0.0
-    values = np.where(known, values - centre, 0.0)
-    mass = weights.sum(axis=1) if known.all() else weights @ known
+    centre = values[known.argmax()] if known.any() else 0.0
+    values = values - centre if known.all() else np.where(known, values - centre, 0.0)
+    mass = weights @ np.ones(len(values)) if known.all() else weights @ known
     mean = weights @ values / mass
-    return mean + centre, np.maximum(weights @ values**2 / mass - mean**2, 0.0)
+    return mean + centre, np.maximum(weights @ (values * values) / mass - mean**2, 0.0)
 
 
 def balance(

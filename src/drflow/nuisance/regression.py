@@ -141,7 +141,9 @@ class WorkingModel:
             return np.zeros((len(weights), 0 if extra is None else extra.shape[1]))
         weights, extra = take(weights, part.rows), None if extra is None else take(extra, part.rows)
         solution = Glm(basis, self.family.loss, (take(response, part.rows),), weights, extra).solve(
-            part.coefficients if start is None else start, known=known
+            part.coefficients if start is None else start,
+            known=known,
+            information=part.information[None] if known and part.information is not None else None,
         )
         if len(part.rows) < 4 * basis.size + 40:
             # A resample with fewer rows than coefficients would only echo the starting values.

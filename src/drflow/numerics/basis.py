@@ -1,6 +1,6 @@
 """Orthonormal bases for design matrices. They make every fit blind to the units of a covariate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from drflow.numerics import Array
 
 ALIASED = 1e-9
-_CHUNK = 4096
+_CHUNK = 2048
 _CACHED_NUMBERS = 500_000
 _LARGEST_PRODUCT_TABLE = 4_000_000
 
@@ -24,6 +24,16 @@ class Basis:
     @classmethod
     def empty(cls, rows: int) -> "Basis":
         return cls(np.empty((rows, 0)))
+
+    @cached_property
+    def single(self) -> "Basis":
+        """In single precision, which is twice as fast, for a solver's first steps."""
+        return Basis(self.columns.astype(np.float32))
+
+    @property
+    def well_spread(self) -> bool:
+        """Many rows inform every coefficient, so that each resample identifies them all."""
+        return len(self.columns) > 40 * self.size and self.longest_row**2 < len(self.columns) / 10
 
     @property
     def has_product_table(self) -> bool:
@@ -50,7 +60,7 @@ class Basis:
     def _products(self, rows: slice) -> Array:
         """Products of all pairs of columns, so that the Gram matrices of a batch are one matrix product."""
         block = np.ascontiguousarray(self.columns[rows].T)
-        products = np.empty((self.size * (self.size + 1) // 2, block.shape[1]))
+        products = np.empty((self.size * (self.size + 1) // 2, block.shape[1]), block.dtype)
         for index, column in enumerate(block):
             first = index * (index + 1) // 2
             np.multiply(block[: index + 1], column, out=products[first : first + index + 1])
@@ -77,9 +87,21 @@ class Basis:
 def triangle(matrix: Array, rows: Array | None = None) -> Array:
     """R of the QR factorisation of `matrix[rows]`, scaled so that R'R is the mean outer product of a row."""
     size = len(matrix) if rows is None else len(rows)
+
+    def blocks() -> Iterator[Array]:
+        for start in range(0, size, _CHUNK):
+            own = slice(start, start + _CHUNK)
+            yield matrix[own] if rows is None or size == len(matrix) else matrix.T.take(rows[own], axis=1).T
+
+    if size > _CHUNK and matrix.shape[1]:
+        # Cholesky's way is much quicker, and as accurate if the columns are far from dependent.
+        with np.errstate(all="ignore"):
+            gram: Any = sum(block.T @ block for block in blocks())
+        lengths = np.sqrt(np.diag(gram))
+        if 1e-100 < lengths.min() <= lengths.max() < 1e100 and np.linalg.cond(gram / np.outer(lengths, lengths)) < 1e4:
+            return np.linalg.cholesky(gram / size).T
     factor: Any = np.zeros((0, matrix.shape[1]))
-    for start in range(0, size, _CHUNK):
-        block = matrix[start : start + _CHUNK] if rows is None else matrix[rows[start : start + _CHUNK]]
+    for block in blocks():
         factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
     return factor / np.sqrt(max(size, 1))
 

@@ -1,5 +1,6 @@
 """Weighted generalised linear models, a batch at a time, with shared and per-replicate columns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from drflow.numerics import Array
 from drflow.numerics.autodiff import concatenate, implicit, is_traced, plain
 from drflow.numerics.basis import Basis
 from drflow.numerics.linalg import combine, inverse_root, project
-from drflow.numerics.losses import Loss
+from drflow.numerics.losses import LOGISTIC, Loss
 from drflow.numerics.newton import minimise
 
 
@@ -27,17 +28,20 @@ class Glm:
     offset: Array | None = None  # (n,) or (R, n)
     pull: Array | None = None  # (R, k)
 
-    def solve(self, start: Array | None = None, *, known: bool = False) -> Array:
+    def solve(self, start: Array | None = None, *, known: bool = False, information: Array | None = None) -> Array:
         """Coefficients (R, k + e), which carry derivatives if an input does.
 
-        `start`, (k,) or (R, k), guesses beta; with `known` it is the solution. Directions that a replicate does not
-        identify stay at `start`. Extra columns that the others explain get no weight.
+        `start`, (k,) or (R, k), guesses beta. With `known` it is the solution, and `information` may give the mean
+        Hessian there. Directions that a replicate does not identify stay at `start`. Extra columns that the others
+        explain get no weight.
         """
         objective = _Objective(self)
         coefficients = np.zeros((len(self.weights), objective.size))
         if start is not None:
             coefficients[:, : self.basis.size] = start
         if not known:
+            if self.extra is not None and self.loss is LOGISTIC and self.basis.well_spread:
+                coefficients = objective.head_start(coefficients)
             coefficients = minimise(objective, coefficients)
             # A guess from a separated fit can be too far out to come back from.
             failed = np.flatnonzero(np.isnan(coefficients.sum(axis=1)))
@@ -45,7 +49,8 @@ class Glm:
                 coefficients[failed] = 0.0
                 coefficients = minimise(objective, coefficients, failed)
         if is_traced(self.weights, self.extra, self.offset, self.pull, *self.data):
-            information = objective.derivatives(coefficients, np.arange(len(coefficients)))[1]
+            if information is None:
+                information = objective.derivatives(coefficients, np.arange(len(coefficients)))[1]
             score = objective.to_working(self.score(objective.to_original(coefficients)))
             coefficients = implicit(coefficients, score / objective.mass[:, None], information)
         return objective.to_original(coefficients)
@@ -72,18 +77,21 @@ class Glm:
             return shared
         weighted = self.extra * curvature[:, None, :]
         cross = _times_shared(weighted, self.basis.columns)
-        return np.block([[shared, cross.mT], [cross, weighted @ self.extra.mT]])
+        rows = np.concatenate([shared, cross.mT], axis=2), np.concatenate([cross, weighted @ self.extra.mT], axis=2)
+        return np.concatenate(rows, axis=1)
 
     def select(self, active: Array | None = None) -> "Glm":
         """The same problem in plain numbers, for some of the replicates."""
 
-        def pick(array: Array | None) -> Array | None:
-            array = None if array is None else plain(array)
-            whole = array is None or array.ndim == 1 or active is None or len(array) == len(active)
-            return array if whole or array is None else array[active]
+        def pick(array: Array) -> Array:
+            array = plain(array)
+            return array if array.ndim == 1 or active is None or len(array) == len(active) else array[active]
 
-        picked = [pick(array) for array in (self.weights, self.extra, self.offset, self.pull)]
-        return Glm(self.basis, self.loss, tuple(pick(array) for array in self.data), *picked)  # type: ignore[arg-type, misc]
+        return self._mapped(pick)
+
+    def _mapped(self, change: Callable[[Array], Array]) -> "Glm":
+        extra, offset, pull = (None if each is None else change(each) for each in (self.extra, self.offset, self.pull))
+        return Glm(self.basis, self.loss, tuple(map(change, self.data)), change(self.weights), extra, offset, pull)
 
 
 class _Objective:
@@ -96,10 +104,12 @@ class _Objective:
         self.mass = self.glm.weights.sum(axis=1)
         self.mass[self.mass <= 0] = np.nan
         self.change: Array | None = None
+        self._last: tuple[object, Array] | None = None
         if self.glm.extra is not None:
             extra, self.change = _orthonormal_extra(glm.basis, self.glm.extra * (self.glm.weights > 0)[:, None, :])
             self.glm = replace(self.glm, extra=extra)
             self.size += extra.shape[1]
+        self._selected = np.arange(len(self.mass)), self.glm
 
     def to_original(self, coefficients: Array) -> Array:
         return coefficients if self.change is None else project(self.change, coefficients)
@@ -108,25 +118,52 @@ class _Objective:
         return score if self.change is None else project(self.change.mT, score)
 
     def value(self, coefficients: Array, active: Array) -> Array:
-        glm = self.glm.select(active)
-        loss = (glm.weights * glm.loss.value(glm.predictor(coefficients), *glm.data)).sum(axis=1)
+        glm = self._select(active)
+        loss = np.einsum("rn,rn->r", glm.weights, glm.loss.value(self._predictor(glm, coefficients, active), *glm.data))
         if glm.pull is not None:
             loss -= (glm.pull * coefficients[:, : glm.basis.size]).sum(axis=1)
         return loss / self.mass[active]
 
     def derivatives(self, coefficients: Array, active: Array) -> tuple[Array, Array]:
-        glm, mass = self.glm.select(active), self.mass[active, None]
-        residual, curvature = glm.loss.derivatives(glm.predictor(coefficients), *glm.data)
+        glm, mass = self._select(active), self.mass[active, None]
+        residual, curvature = glm.loss.derivatives(self._predictor(glm, coefficients, active), *glm.data)
         information = glm.information(glm.weights * curvature)
         return glm.sum_over_rows(glm.weights * residual) / mass, information / mass[..., None]
+
+    def head_start(self, start: Array) -> Array:
+        """A few Newton steps in single precision and without safeguards, kept where they lowered the loss."""
+        glm, trial, everyone = self.glm, start, np.arange(len(start))
+        rough = replace(glm._mapped(lambda array: array.astype(np.float32)), basis=glm.basis.single)
+        ridge = 1e-6 * self.mass[:, None, None] * np.eye(self.size)
+        for _ in range(4):
+            residual, curvature = glm.loss.derivatives(rough.predictor(trial.astype(np.float32)), *rough.data)
+            information = rough.information(rough.weights * curvature) + ridge
+            trial = (
+                trial + np.linalg.solve(information, rough.sum_over_rows(rough.weights * residual)[..., None])[..., 0]
+            )
+        return np.where((self.value(start, everyone) > self.value(trial, everyone))[:, None], trial, start)
+
+    def _select(self, active: Array) -> Glm:
+        if not np.array_equal(self._selected[0], active):
+            self._selected = active, self.glm.select(active)
+        return self._selected[1]
+
+    def _predictor(self, glm: Glm, coefficients: Array, active: Array) -> Array:
+        """A line search and the Newton step beside it ask for the same one."""
+        key = coefficients.tobytes(), active.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, glm.predictor(coefficients)
+        return self._last[1]
 
     def reach(self, step: Array, active: Array) -> Array:
         if self.glm.extra is None:
             bound = np.linalg.norm(step, axis=1) * self.glm.basis.longest_row
             if not (bound > self.safe_reach).any():
                 return bound
-        glm = replace(self.glm.select(active), offset=None)
-        return np.abs(glm.predictor(step) * (glm.weights > 0)).max(axis=1, initial=0.0)
+        glm = replace(self._select(active), offset=None)
+        moved = np.abs(glm.predictor(step))
+        moved *= glm.weights > 0
+        return moved.max(axis=1, initial=0.0)
 
 
 def _times_shared(columns: Array, matrix: Array) -> Array:
@@ -136,12 +173,15 @@ def _times_shared(columns: Array, matrix: Array) -> Array:
 
 
 def _orthonormal_extra(basis: Basis, extra: Array) -> tuple[Array, Array]:
-    """What the extra columns add to the basis, and the matrix that takes its coefficients back to theirs."""
+    """What the extra columns add to the basis, and the matrix that takes its coefficients back to theirs.
+
+    It overwrites `extra`.
+    """
     replicates, count, rows = extra.shape
     length = np.sqrt(np.einsum("ren,ren->re", extra, extra) / rows)
     scale = 1 / np.where(length > 0, length, 1.0)
     explained = _times_shared(extra, basis.columns) / rows
-    residual = extra - _times_shared(explained, basis.columns.T)
+    residual = np.subtract(extra, _times_shared(explained, basis.columns.T), out=extra)
     gram = residual @ residual.mT / rows * scale[:, :, None] * scale[:, None, :]
     mix = scale[:, :, None] * inverse_root(gram, smallest=1e-13)
     change = np.zeros((replicates, basis.size + count, basis.size + count))

@@ -17,7 +17,7 @@ def reusing_memory() -> Iterator[None]:
         return
     mallopt = ctypes.CDLL(None).mallopt
     mallopt(_MMAP_THRESHOLD, _LARGEST_BLOCK)
-    mallopt(_TRIM_THRESHOLD, 16 * _LARGEST_BLOCK)
+    mallopt(_TRIM_THRESHOLD, 8 * _LARGEST_BLOCK)
     try:
         yield
     finally:

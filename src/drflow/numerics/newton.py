@@ -42,7 +42,8 @@ def minimise(objective: Objective, start: Array, active: Array | None = None) ->
         step = solve_symmetric(information, score)
         gain = (step * score).sum(axis=1)
         done = (np.linalg.norm(step, axis=1) < SMALL_STEP) | (gain < SMALL_GAIN) | np.isinf(objective.safe_reach)
-        step[done & ~_resolved(score, information, step)] = np.nan
+        if done.any():
+            step[done & ~_resolved(score, information, step)] = np.nan
         if not done.all():
             reach = np.where(done, 0.0, objective.reach(step, active))
             # A long step can throw a few rows so far that their curvature, and so the way back, is lost.

@@ -6,13 +6,14 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 
 from drflow.numerics import Array
+from drflow.numerics.basis import Basis
 
 # A scale (R, n) times shared columns, which a function gives as (m, k) for any slice of the rows.
 Scaled = tuple[Array, Callable[[slice], Array]]
 # For each block and member: the scale (R, m) and the shared columns (k, m), on some rows.
 _Pieces = list[list[tuple[Array, Array]]]
 
-_ROWS = 1024
+_ROWS = 512
 _CACHED_NUMBERS = 100_000
 
 
@@ -40,11 +41,13 @@ def _add_by_pairs(products: Array, pieces: _Pieces, places: list[slice]) -> None
     """The products of two blocks' shared columns serve all the replicates, in one matrix product."""
     for first, second in combinations_with_replacement(range(len(pieces)), 2):
         (scale, columns), (other_scale, others) = pieces[first][0], pieces[second][0]
+        if first == second:
+            products[:, places[first], places[first]] += Basis(columns.T).gram(scale * scale)
+            continue
         table = (columns[:, None] * others).reshape(-1, columns.shape[1])
         own = ((scale * other_scale) @ table.T).reshape(len(products), len(columns), len(others))
         products[:, places[first], places[second]] += own
-        if first != second:
-            products[:, places[second], places[first]] += own.mT
+        products[:, places[second], places[first]] += own.mT
 
 
 def _add_by_replicates(products: Array, pieces: _Pieces, places: list[slice]) -> None:

@@ -28,10 +28,7 @@ _BLOCK = 52_000
 
 def pays(basis: Basis, family: Family) -> bool:
     """Whether this beats Newton's method. It depends on the design alone, so that batches cannot matter."""
-    rows, size = basis.columns.shape
-    # A resample can lose all of a few rows that decide a coefficient, which Newton's method deals with.
-    spread_out = basis.longest_row**2 < rows / 10
-    return spread_out and size > (24 if family is GAUSSIAN else 4) and rows > 40 * size
+    return basis.size > (24 if family is GAUSSIAN else 4) and basis.well_spread
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,8 @@ class Refitter:
     def _data(self) -> dict[Any, tuple[Array, Array, Array]]:
         y, origin = (self._residual / self._scale, 0 * self.start) if self.family is GAUSSIAN else (self.y, self.start)
         return {
-            np.dtype(kind): (self.basis.columns.astype(kind, copy=False), y.astype(kind, copy=False), origin)
-            for kind in (np.float32, np.float64)
+            basis.columns.dtype: (basis.columns, y.astype(basis.columns.dtype), origin)
+            for basis in (self.basis, self.basis.single)
         }
 
 

@@ -60,8 +60,13 @@ def explained(setting: str) -> Iterator[None]:
         raise InputError(f"In {setting}: {error}") from None
 
 
+@lru_cache(maxsize=limits.DESIGN_COLUMNS)
+def _column(name: str) -> Expression:
+    return Expression([("quoted", f"`{name}`")])
+
+
 def main_effects(columns: Iterable[str]) -> Formula:
-    factors = tuple(Expression([("quoted", f"`{name}`")]) for name in dict.fromkeys(columns))
+    factors = tuple(map(_column, dict.fromkeys(columns)))
     return Formula(factors, ((), *((position,) for position in range(len(factors)))))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import NO_SUPPORT
-from drflow.nuisance.regression import Fit, Prediction
+from drflow.nuisance.regression import Fit
 from drflow.numerics import Array
 from drflow.numerics.autodiff import total
 from drflow.numerics.linalg import project, pseudo_inverse, solve_symmetric
@@ -51,7 +51,6 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
     # Step 3: refit the propensity models with the covariates w b (m - h) of every candidate.
     tilted: list[Array] = []
     for index, step in enumerate(problem.steps):
-        residuals = Prediction(lambda option, index=index: _residuals(problem, beta, candidates, index, option))  # type: ignore[misc]
         probabilities = []
         for position, gate in enumerate(step.gates):
             inverse_so_far = step.inverse_of(batch, [each.probability(batch) for each in step.gates[: position + 1]])
@@ -59,7 +58,8 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
             for option in (None, *range(len(step.measure))):
                 own = inverse_so_far.at(option)
                 scale = own * (own < 1 / NO_SUPPORT) * (weights[index - 1] if index else 1.0)
-                columns.append(scale[:, None, :] * residuals.at(option))
+                columns.append(_residuals(problem, beta, candidates, index, option))
+                columns[-1] *= scale[:, None, :]
             probabilities.append(gate.tilted(batch, columns[0], columns[1:]))
         own = step.inverse_of(batch, probabilities).taken * step.passed
         solved(own, "Its extended propensity model did not converge. Use fewer terms.")
