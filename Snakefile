@@ -4,7 +4,7 @@ import sys
 
 from drflow.stages import rules as drflow
 
-PLAN = drflow.plan_for(config, workflow.is_main_process)
+PLAN = drflow.plan_for(config, workflow)
 
 
 # It has no output, so it always runs: it copies the keyed results to reports/.

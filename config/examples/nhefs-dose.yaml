@@ -1,3 +1,4 @@
+# Data: NHEFS, by the US National Center for Health Statistics; extract by Hernán and Robins.
 title: Weight gain and the change in cigarettes a day
 data: ../../data/nhefs.csv
 design: point_treatment

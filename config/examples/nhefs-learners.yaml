@@ -1,3 +1,4 @@
+# Data: NHEFS, by the US National Center for Health Statistics; extract by Hernán and Robins.
 title: Quitting smoking and weight gain, with machine-learned working models
 data: ../../data/nhefs.csv
 design: point_treatment

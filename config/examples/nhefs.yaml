@@ -1,3 +1,4 @@
+# Data: NHEFS, by the US National Center for Health Statistics; extract by Hernán and Robins.
 title: Does quitting smoking change weight?
 data: ../../data/nhefs.csv
 design: point_treatment
@@ -5,3 +6,9 @@ outcome: wt82_71  # missing for 63 people, who stay in the analysis
 treatment: qsmk
 covariates: [sex, race, age, smokeintensity, smokeyrs, wt71]
 bootstrap: 500
+variants:
+  weighed again: {subset: observed(wt82_71)}
+  more covariates:
+    covariates: [sex, race, age, smokeintensity, smokeyrs, wt71, education, exercise, active]
+  curved in age:
+    outcome_model: sex + race + bs(age, df=4) + smokeintensity + smokeyrs + wt71

@@ -1,3 +1,4 @@
+# Data: the Junior School Project (Mortimore et al., 1988).
 title: How well does the second-year mathematics score predict the third?
 data: ../../data/school_wide.csv
 design: missing_covariate

@@ -1,3 +1,4 @@
+# Data: the Junior School Project (Mortimore et al., 1988).
 title: Mathematics scores of girls and boys over three years
 data: ../../data/school.csv
 design: dropout

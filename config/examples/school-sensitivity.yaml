@@ -1,3 +1,4 @@
+# Data: the Junior School Project (Mortimore et al., 1988).
 title: Could the pupils who missed a test change the gap between girls and boys?
 data: ../../data/school.csv
 design: nonmonotone

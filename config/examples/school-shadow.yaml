@@ -1,3 +1,4 @@
+# Data: the Junior School Project (Mortimore et al., 1988).
 title: Third-year mathematics, with the first year's score as a shadow variable
 data: ../../data/school_wide.csv
 design: shadow

@@ -1,3 +1,4 @@
+# Data: the US National Longitudinal Survey of Youth (Vella and Verbeek, 1998).
 title: Does staying in a union raise wages?
 data: ../../data/wages.csv
 design: longitudinal_treatment

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         shadow,
     )
     from drflow.result import Result
+    from drflow.software import snakefile
     from drflow.tables.read import read_table
 
 __version__ = "0.1.0"
@@ -32,9 +33,10 @@ __all__ = [
     "point_treatment",
     "read_table",
     "shadow",
+    "snakefile",
 ]
 
-_HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read"}
+_HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read", "snakefile": "drflow.software"}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,16 +8,25 @@ import pandas as pd
 from drflow import pipeline
 from drflow.errors import InputError
 from drflow.result import Result
-from drflow.study.schema import EstimatingEquation, UserEquations
+from drflow.study.schema import EstimatingEquation, Study, UserEquations
 from drflow.study.validation import validate, validate_as
+from drflow.study.variants import in_variant, variants_of
 from drflow.tables.table import Table
 
 
 def _analyse(design: str, frame: pd.DataFrame, keys: dict[str, Any]) -> Result:
     if keys.get("design", design) != design:
         raise InputError(f"{design}() cannot run the design {keys['design']!r}. Call the function of that name.")
-    study = validate(keys | {"design": design})
-    return Result(pipeline.run(Table.of_frame(frame, study), study), study)
+    return _run(frame, validate(keys | {"design": design}))
+
+
+def _run(frame: pd.DataFrame, study: Study) -> Result:
+    variants, others = variants_of(study), {}
+    findings = pipeline.run(Table.of_frame(frame, study), study)
+    for name, each in variants.items():
+        with in_variant(name):
+            others[name] = pipeline.run(Table.of_frame(frame, each), each)
+    return Result(findings.with_variants(others), study)
 
 
 def missing_outcome(frame: pd.DataFrame, **keys: Any) -> Result:
@@ -88,5 +97,4 @@ def estimating_equation(
     if not (callable(function) and isinstance(start, Mapping) and start) or keys.keys() & {"outcome", "target_model"}:
         raise InputError("Give a function and 'start', as in {'mean': 0.0}. They replace 'outcome' and 'target_model'.")
     equations = UserEquations(frame, function, {str(name): value for name, value in start.items()})
-    study = validate_as(EstimatingEquation, keys | {"design": "missing_covariate", "equations": equations})
-    return Result(pipeline.run(Table.of_frame(frame, study), study), study)
+    return _run(frame, validate_as(EstimatingEquation, keys | {"design": "missing_covariate", "equations": equations}))

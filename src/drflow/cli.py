@@ -8,12 +8,17 @@ from pathlib import Path
 
 from drflow import __version__
 from drflow.errors import InputError, printable
+from drflow.stages.store import DISK_FULL, is_disk_full
+
+
+def _positive(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError("give a positive whole number")
+    return int(text)
 
 
 def _cores(text: str) -> str:
-    if text != "all" and not (text.isdecimal() and int(text) > 0):
-        raise argparse.ArgumentTypeError("give a positive whole number, or 'all'")
-    return text
+    return text if text == "all" else str(_positive(text))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,14 +26,29 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"drflow {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    run = commands.add_parser("run", help="run a study and write its report", epilog="After --, Snakemake's options.")
-    run.add_argument("study", type=Path, help="the study file")
-    run.add_argument("--cores", "-c", type=_cores, default="all", help="how many cores to use (default: all)")
-    run.add_argument("--executor", choices=["local"], default="local", help="where the stages run")
-    run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's own log")
+    example = commands.add_parser("example", help="list the bundled studies, or copy one here with its data")
+    example.add_argument("name", nargs="?", help="the name of a study, or of a design")
+
+    init = commands.add_parser("init", help="write a study file for a table, with a guess at its design")
+    init.add_argument("data", type=Path, help="the table")
+    init.add_argument("--output", "-o", type=Path, help="the study file to write (default: named after the table)")
+    for role in ("outcome", "treatment"):
+        init.add_argument(f"--{role}", metavar="COLUMN", help=f"the {role}, if the guess is wrong")
+    for key in ("sheet", "header", "encoding", "delimiter", "decimal"):
+        init.add_argument(f"--{key}", help="as under 'data' in a study file, if the table is ambiguous")
 
     check = commands.add_parser("check", help="check a study against its data, without fitting anything")
-    check.add_argument("study", type=Path, help="the study file")
+    run = commands.add_parser("run", help="run a study and write its report", epilog="After --, Snakemake's options.")
+    history = commands.add_parser("history", help="list a study's runs, what changed and how the estimates moved")
+    for command in (check, run, history):
+        command.add_argument("study", type=Path, help="the study file")
+    run.add_argument("--cores", "-c", type=_cores, default="all", help="how many cores to use here (default: all)")
+    run.add_argument("--executor", choices=["local", "slurm"], default="local", help="where the large stages run")
+    run.add_argument("--shard-size", type=_positive, metavar="N", help="replicates to a job (default: from the work)")
+    run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's own log")
+    history.add_argument("--all", dest="everything", action="store_true", help="show every estimate that moved")
+
+    commands.add_parser("clean", help="remove the cached stages that no study's latest run uses")
     return parser
 
 
@@ -45,7 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1
     except OSError as error:
-        print(f"Error: Cannot use {error.filename or 'this folder'}: {error.strerror}.", file=sys.stderr)
+        message = f"Cannot use {error.filename or 'this folder'}: {error.strerror}."
+        print(f"Error: {DISK_FULL if is_disk_full(error) else printable(message)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Stopped. The finished stages are kept.", file=sys.stderr)

@@ -1,10 +1,11 @@
 """Everything that an analysis found: what the report shows and the workflow stores."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from drflow.notes import Note
+from drflow.notes import Note, worst_first
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,24 @@ class Findings:
     tables: dict[str, pd.DataFrame]
     notes: list[Note]
     family: str
+
+    def with_variants(self, variants: Mapping[str, "Findings"]) -> "Findings":
+        """With the variants' estimates as one more table, and with the warnings that only they give."""
+        if not variants:
+            return self
+        table = pd.concat({name: own.estimates for name, own in variants.items()}, names=["variant"])
+        subjects = {name: own.subjects for name, own in variants.items()}
+        table = table.reset_index("variant").reset_index(drop=True)
+        table = table.assign(subjects=table["variant"].map(subjects))
+        notes = [
+            Note(f"In the variant {name!r}: {note.text}", note.severity)
+            for name, own in variants.items()
+            for note in own.notes
+            if note.severity and note not in self.notes
+        ]
+        return replace(self, tables=self.tables | {"variants": table}, notes=worst_first(self.notes + notes))
+
+    @property
+    def subjects(self) -> int:
+        """How many rows, or subjects of long data, were analysed."""
+        return int(self.tables["sample"]["number"].iloc[-1])

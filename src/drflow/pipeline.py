@@ -1,26 +1,22 @@
 """The stages of an analysis, as plain functions. The Python interface and the workflow both call these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby, zip_longest
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from drflow.combining import Estimated, combine
 from drflow.designs import Analysis, design_named
 from drflow.designs.description import about_the_table
 from drflow.designs.sample import Sample
-from drflow.diagnostics import Diagnostics
-from drflow.diagnostics.failures import failure_notes
+from drflow.diagnostics.balance import moments
+from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
-from drflow.diagnostics.sensitivity import along_gamma
-from drflow.diagnostics.specification import specification_tests
 from drflow.estimators.table import Estimator, choose, of_design
 from drflow.findings import Findings
 from drflow.inference import estimation
-from drflow.inference.intervals import estimate_rows, estimates_table
-from drflow.notes import worst_first
 from drflow.nuisance.learning.learned import of_repeat
 from drflow.numerics import Array
 from drflow.numerics.memory import reusing_memory
@@ -36,19 +32,6 @@ NO_INTERVAL = (
     "With a learner it has no valid interval: the learner's bias carries straight into it, and shrinks more slowly "
     "than a standard error. Use aipw or tmle."
 )
-
-
-@dataclass(frozen=True)
-class Estimated:
-    """The full-sample results. `estimates` also holds the rivals that the specification tests need."""
-
-    reported: list[str]
-    companions: list[str]
-    robust: str | None
-    rivals: dict[str, str]
-    estimates: list[estimation.Estimate]
-    diagnostics: Diagnostics
-    family: str
 
 
 def prepare(table: Table, study: Study) -> Sample:
@@ -124,6 +107,8 @@ def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
         else {}
     )
     shown = [*reported, *analysis.companions]
+    # The estimator whose influence function the diagnostics look at.
+    leading = next((name for name in reported if offered[name].sandwich and methods[name] != "none"), None)
     estimates = []
     for name in dict.fromkeys([*shown, *rivals.values()]):
         function, sandwich = (
@@ -136,11 +121,15 @@ def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
             ]
             note = NO_INTERVAL if methods[name] == "none" else ""
             estimates += [replace(each, method=methods[name], note=each.note or note) for each, _ in found]
-            if name == reported[0]:
-                diagnostics += visit_covariance([(each, own) for each, own in found if own is not None], sample.units)
+            if name == leading:
+                traced = [(each, own) for each, own in found if own is not None]
+                diagnostics += visit_covariance(traced, sample.units)
+                if found[-1][1] is not None:
+                    diagnostics += influential_rows(*traced[-1], sample.units, sample.first_rows)
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([each for each in estimates if each.estimator in reported])
-    return Estimated(reported, list(analysis.companions), robust, rivals, estimates, diagnostics, sample.family)
+        spread = float(np.sqrt(moments(sample.outcomes[-1], sample.units.weights[None])[1][0]))
+    return Estimated(reported, list(analysis.companions), robust, rivals, estimates, diagnostics, sample.family, spread)
 
 
 def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range) -> list[Array]:
@@ -160,51 +149,6 @@ def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: S
         next(draws) if task else np.full((len(replicates), len(each.estimand.terms)), np.nan)
         for task, each in zip(wanted, estimated.estimates, strict=True)
     ]
-
-
-def combine(parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Study) -> Findings:
-    """From the estimates and their shards: one part, or several that between them cover the grid of gamma."""
-    estimated, runs = parts[0][0], []
-    for part, shards in parts:
-        draws = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
-        runs += list(zip_longest(part.estimates, draws))
-    if grid := study.grid():
-        estimated, runs = _on_grid(grid, [part for part, _ in parts], runs)
-    rows = [
-        row
-        for each, own in runs
-        if each.estimator in estimated.reported
-        for row in estimate_rows(each, own, study.level)
-    ]
-    diagnostics = estimated.diagnostics + Diagnostics(notes=failure_notes(rows, study.bootstrap))
-    for name in estimated.companions:
-        own = [row for each, _ in runs if each.estimator == name for row in estimate_rows(each, None, study.level)]
-        diagnostics += Diagnostics({f"{name}_estimates": estimates_table(own)})
-    if study.bootstrap and estimated.robust and estimated.rivals:
-        diagnostics += specification_tests(runs, estimated.robust, estimated.rivals)
-    table = estimates_table(rows)
-    if "sensitivity" in diagnostics.tables:
-        diagnostics += along_gamma(table, diagnostics.tables["sensitivity"])
-    return Findings(table, diagnostics.tables, worst_first(diagnostics.notes), estimated.family)
-
-
-def _on_grid(grid: list[Point], parts: list[Estimated], runs: list[Any]) -> tuple[Estimated, list[Any]]:
-    """Each point of the grid once, in its order, and no others."""
-    place, first = {point: index for index, point in enumerate(grid)}, parts[0]
-    once = {(each.estimator, each.estimand.point, each.estimand.visit): (each, own) for each, own in runs}
-    runs = [run for (_, point, _), run in once.items() if point in place]
-    runs.sort(key=lambda run: (first.reported.index(run[0].estimator), place[run[0].estimand.point]))
-    columns = ["gamma", "gamma_reference"]
-    wanted = pd.DataFrame([[getattr(each.estimand, name) for name in columns] for each, _ in runs], columns=columns)
-    tables = dict(first.diagnostics.tables)
-    for name in ("sensitivity", "visit_covariance"):
-        if pieces := [part.diagnostics.tables[name] for part in parts if name in part.diagnostics.tables]:
-            table = pd.concat(pieces)
-            table = table.drop_duplicates(
-                [key for key in table if key in (*columns, "visit", "other_visit", "arm", "term")]
-            )
-            tables[name] = wanted.astype(float).drop_duplicates().merge(table)[table.columns]
-    return replace(first, diagnostics=Diagnostics(tables, first.diagnostics.notes)), runs
 
 
 def fit_all(table: Table, sample: Sample, study: Study) -> list[list[Any]]:

@@ -41,3 +41,8 @@ class Result:
         from drflow.report.text import summary
 
         return summary(self._findings, self._study)
+
+    def _repr_html_(self) -> str:
+        from drflow.report.notebook import notebook_html
+
+        return notebook_html(self._findings, self._study)

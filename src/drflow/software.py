@@ -52,3 +52,8 @@ def bundled(name: str) -> Path:
     """A file or folder from the top of the checkout. A wheel carries its own copy."""
     packaged = PACKAGE / "_workflow"
     return (packaged if packaged.is_dir() else PACKAGE.parents[1]) / name
+
+
+def snakefile() -> str:
+    """The path of drflow's Snakefile, for another workflow to load as a module."""
+    return str(bundled("Snakefile"))

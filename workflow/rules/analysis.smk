@@ -12,8 +12,12 @@ rule ingest:
         "data/store/ingest/{key}.parquet",
     log:
         "data/store/ingest/{key}.log",
+    localrule: drflow.is_small(PLAN, "ingest")
     conda:
         "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("ingest"),
+        runtime=drflow.runtime("ingest"),
     params:
         python=sys.executable,
     shell:
@@ -27,8 +31,12 @@ rule prepare:
         "data/store/prepare/{key}.parquet",
     log:
         "data/store/prepare/{key}.log",
+    localrule: drflow.is_small(PLAN, "prepare")
     conda:
         "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("prepare"),
+        runtime=drflow.runtime("prepare"),
     params:
         python=sys.executable,
     shell:
@@ -42,9 +50,13 @@ rule fit_propensity:
         "data/store/fit_propensity/{key}.parquet",
     log:
         "data/store/fit_propensity/{key}.log",
+    localrule: drflow.is_small(PLAN, "fit_propensity")
     conda:
         "../envs/drflow.yaml"
     threads: drflow.threads("fit_propensity")
+    resources:
+        mem_mb=drflow.memory("fit_propensity"),
+        runtime=drflow.runtime("fit_propensity"),
     params:
         python=sys.executable,
     shell:
@@ -58,9 +70,13 @@ rule fit_outcome:
         "data/store/fit_outcome/{key}.parquet",
     log:
         "data/store/fit_outcome/{key}.log",
+    localrule: drflow.is_small(PLAN, "fit_outcome")
     conda:
         "../envs/drflow.yaml"
     threads: drflow.threads("fit_outcome")
+    resources:
+        mem_mb=drflow.memory("fit_outcome"),
+        runtime=drflow.runtime("fit_outcome"),
     params:
         python=sys.executable,
     shell:
@@ -74,8 +90,12 @@ rule estimate:
         "data/store/estimate/{key}.parquet",
     log:
         "data/store/estimate/{key}.log",
+    localrule: drflow.is_small(PLAN, "estimate")
     conda:
         "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("estimate"),
+        runtime=drflow.runtime("estimate"),
     params:
         python=sys.executable,
     shell:
@@ -91,6 +111,9 @@ rule bootstrap:
         "data/store/bootstrap/{key}.log",
     conda:
         "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("bootstrap"),
+        runtime=drflow.runtime("bootstrap"),
     params:
         python=sys.executable,
     shell:
@@ -104,6 +127,7 @@ rule combine:
         "data/store/combine/{key}.parquet",
     log:
         "data/store/combine/{key}.log",
+    localrule: True
     conda:
         "../envs/drflow.yaml"
     params:
@@ -119,6 +143,7 @@ rule render_report:
         "data/store/report/{key}.zip",
     log:
         "data/store/report/{key}.log",
+    localrule: True
     conda:
         "../envs/drflow.yaml"
     params:

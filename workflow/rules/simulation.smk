@@ -10,6 +10,9 @@ rule simulate:
         "data/store/simulate/{key}.log",
     conda:
         "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("simulate"),
+        runtime=drflow.runtime("simulate"),
     params:
         python=sys.executable,
     shell:
@@ -23,6 +26,7 @@ rule simulation_report:
         "data/store/simulation_report/{key}.zip",
     log:
         "data/store/simulation_report/{key}.log",
+    localrule: True
     conda:
         "../envs/drflow.yaml"
     params:

@@ -13,6 +13,7 @@ from drflow.simulation.schema import Simulation
 from drflow.stages.planning import data_path, read_study
 from drflow.study.file import with_line
 from drflow.study.schema import Study
+from drflow.study.variants import in_variant, variants_of
 from drflow.tables.columns import is_missing
 from drflow.tables.read import read_arrow
 from drflow.tables.reading import ATTRIBUTE
@@ -34,6 +35,12 @@ def check(study: Path) -> None:
     _section(f"Read {source.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}", reading.decisions)
     try:
         _check(Table.of_frame(frame, keys), keys)
+        for name, variant in variants_of(keys).items():
+            with in_variant(name):
+                table = Table.of_frame(frame, variant)
+                sample = pipeline.prepare(table, variant)
+                pipeline.check(table, sample, variant)
+            print(printable(f"Variant {name}: {count(sample.units.size, 'subject')}\n"))
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: drflow run {study}")

@@ -1,6 +1,10 @@
 """`drflow run`: plan a study, hand it to Snakemake, and show how it goes."""
 
 import contextlib
+import importlib.util
+import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,19 +16,28 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from drflow.errors import InputError
-from drflow.software import bundled
+from drflow.software import bundled, snakefile
 from drflow.stages.jobs import Plan
 from drflow.stages.planning import plan_run
 from drflow.stages.publish import REPORTS, announcement
-from drflow.stages.store import lock
+from drflow.stages.sizing import Division
+from drflow.stages.store import DISK_FULL, STORE, lock
 
 _NO_WORK = ("-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--summary", "--list", "--lint", "--help")
 
 
-def run(study: Path, cores: str, executor: str, verbose: bool, snakemake_arguments: Sequence[str]) -> None:
-    identifier = plan_run(study)
+def run(
+    study: Path, cores: str, executor: str, shard_size: int | None, verbose: bool, snakemake_arguments: Sequence[str]
+) -> None:
+    on_cluster = executor == "slurm"
+    if on_cluster:
+        _require_slurm()
+    # On a cluster, this machine is a login node that others use too.
+    number = int(cores) if cores != "all" else 2 if on_cluster else _all_cores()
+    identifier = plan_run(study, Division(number, on_cluster, shard_size))
     plan = Plan.load(identifier)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(bundled("Snakefile")), "--cores", cores]
+    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile()]
+    command += ["--local-cores" if on_cluster else "--cores", str(number)]
     command += ["--workflow-profile", str(bundled("workflow") / "profiles" / executor)]
     # The prefix stops Snakemake from reading the identifier as a number.
     command += ["--config", f"plan=plan-{identifier}", "--no-hooks", *snakemake_arguments]
@@ -39,9 +52,29 @@ def run(study: Path, cores: str, executor: str, verbose: bool, snakemake_argumen
                 _follow(process, plan)
         if process.returncode:
             log.seek(0)
-            raise InputError(plan.failure(identifier) or f"Snakemake stopped.\n{log.read()[-3000:]}".strip())
+            raise InputError(plan.failure(identifier) or _unexplained(log.read()))
     if _written(provenance) != before:
         print(f"\n{announcement(plan)}")
+
+
+def _all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _require_slurm() -> None:
+    if importlib.util.find_spec("snakemake_executor_plugin_slurm") is None:
+        raise InputError("Slurm needs Snakemake's plugin for it: pip install snakemake-executor-plugin-slurm")
+    if shutil.which("sbatch") is None:
+        raise InputError("There is no sbatch here. Run this on the cluster's login node, or leave out --executor.")
+
+
+def _unexplained(log: str) -> str:
+    """A stage failed, and could leave no message."""
+    if shutil.disk_usage(STORE).free < 1_000_000 or "No space left" in log or "disk is full" in log:
+        return DISK_FULL
+    if re.search(r"SIGKILL|Killed|exit status 137|OUT_OF_MEMORY", log):
+        return "A stage was killed, perhaps for lack of memory. Run the study again, with fewer --cores if need be."
+    return f"Snakemake stopped.\n{log[-3000:]}".strip()
 
 
 def _written(path: Path) -> tuple[int, int] | None:
@@ -64,7 +97,7 @@ def _follow(process: subprocess.Popen[bytes], plan: Plan) -> None:
             for stage in done - told:
                 progress.update(tasks[stage], completed=done[stage])
                 if not console.is_terminal:
-                    print(f"{stage:<15} {done[stage]}/{totals[stage]} {notes[stage]}".rstrip(), file=sys.stderr)
+                    print(f"{stage:<17} {done[stage]}/{totals[stage]} {notes[stage]}".rstrip(), file=sys.stderr)
             told |= done
             if ended:
                 return

@@ -10,6 +10,7 @@ from drflow.designs.sample import Sample
 from drflow.designs.targets import BaselineTarget, means_target, widening_notes
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import balance, raw_covariates
+from drflow.diagnostics.coefficients import described, working_model_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.fitted import fitted_values
 from drflow.diagnostics.learning import out_of_fold
@@ -55,6 +56,8 @@ def sequential_analysis(
             + overlap(followed, options)
             + weight_summary(followed, cohorts)
             + balance(followed, cohorts, covariates, sample.dose)
+            + described(working)
+            + working_model_tables(followed)
             + out_of_fold([model for model in working if isinstance(model, Learned)], sample.units.weights)
             + (
                 fitted_values(followed, sample.first_rows, options)

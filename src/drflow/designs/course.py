@@ -87,16 +87,16 @@ class Course:
             rows.append({"visit": visit} | {name: int(subjects[own].sum()) for name, own in groups.items()})
             if rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
                 who = "Everybody" if rows[-1]["treated"] else "Nobody"
-                notes.append(
-                    Note(f"{who} is treated at visit {visit}. Regimes that differ there have no support.", CAUTION)
-                )
+                text = f"{who} is treated at visit {visit}. Regimes that differ there have no support."
+                notes.append(Note(f"{text} Consider leaving that visit out.", CAUTION))
         for regime in ("always", "never"):
             if empty := [row["visit"] for row in rows if not row[f"{regime}_treated"]]:
                 text = f"Nobody is {regime} treated through visit {empty[0]}, so the target model extrapolates to that."
-                notes.append(Note(text, CAUTION))
+                notes.append(Note(f"{text} Report only the regimes that someone followed.", CAUTION))
         if lost_in_all := int(subjects[~self.passed[-1]].sum()):
             text = f"{count(lost_in_all, 'subject')} left before the outcome. They stay in the analysis, and are taken"
-            notes.append(Note(f"{text} to have left at random given their past.", CAUTION))
+            advice = "Make sure that 'response_model' holds what predicts both leaving and the outcome."
+            notes.append(Note(f"{text} to have left at random given their past. {advice}", CAUTION))
         return Diagnostics({"regime_support": tidy(rows, list(rows[0])[1:])}, notes)
 
 

@@ -11,6 +11,7 @@ from drflow.designs.sample import Sample
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.diagnostics.balance import moments, raw_covariates
 from drflow.notes import CAUTION, Note
+from drflow.numerics import Array
 from drflow.study.formula import Formula
 from drflow.tables.columns import is_missing
 from drflow.tables.table import Table
@@ -49,18 +50,33 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
         "sample": pd.DataFrame(flow, columns=["step", "number"]),
         "columns": tidy(columns, list(columns[0])),
         "baseline": tidy(
-            list(_baseline(covariates, sample)), ["covariate", "group", "subjects", "mean", "sd", "binary"]
+            list(_baseline(covariates, _groups(table, sample, study), sample)),
+            ["covariate", "group", "subjects", "mean", "sd", "binary"],
         ),
         "reading": pd.DataFrame({"decision": reading.decisions + reading.warnings}, dtype="str"),
     }
+    if len(sample.visits) == len(sample.seen) > 1:
+        seen = [int(sample.units.subjects[own].sum()) for own in sample.seen]
+        shares = [1 - own / sample.units.subjects.sum() for own in seen]
+        tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": seen, "missing_share": shares})
     return Diagnostics(tables, [*sample.notes, *table.notes, *_labelled_numbers(table, formulas)])
 
 
-def _baseline(covariates: dict[str, np.ndarray], sample: Sample) -> Iterator[dict[str, Any]]:
-    """By arm; without arms, by whether the last outcome was observed."""
-    seen = sample.seen[-1 if sample.visits else 0]
-    groups = sample.groups("") if sample.arms else [("outcome observed", seen), ("outcome missing", ~seen)]
-    groups = [("all", sample.everyone), *(each for each in groups if each[1].any() and not each[1].all())]
+def _groups(table: Table, sample: Sample, study: Any) -> list[tuple[str, Array]]:
+    """Everyone, and then each arm; without arms, those with and without the value that is partly missing."""
+    seen, what = sample.seen[-1 if sample.visits else 0], "last outcome" if len(sample.visits) > 1 else "outcome"
+    if incomplete := getattr(study, "incomplete", None):
+        seen, what = ~is_missing(sample.reader(table)(incomplete)), incomplete
+    groups = sample.groups("") if sample.arms else [(f"{what} observed", seen), (f"{what} missing", ~seen)]
+    if sample.course is not None:
+        ever = sample.course > 0
+        groups = [("never treated", ~ever), ("treated at some visit", ever)]
+    return [("all", sample.everyone), *(each for each in groups if each[1].any() and not each[1].all())]
+
+
+def _baseline(
+    covariates: dict[str, Array], groups: list[tuple[str, Array]], sample: Sample
+) -> Iterator[dict[str, Any]]:
     members = np.array([own for _, own in groups])
     sizes, weights = members @ sample.units.subjects, members * sample.units.weights
     for name, values in covariates.items():

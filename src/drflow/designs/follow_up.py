@@ -65,7 +65,8 @@ def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list
             )
         notes.append(
             Note(
-                f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused.",
+                f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused. "
+                + ("The design 'nonmonotone' can use them." if panel.study.role == "outcome" else "Report this."),
                 CAUTION,
             )
         )

@@ -136,7 +136,8 @@ def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tu
             continue
         if step and named[step] <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
-            specification = replace(specification, notes=(*specification.notes, Note(text, CAUTION)))
+            note = Note(f"{text} Add them if they can affect the outcome directly.", CAUTION)
+            specification = replace(specification, notes=(*specification.notes, note))
         by_treatment = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
         yield specification, POOLED if step in named[step] else by_treatment
 

@@ -40,8 +40,8 @@ def _specify(table: Table, study: MissingCovariate, key: str) -> Specification:
     study = study.model_copy(update={"covariates": [*others, *filter(None, [study.outcome])]})
     specification = specify(table, study, key, {study.incomplete: "the incomplete covariate"})
     if key == "imputation_model" and study.outcome and not specification.formula.names(study.outcome):
-        note = Note(f"The imputation model leaves out the outcome {study.outcome!r}, so it is rarely right.", CAUTION)
-        return replace(specification, notes=(note,))
+        text = f"The imputation model leaves out the outcome {study.outcome!r}, so it is rarely right. Add it."
+        return replace(specification, notes=(Note(text, CAUTION),))
     return specification
 
 

@@ -28,7 +28,8 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
     for part in model.parts:
         where, own = f" among {part.label}" if part.label else "", fitted[part.rows]
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
-            notes.append(Note(f"The outcome never varies{where}, so the {model.name} predicts that constant.", CAUTION))
+            text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
+            notes.append(Note(f"{text} Do not rely on the intervals there.", CAUTION))
         elif model.family_name == "binomial" and (extreme := int((np.minimum(own, 1 - own) < 1e-9).sum())):
             notes.append(
                 Note(

@@ -212,7 +212,8 @@ def _notes(sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
         notes.append(
             Note(
                 f"The outcome is missing in {count(lost, 'row')}. They stay in the analysis, and are taken to be "
-                "missing at random given the treatment and the covariates.",
+                "missing at random given the treatment and the covariates. Make sure that the models hold what "
+                "predicts both the outcome and its being missing.",
                 CAUTION,
             )
         )

@@ -50,7 +50,9 @@ class Selection:
             keep = Expression(tokenise(text)).evaluate(scope)
             if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():
                 raise InputError("it must be true or false for each row, as in 'age >= 18'.")
-        self.exclude(np.isnan(keep), "a missing value leaves 'subset' undecided", CAUTION)
+        self.exclude(
+            np.isnan(keep), "a missing value leaves 'subset' undecided", CAUTION, " Decide it with observed()."
+        )
         self.exclude(keep[~np.isnan(keep)] == 0, "'subset' is false")
 
     def drop_incomplete(self, formulas: Iterable[Formula], spared: Iterable[str]) -> None:
@@ -61,4 +63,7 @@ class Selection:
             self.exclude(np.any(list(gaps.values()), axis=0), f"{listing(gaps)} is missing", CAUTION, COMPLETE_CASES)
 
 
-COMPLETE_CASES = " The results describe those who remain, unless the covariates are missing completely at random."
+COMPLETE_CASES = (
+    " The results describe those who remain, unless the covariates are missing completely at random. Compare them "
+    "with 'missing_covariates: indicator'."
+)

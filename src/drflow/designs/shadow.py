@@ -11,9 +11,11 @@ from drflow.designs.sample import Sample
 from drflow.designs.specification import POOLED, Specification, specify
 from drflow.designs.targets import baseline_target, target_matrices
 from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.coefficients import described, fitted_model
 from drflow.diagnostics.shadow import shadow_diagnostics
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
+from drflow.inference.resampling import Batch
 from drflow.inference.terms import Term
 from drflow.notes import SERIOUS, Note
 from drflow.nuisance.gates.response import Response
@@ -113,6 +115,8 @@ def assemble(
             )
             notes.append(Note(f"{text} {advice}", SERIOUS))
         found = shadow_diagnostics(problem, at_random.problems[0], sample.units, study.shadow)
-        return Diagnostics(notes=notes) + found + at_random.diagnose()
+        weights = sample.units.weights
+        proxy = fitted_model(outcome[1].refit(Batch(weights[None], full_sample=True)), outcome[1].own_response, weights)
+        return Diagnostics(notes=notes) + found + at_random.diagnose() + proxy + described(outcome[1:])
 
     return Analysis([problem], diagnose, width=30, testable=False)

@@ -29,7 +29,11 @@ def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
             if step.rule.floor:
                 changed = _floored(followed, index, gate)
                 floors.append(where | {"floor": step.rule.floor, "rows_changed": changed})
-                effect = " This steadies the weights, at the price of some bias." if changed else ""
+                effect = (
+                    " This steadies the weights, at the price of some bias: compare with a lower floor."
+                    if changed
+                    else ""
+                )
                 text = f"'truncate' changed {count(changed, 'row')} in the {gate.model.name}.{effect}"
                 notes.append(Note(text, CAUTION if changed else INFO))
     tables = {"overlap": tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}

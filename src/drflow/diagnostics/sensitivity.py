@@ -86,7 +86,8 @@ def along_gamma(estimates: pd.DataFrame, table: pd.DataFrame) -> Diagnostics:
             )
         )
     if truncated := int(table["rows_truncated"].max()):
-        notes.append(Note(f"Along gamma, 'truncate' changed up to {truncated:,} rows at a visit.", CAUTION))
+        text = f"Along gamma, 'truncate' changed up to {truncated:,} rows at a visit."
+        notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     return Diagnostics(notes=notes) + _tipping(estimates)
 
 

@@ -29,7 +29,7 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name
     assumptions = Note(
         f"Double robustness does not protect two assumptions: that {name!r} does not affect who is observed, given "
         "the outcome and the covariates; and that the log odds ratio is linear in the outcome, with the stated "
-        "modifiers. The data cannot confirm either.",
+        "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
     )
     return found + Diagnostics({"missing_at_random": tidy(rows, ["term", "estimate", "std_error"])}, [assumptions])
@@ -65,7 +65,8 @@ def _roots(problem: Shadow) -> Diagnostics:
         rows.append({"root": number} | ({} if values is None else dict(zip(names, values, strict=True))))
         if number == 1 and problem.floor:
             changed = (fit.exact_odds != fit.odds).sum()
-            notes.append(Note(f"At the estimated gamma, 'truncate' changed {count(changed, 'row')}.", CAUTION))
+            text = f"At the estimated gamma, 'truncate' changed {count(changed, 'row')}."
+            notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     if len(rows) > 1:
         listed = ", ".join(f"{row.get('log_odds_ratio', np.nan):.3g}" for row in rows)
         text = f"The equation for gamma has {len(rows)} roots ({listed}), and the data cannot choose among them."
@@ -88,7 +89,7 @@ def _tests(problem: Shadow, units: Units) -> Diagnostics:
         if rows[-1].get("p_value", 1) < 0.05:
             notes.append(
                 Note(
-                    f"The {model} looks wrong: {symbol} is not zero (p = {rows[-1]['p_value']:.2g}). Revise it.",
+                    f"The {model} looks wrong: its test has p = {rows[-1]['p_value']:.2g}. Revise its terms.",
                     CAUTION,
                 )
             )

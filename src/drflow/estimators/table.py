@@ -61,16 +61,17 @@ MEANS_ONLY: frozenset[str] = frozenset()
 
 # In the order of `estimators: all`.
 ESTIMATORS = (
-    Estimator("aipw", "Augmented inverse probability weighting", WITH_DROPOUT, "either", in_range=False),
+    Estimator("aipw", "Augmented inverse probability weighting (Robins et al., 1994)", WITH_DROPOUT, "either",
+              in_range=False),
     Estimator(
         "rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", WITH_DROPOUT, "either",
         frozenset({"target_model", "continuous"}), beats_weighting=True, sandwich=False, wide=True,
     ),
-    Estimator("wls", "Outcome model fitted with inverse probability weights", WITH_DROPOUT, "either",
+    Estimator("wls", "Outcome regression with inverse probability weights", WITH_DROPOUT, "either",
               PARAMETRIC),
-    Estimator("bang_robins", "Inverse probabilities as covariates (Bang and Robins, 2005)", AT_RANDOM, "either",
+    Estimator("bang_robins", "Regression on the inverse probabilities (Bang and Robins, 2005)", AT_RANDOM, "either",
               PARAMETRIC),
-    Estimator("tmle", "Targeted maximum likelihood", AT_RANDOM, "either"),
+    Estimator("tmle", "Targeted maximum likelihood (van der Laan and Rubin, 2006)", AT_RANDOM, "either"),
     Estimator(
         "cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", ONE_STEP, "either", MEANS_ONLY,
         in_range=False, beats_weighting=True, wide=True,
@@ -80,25 +81,25 @@ ESTIMATORS = (
         beats_weighting=True, wide=True,
     ),
     Estimator(
-        "bias_reduced", "Both models fitted to limit bias (Vermeulen and Vansteelandt, 2015)", ONE_STEP, "either",
+        "bias_reduced", "Bias-reduced fits of both models (Vermeulen and Vansteelandt, 2015)", ONE_STEP, "either",
         MEANS_ONLY,
     ),
     Estimator("bounded_ipw", "Weights that balance the predicted outcome (Robins et al., 2007)", ONE_STEP, "either",
               MEANS_ONLY),
     Estimator("han_wang", "Weights that balance all the candidate models (Han and Wang, 2013)", ONE_STEP, "any",
               MEANS_ONLY),
-    Estimator("ipw", "Inverse probability weighting, normalised", AT_RANDOM, "propensity"),
-    Estimator("horvitz_thompson", "Inverse probability weighting, not normalised", WITH_DROPOUT, "propensity",
+    Estimator("ipw", "Normalised inverse probability weighting", AT_RANDOM, "propensity"),
+    Estimator("horvitz_thompson", "Unnormalised inverse probability weighting", WITH_DROPOUT, "propensity",
               in_range=False),
     Estimator("regression", "Outcome regression", AT_RANDOM, "outcome"),
-    Estimator("naive", "Complete cases, without adjustment", AT_RANDOM, "none"),
+    Estimator("naive", "Complete cases without adjustment", AT_RANDOM, "none"),
     *(
         Estimator(name, summary, ("nonmonotone",), needs, TARGET_MODEL, in_range=in_range, package="nonmonotone")
         for name, summary, needs, in_range in (
             ("multiply_robust", "The multiply robust estimator of Vansteelandt et al. (2007)", "either", False),
             ("ipw", "Weighting by tilted inverse probabilities", "propensity", True),
             ("regression", "Conditional mean imputation", "outcome", True),
-            ("naive", "Complete cases, without adjustment", "none", True),
+            ("naive", "Complete cases without adjustment", "none", True),
         )
     ),
     *(
@@ -109,7 +110,7 @@ ESTIMATORS = (
             ("extended_outcome", "Imputation with an extended outcome model", "either", True),
             ("ipw", "Weighting by tilted inverse probabilities", "propensity", True),
             ("regression", "Conditional mean imputation", "outcome", True),
-            ("naive", "Complete cases, without adjustment", "none", True),
+            ("naive", "Complete cases without adjustment", "none", True),
         )
     ),
     *(
@@ -117,7 +118,7 @@ ESTIMATORS = (
         for name, summary, needs in (
             ("aipw", "Augmented inverse probability weighting of the regression's equations", "either"),
             ("ipw", "Inverse probability weighting of the complete cases", "propensity"),
-            ("naive", "Complete cases, without adjustment", "none"),
+            ("naive", "Complete cases without adjustment", "none"),
         )
     ),
 )  # fmt: skip
@@ -160,12 +161,12 @@ def _obstacle(entry: Estimator, family: str | None, features: set[str]) -> str:
 def markdown() -> str:
     """The table as docs/estimators.md shows it: `python -m drflow.estimators.table`."""
     marks = {True: "yes", False: "no"}
-    lines = [
-        "| estimator | what it is | designs | beyond means | right if this model is | in range | beats `ipw` | error |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
+    headings = ["estimator", "what it is", "designs", "families", "beyond means", "needs to be right", "in range"]
+    lines = [f"| {' | '.join(headings)} | beats `ipw` | error |", "|---" * 9 + "|"]
     for entry in ESTIMATORS:
-        cells = [f"`{entry.name}`", entry.summary, ", ".join(entry.designs), ", ".join(sorted(entry.features))]
+        families = "all" if entry.families == FAMILIES else ", ".join(entry.families)
+        features = "all" if entry.features == EVERYTHING else ", ".join(sorted(entry.features))
+        cells = [f"`{entry.name}`", entry.summary, ", ".join(entry.designs), families, features]
         cells += [entry.needs, marks[entry.in_range], marks[entry.beats_weighting]]
         lines.append(f"| {' | '.join(cells)} | {'sandwich' if entry.sandwich else 'bootstrap'} |")
     return "\n".join(lines)

@@ -28,6 +28,12 @@ class Estimand:
     gamma_reference: float | None = None
     point: tuple[float, ...] = ()  # the gammas as the study's grid lists them
 
+    @property
+    def place(self) -> dict[str, Any]:
+        """Its cells in a table."""
+        gammas = {"gamma": self.gamma, "gamma_reference": self.gamma_reference}
+        return {"visit": self.visit} | {name: np.nan if own is None else own for name, own in gammas.items()}
+
     def at(self, point: Sequence[float], gammas: Sequence[float]) -> "Estimand":
         return replace(self, point=tuple(point), gamma=gammas[0], gamma_reference=gammas[1] if gammas[1:] else None)
 

@@ -82,7 +82,8 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
         notes.append(
             Note(
                 f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "
-                "assumes that the covariate is no confounder in the rows where it is missing.",
+                "assumes that the covariate is no confounder in the rows where it is missing. Compare the "
+                "results with 'missing_covariates: drop'.",
                 CAUTION,
             )
         )

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from drflow.findings import Findings
+from drflow.report.headline import headline
 from drflow.report.page import render
 from drflow.report.text import summary
 from drflow.study.schema import Study
@@ -19,14 +20,27 @@ def result_files(findings: Findings, study: Study, provenance: Mapping[str, Any]
     tables = {"estimates": findings.estimates} | {
         name: own for name, own in findings.tables.items() if name != "reading"
     }
+    record = {
+        "reading": findings.tables["reading"]["decision"].tolist(),
+        "headline": int(headline(findings, study).rows.index[0]),
+        "estimates": as_records(findings.estimates),
+    }
+    if "variants" in findings.tables:
+        record["variants"] = as_records(findings.tables["variants"])
     return {
         "report.html": page.html.encode(),
         "summary.txt": summary(findings, study).encode(),
-        "reading.json": json.dumps(findings.tables["reading"]["decision"].tolist()).encode(),
+        "record.json": json.dumps(record).encode(),
         "estimates.parquet": parquet.getvalue(),
         **{f"{name}.csv": as_csv(table) for name, table in tables.items()},
         **{f"figures/{figure.name}.svg": figure.svg for figure in page.figures},
+        **{f"figures/{figure.name}.png": figure.png for figure in page.figures},
     }
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON, with null in the empty cells."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

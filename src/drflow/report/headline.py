@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.diagnostics.sensitivity import conclusions
 from drflow.findings import Findings
 from drflow.report.numbers import cell, interval, percent, precision, rounded
 from drflow.study.schema import Study
@@ -25,7 +26,13 @@ class Headline:
 
 def headline(findings: Findings, study: Study) -> Headline:
     """The first estimator's first contrast, or else its most telling term."""
-    rows = findings.estimates
+    rows, grid = main_rows(findings.estimates, study)
+    answer = _answer(rows.iloc[0], findings, study) + _sensitivity(rows.iloc[0], grid, findings, study)
+    return Headline(rows, grid, _question(study), answer)
+
+
+def main_rows(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A `Headline`'s rows and grid: at the last visit, and at the gamma nearest to zero."""
     rows = rows[rows["term"] == _main_term(list(rows["term"].unique()), study)]
     if rows["visit"].notna().any():
         rows = rows[rows["visit"] == rows["visit"].iloc[-1]]
@@ -33,8 +40,7 @@ def headline(findings: Findings, study: Study) -> Headline:
     if rows["gamma"].notna().any():
         gammas = rows[["gamma", "gamma_reference"]].fillna(0)
         rows = rows[(gammas == gammas.loc[gammas.abs().sum(axis=1).idxmin()]).all(axis=1)]
-    answer = _answer(rows.iloc[0], findings, study) + _sensitivity(rows.iloc[0], grid, findings, study)
-    return Headline(rows, grid, _question(study), answer)
+    return rows, grid
 
 
 def _main_term(terms: list[str], study: Study) -> str:
@@ -79,14 +85,18 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
     if pd.isna(row["estimate"]):
         return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
     value, outcome = rounded(row["estimate"], precision(row)), outcome_name(study)
+    columns = findings.tables["columns"]
+    outcome += "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
     if getattr(study, "time", None) and pd.notna(row["visit"]):
         outcome += f" at {study.time} {cell(row['visit'], 'visit')}"
     quantity = f"the {'risk' if findings.family == 'binomial' else 'mean'} of {outcome}"
     if contrast := re.fullmatch(r"difference\[(.*) vs (.*)\]", row["term"]):
         direction = "lower" if row["estimate"] < 0 else "higher"
         first, second = (_arm(level, study) for level in contrast.groups())
-        claim = f"T{quantity[1:]} is estimated to be {value.lstrip('-')} {direction} {first} than {second}"
-        bounds = f"difference {value}; "
+        size, bounds = value.lstrip("-"), f"difference {value}; "
+        if findings.family == "binomial":
+            size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
+        claim = f"T{quantity[1:]} is estimated to be {size} {direction} {first} than {second}"
     else:
         subject = quantity if row["term"] == "mean" else f"the coefficient of {row['term']}"
         claim, bounds = f"{subject[0].upper()}{subject[1:]} is estimated to be {value}", ""
@@ -112,7 +122,9 @@ def _sensitivity(row: Any, grid: pd.DataFrame, findings: Findings, study: Study)
         tips = tips[tips[column] == row[column]] if column in tips and pd.notna(row[column]) else tips
     held = "" if len(gammas) < 2 else ", with the reference arm held as it is"
     if tips.empty:
-        return f"{text} There is no tipping point within the grid{held}."
+        changed = (conclusions(grid) != conclusions(grid.loc[[row.name]])[0]) & grid["conf_low"].notna()
+        both = f" With both arms' gammas free, the conclusion changes at {changed.sum()} of {len(grid)} pairs."
+        return f"{text} There is no tipping point within the grid{held}.{both if held and changed.any() else ''}"
     tip = tips.loc[(tips["gamma"] - row["gamma"]).abs().idxmin()]
     state = tip["interval_above_it" if tip["gamma"] > row["gamma"] else "interval_below_it"]
     becomes = state if state == "includes 0" else f"lies {state}"

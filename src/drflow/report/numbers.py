@@ -35,11 +35,24 @@ def p_value(p: float) -> str:
     return "" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
+_HEADINGS = {
+    "p_value": "p",
+    "std_error": "Std. error",
+    "in_std_errors": "In std. errors",
+    "conf_low": "From",
+    "conf_high": "To",
+    "e_value": "E-value",
+    "e_value_of_interval": "E-value of the interval",
+    "explained_share": "Explained",
+    **{name: name.upper() for name in ("rmse", "mae", "sd", "iqr")},
+}
+
+
 def heading(column: str) -> str:
-    words = (
-        {"p_value": "p", "std_error": "Std. error"} | {name: name.upper() for name in ("rmse", "mae", "sd", "iqr")}
-    ).get(column)
-    return words or column[0].upper() + column[1:].replace("_", " ")
+    """Of one of drflow's own columns. A heading that holds a user's names keeps their spelling."""
+    if "=" in column:
+        return column
+    return _HEADINGS.get(column) or column[0].upper() + (column[1:] if " " in column else column[1:].replace("_", " "))
 
 
 def cell(value: Any, column: str = "") -> str:
@@ -50,7 +63,7 @@ def cell(value: Any, column: str = "") -> str:
         return value
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if column == "visit":
+    if column in ("visit", "row"):
         return f"{value:.12g}"
     if column == "p_value":
         return p_value(value)

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jinja2
-import pandas as pd
 import yaml
 
 from drflow.estimators.table import of_design
 from drflow.findings import Findings
-from drflow.report import numbers
+from drflow.report import views
 from drflow.report.figures import Picture, draw_all
 from drflow.report.headline import headline
+from drflow.report.methods import methods
+from drflow.report.references import cited_in
+from drflow.report.template import template
 from drflow.study.schema import Study
 
 
@@ -22,26 +23,13 @@ class Page:
     figures: list[Picture]
 
 
-def template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("drflow.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {"numbers": numbers, "isna": pd.isna}
-    return environment.get_template(name)
-
-
 def render(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> Page:
     head = headline(findings, study)
     figures = draw_all(findings, study, head)
+    paragraph = methods(findings, study, head)
     html = template("report.html").render(
         study=study,
-        study_text=yaml.safe_dump(
-            study.model_dump(mode="json", exclude_none=True), sort_keys=False, allow_unicode=True, width=100
-        ),
+        study_text=_as_yaml(study),
         headline=head,
         notes=findings.notes,
         estimates=findings.estimates,
@@ -49,5 +37,19 @@ def render(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> P
         figures={figure.name: figure for figure in figures},
         estimators=of_design(study.design),
         provenance=provenance,
+        variants=views.robustness(findings, study, head),
+        methods=paragraph,
+        references=cited_in(paragraph),
     )
     return Page(html, figures)
+
+
+def _as_yaml(study: Study) -> str:
+    """With each list on one line."""
+
+    class Dumper(yaml.SafeDumper):
+        def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> yaml.SequenceNode:
+            return super().represent_sequence(tag, sequence, not any(isinstance(each, dict) for each in sequence))
+
+    keys = study.model_dump(mode="json", exclude_none=True)
+    return yaml.dump(keys, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=90)

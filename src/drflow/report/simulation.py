@@ -1,10 +1,12 @@
 """The report of a simulation study."""
 
+import json
+
 import pandas as pd
 
 from drflow.errors import printable
-from drflow.report.files import as_csv
-from drflow.report.page import template
+from drflow.report.files import as_csv, as_records
+from drflow.report.template import template
 from drflow.simulation.schema import Simulation
 from drflow.software import versions
 
@@ -27,4 +29,9 @@ def simulation_files(table: pd.DataFrame, simulation: Simulation) -> dict[str, b
         for row in differing.itertuples()
     ]
     summary = printable("\n".join([simulation.title, verdict, *lines]))
-    return {"report.html": html.encode(), "summary.txt": summary.encode(), "simulation.csv": as_csv(table)}
+    return {
+        "report.html": html.encode(),
+        "summary.txt": summary.encode(),
+        "simulation.csv": as_csv(table),
+        "record.json": json.dumps({"simulation": as_records(table)}).encode(),
+    }

@@ -1,7 +1,6 @@
 """Run one job: `python -m drflow.stages STAGE KEY`. This is the command in every rule of the workflow."""
 
 import contextlib
-import errno
 import importlib
 import sys
 import traceback
@@ -10,7 +9,7 @@ from drflow.errors import InputError
 from drflow.software import fingerprint
 from drflow.stages.jobs import Plan, job_card
 from drflow.stages.publish import publish
-from drflow.stages.store import atomically, output_path
+from drflow.stages.store import DISK_FULL, atomically, is_disk_full, output_path
 
 _HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "simulation"}
 
@@ -24,15 +23,21 @@ def run(stage: str, key: str) -> None:
     if plan.software != fingerprint():
         raise InputError("drflow or one of its libraries changed while the study was running. Run it again.")
     function = getattr(importlib.import_module(f"drflow.stages.{_HOMES.get(stage, 'analysis')}"), stage)
-    with atomically(job.output, sealed=True) as target:
-        function(job, plan, target)
+    try:
+        with atomically(job.output, sealed=True) as target:
+            function(job, plan, target)
+    except InputError:
+        from drflow.study.variants import in_variant
+
+        with in_variant(job.variant):
+            raise
 
 
 def explain(error: Exception, stage: str) -> str:
     if isinstance(error, InputError):
         return str(error)
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return "The disk is full. Free some space and run the study again: the finished stages are kept."
+    if is_disk_full(error):
+        return DISK_FULL
     if isinstance(error, MemoryError):
         return f"The stage {stage} ran out of memory. Use smaller models, fewer cores, or a larger machine."
     return f"The stage {stage} failed, through a fault in drflow:\n{''.join(traceback.format_exception(error))}"

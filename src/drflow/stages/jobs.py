@@ -14,6 +14,10 @@ class Job:
     # The (stage, key) of each job whose output it reads.
     inputs: list[list[str]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
+    variant: str | None = None  # whose settings it follows, if not the study's own
+    # Rough: how long it takes, and how many cells the table has.
+    seconds: float = 0.0
+    numbers: float = 0.0
 
     @property
     def output(self) -> Path:
@@ -66,7 +70,7 @@ class Plan:
                 job.output.unlink(missing_ok=True)
             write_json(
                 job.output.with_suffix(".json"),
-                {"format": FORMAT, "plan": identifier, "inputs": job.inputs, "options": job.options},
+                {"format": FORMAT, "plan": identifier, **asdict(job)},
             )
         self.path_of(identifier).with_suffix(".error").unlink(missing_ok=True)
         write_json(self.path_of(identifier), asdict(self) | {"stamps": [job.stamp() for job in self.jobs]})

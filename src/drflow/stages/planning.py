@@ -1,6 +1,8 @@
 """From a study file to a plan. Each key hashes the software, the stage's own settings and its inputs' keys."""
 
+import shlex
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,32 +10,41 @@ from drflow.errors import InputError
 from drflow.estimators.table import choose
 from drflow.simulation.schema import Simulation, validate_simulation
 from drflow.software import fingerprint
+from drflow.stages import sizing
 from drflow.stages.jobs import Job, Plan, job_card
+from drflow.stages.sizing import Division
 from drflow.stages.store import STORE, digest, intact, key_of, lock
 from drflow.study import scopes
 from drflow.study.file import read_study_file
 from drflow.study.keys import Point
 from drflow.study.schema import Study
 from drflow.study.validation import BadKey, validate
+from drflow.study.variants import in_variant, variants_of
 
-SHARD = 500
+# A simulated data set's cost is unknown until it is drawn.
+SIMULATION_SHARD = 250
 
 
-def plan_run(study_file: str | Path) -> str:
+def plan_run(study_file: str | Path, division: Division) -> str:
     """Take the folder's lock, and freeze the plan of a study. Returns the plan's identifier."""
     path = Path(study_file).absolute()
     study = read_study(path)
     lock()
     if isinstance(study, Simulation):
-        data, jobs = None, _simulation_jobs(study, path)
+        data, jobs = None, _simulation_jobs(study, path, division)
     else:
         source = data_path(path, study)
         data = {"path": str(source), "sha256": digest(source)}
-        jobs = _analysis_jobs(study, source, data["sha256"])
-    plan = Plan(path.stem.strip(".") or "study", str(path), study.model_dump(mode="json"), fingerprint(), jobs, data)
+        jobs = _analysis_jobs(study, path, source, data["sha256"], division)
+    plan = Plan(name_of(path), str(path), study.model_dump(mode="json"), fingerprint(), jobs, data)
     identifier = key_of(plan.name)
     plan.freeze(identifier)
     return identifier
+
+
+def name_of(study_file: Path) -> str:
+    """Of its folders of results and of history."""
+    return study_file.stem.strip(".") or "study"
 
 
 def read_study(path: Path) -> Study | Simulation:
@@ -43,10 +54,12 @@ def read_study(path: Path) -> Study | Simulation:
         study = validate(keys)
         if study.data is None:
             raise BadKey("The key 'data' is missing. Add the path of the table.")
-        try:
-            choose(study.estimators, study.design, study.family, set())
-        except InputError as error:
-            raise BadKey(str(error), ("estimators",)) from None
+        for name, each in [(None, study), *variants_of(study).items()]:
+            try:
+                with in_variant(name):
+                    choose(each.estimators, each.design, each.family, set())
+            except InputError as error:
+                raise BadKey(str(error), ("estimators",) if name is None else ("variants", name)) from None
         return study
 
     return read_study_file(path, checked)
@@ -68,11 +81,26 @@ def job(stage: str, settings: Any, inputs: list[Job], **options: Any) -> Job:
     return Job(stage, key_of(fingerprint(), stage, settings, addresses), addresses, options)
 
 
-def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
+def _analysis_jobs(study: Study, study_file: Path, source: Path, sha256: str, division: Division) -> list[Job]:
     assert study.data is not None
-    ingest = job(
-        "ingest", [sha256, [each.lower() for each in source.suffixes[-2:]], study.data.model_dump(exclude={"path"})], []
-    )
+    reading = [sha256, [each.lower() for each in source.suffixes[-2:]], study.data.model_dump(exclude={"path"})]
+    numbers = sizing.numbers_in(source)
+    ingest = replace(job("ingest", reading, []), seconds=sizing.fit_seconds(numbers))
+    jobs, combined = {ingest.key: ingest}, []
+    for name, each in [(None, study), *variants_of(study).items()]:
+        own = _jobs_after(ingest, each, numbers, division)
+        combined.append(own[-1])
+        # A job that several variants need has one key, and any of them can say how to do it.
+        jobs |= {one.key: replace(one, variant=name) for one in own if one.key not in jobs}
+    shown = study_file.relative_to(Path.cwd()) if study_file.is_relative_to(Path.cwd()) else study_file.name
+    command = shlex.join(["drflow", "run", str(shown)])
+    settings = [study.model_dump(mode="json"), list(study.variants or {}), sha256, command]
+    jobs["report"] = job("report", settings, combined, command=command)
+    return [replace(each, numbers=numbers) for each in jobs.values()]
+
+
+def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -> list[Job]:
+    """Up to `combine`, which is the last."""
     prepare = job("prepare", scopes.settings(study, "prepare"), [ingest])
     fits = [
         job(
@@ -91,15 +119,21 @@ def _analysis_jobs(study: Study, source: Path, sha256: str) -> list[Job]:
         settings["gamma"] = sorted(settings["gamma"]) if isinstance(settings["gamma"], dict) else "listed"
     whole = job("estimate", settings, [ingest, prepare, *fits])
     estimates = [whole] if grid is None else list(_covering(whole, grid))
-    families = [job("bootstrap", study.seed, [ingest, prepare, *fits, each], **each.options) for each in estimates]
-    shards = [shard for family in families for shard in sharded(family, study.bootstrap, SHARD)]
+    shards: list[Job] = []
+    for each in estimates:
+        family = job("bootstrap", study.seed, [ingest, prepare, *fits, each], **each.options)
+        seconds = sizing.replicate_seconds(study, numbers, len(each.options.get("points", [None])))
+        shards += sharded(family, study.bootstrap, division.shard_size(study.bootstrap, seconds), seconds)
     # However the work is divided, its results are the same.
     key = key_of(
         fingerprint(), "combine", whole.key, grid, study.bootstrap, study.bootstrap and study.seed, study.level
     )
     combine = Job("combine", key, [each.address for each in (*estimates, *shards)])
-    report = job("report", [study.model_dump(mode="json"), sha256], [combine])
-    return [ingest, prepare, *{each.key: each for each in fits}.values(), *estimates, *shards, combine, report]
+    single = [
+        replace(each, seconds=sizing.fit_seconds(numbers, each.options.get("learns", False)))
+        for each in (prepare, *fits, *estimates)
+    ]
+    return [*single, *shards, combine]
 
 
 def _covering(whole: Job, grid: list[Point]) -> Iterator[Job]:
@@ -123,7 +157,7 @@ def _has_card(path: Path) -> bool:
         return False
 
 
-def _simulation_jobs(simulation: Simulation, study_file: Path) -> list[Job]:
+def _simulation_jobs(simulation: Simulation, study_file: Path, division: Division) -> list[Job]:
     published = None
     if simulation.published is not None:
         if not (path := study_file.parent / simulation.published).is_file():
@@ -131,7 +165,9 @@ def _simulation_jobs(simulation: Simulation, study_file: Path) -> list[Job]:
         published = path.read_text(encoding="utf-8-sig")
     recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
     families = [job("simulate", recipe, [], recipe=recipe) for recipe in recipes]
-    by_scenario = [list(sharded(family, simulation.replicates, SHARD)) for family in families]
+    by_scenario = [
+        list(sharded(family, simulation.replicates, division.size or SIMULATION_SHARD, 2.0)) for family in families
+    ]
     shards = {shard.key: shard for own in by_scenario for shard in own}
     positions = [[list(shards).index(shard.key) for shard in own] for own in by_scenario]
     settings = [simulation.model_dump(mode="json"), published]
@@ -141,17 +177,16 @@ def _simulation_jobs(simulation: Simulation, study_file: Path) -> list[Job]:
     ]
 
 
-def sharded(family: Job, replicates: int, size: int) -> Iterator[Job]:
+def sharded(family: Job, replicates: int, size: int, seconds_each: float) -> Iterator[Job]:
     """Cover the replicates with shards, using those that are finished, whatever their size."""
     finished: dict[int, int] = {}
     for path in (STORE / family.stage).glob(f"{family.key}-*.parquet"):
-        start, stop = map(int, path.stem.split("-")[1:])
         if intact(path):
+            start, stop = map(int, path.stem.split("-")[1:])
             finished[start] = max(stop, finished.get(start, 0))
     start = 0
     while start < replicates:
         stop = finished.get(start) or min(start + size, replicates, *(later for later in finished if later > start))
-        yield Job(
-            family.stage, f"{family.key}-{start}-{stop}", family.inputs, family.options | {"range": [start, stop]}
-        )
+        key, options = f"{family.key}-{start}-{stop}", family.options | {"range": [start, stop]}
+        yield replace(family, key=key, options=options, seconds=(stop - start) * seconds_each)
         start = stop

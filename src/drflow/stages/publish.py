@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from drflow.software import versions
+from drflow.stages import history
 from drflow.stages.jobs import Plan
 from drflow.stages.store import FORMAT, read_json, write_json
 
 REPORTS = Path("reports")
-READING = "reading.json"
+# What a bundle holds for the provenance and the history. It is not published as a file.
+RECORD = "record.json"
 SUMMARY = "summary.txt"
 
 
@@ -31,10 +33,12 @@ def publish(plan: Plan) -> None:
     for leftover in (fresh, old):
         shutil.rmtree(leftover, ignore_errors=True)
     with zipfile.ZipFile(plan.jobs[-1].output) as bundle:
-        files = [name for name in bundle.namelist() if name != READING]
-        reading = json.loads(bundle.read(READING)) if READING in bundle.namelist() else []
+        files = [name for name in bundle.namelist() if name != RECORD]
+        record = json.loads(bundle.read(RECORD))
         bundle.extractall(fresh, files)
-    write_json(fresh / "provenance.json", _provenance(plan) | {"reading": reading, "files": files})
+    provenance = _provenance(plan) | {"reading": record.pop("reading", [])}
+    write_json(fresh / "provenance.json", provenance | {"files": files})
+    history.append(plan.name, provenance, record)
     if folder.exists():
         _keep_foreign_files(folder, fresh)
         folder.rename(old)

@@ -1,5 +1,6 @@
 """The store: one file for each job, named by its key, written whole or not at all."""
 
+import errno
 import fcntl
 import hashlib
 import json
@@ -14,6 +15,11 @@ from typing import Any
 # Relative to the folder in which the workflow runs.
 STORE = Path("data/store")
 FORMAT = 1
+DISK_FULL = "The disk is full. Free some space and run the study again: the finished stages are kept."
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def output_path(stage: str, key: str) -> Path:
@@ -37,7 +43,7 @@ def atomically(path: Path, *, sealed: bool = False) -> Iterator[Path]:
     try:
         yield temporary
         if sealed:
-            write_text(path.with_suffix(".sha256"), digest(temporary))
+            write_text(path.with_suffix(".sha256"), f"{digest(temporary)}  {path.name}\n")
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -45,7 +51,7 @@ def atomically(path: Path, *, sealed: bool = False) -> Iterator[Path]:
 
 def intact(path: Path) -> bool:
     try:
-        return path.with_suffix(".sha256").read_bytes() == digest(path).encode()
+        return path.with_suffix(".sha256").read_bytes() == f"{digest(path)}  {path.name}\n".encode()
     except FileNotFoundError:
         return False
 

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
 
 
 def _text(value: Any) -> Any:
@@ -20,8 +20,9 @@ def as_list(value: Any) -> Any:
     return as_list(value.tolist()) if hasattr(value, "tolist") else value
 
 
-Text = Annotated[str, BeforeValidator(_text)]
-Texts = Annotated[list[Text], BeforeValidator(as_list)]
+_SCALAR = {"type": ["string", "number", "boolean"]}
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_SCALAR)]
+Texts = Annotated[list[Text], BeforeValidator(as_list), WithJsonSchema({"anyOf": [_SCALAR, {"type": "array"}]})]
 
 
 # One choice of gamma: a value, or one for each of two groups.

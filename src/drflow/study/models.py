@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    field_serializer,
+    model_validator,
+)
 
 from drflow.study.keys import Keys, Text, as_list
 
@@ -61,7 +70,9 @@ Model = Annotated[
     Discriminator(lambda value: "mapping" if isinstance(value, dict | Learner) else "text"),
     BeforeValidator(lambda value: {"learner": value} if hasattr(value, "get_params") else value),
 ]
-_Formulas = Annotated[list[Text], BeforeValidator(as_list), Field(max_length=20)]
+_Formulas = Annotated[
+    list[Text], BeforeValidator(as_list), Field(max_length=20), WithJsonSchema({"type": ["string", "array"]})
+]
 
 
 class Candidates(Keys):

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_serializer, model_validator
+from pydantic_core import to_jsonable_python
 
 from drflow.study import limits
 from drflow.study.keys import Keys, Point, Text, Texts, as_list
@@ -52,6 +53,12 @@ class Study(Keys):
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 1
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The level of the intervals."""
+    variants: Annotated[dict[Text, dict[str, Any]], Field(max_length=limits.VARIANTS)] | None = None
+    """Named alternatives, each with the keys that it changes. The report sets them side by side."""
+
+    @field_serializer("variants", when_used="json-unless-none")
+    def _shown(self, variants: dict[str, Any]) -> Any:
+        return to_jsonable_python(variants, fallback=repr)
 
     def grid(self) -> list[Point] | None:
         """The choices of gamma that the study states, if its design has any."""
@@ -169,6 +176,7 @@ Gammas = Annotated[
     list[Annotated[float, Field(allow_inf_nan=False)]],
     BeforeValidator(as_list),
     Field(min_length=1, max_length=limits.GAMMAS),
+    WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}}),
 ]
 
 

@@ -16,7 +16,7 @@ MODELS = {
     "fit_outcome": ("outcome_model", "shadow_model", "imputation_model"),
 }
 _ALL_MODELS = {key for keys in MODELS.values() for key in keys}
-_PRESENTATION = {"title", "data", "level", "bootstrap", "seed"}
+_PRESENTATION = {"title", "data", "level", "bootstrap", "seed", "variants"}
 _ESTIMATION = {"estimators", "truncate", "population", "target_model", "gamma", "selection", "export_fitted"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 

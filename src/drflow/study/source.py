@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from drflow.study.keys import Keys, Text, Texts
 
@@ -18,7 +18,12 @@ class DataSource(Keys):
     """The number of the row that has the columns' names."""
     encoding: Text | None = None
     delimiter: (
-        Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(lambda own: _DELIMITERS.get(str(own), own))]
+        Annotated[
+            str,
+            Field(min_length=1, max_length=1),
+            BeforeValidator(lambda own: _DELIMITERS.get(str(own), own)),
+            WithJsonSchema({"type": "string"}),
+        ]
         | None
     ) = None
     decimal: Literal[".", ","] | None = None

@@ -2,12 +2,14 @@
 
 from drflow.findings import Findings
 from drflow.report.figures.canvas import Picture, styled
-from drflow.report.figures.estimates import dose_response, forest
+from drflow.report.figures.estimates import dose_response, forest, variants
+from drflow.report.figures.resampling import bootstrap_histograms
 from drflow.report.figures.sensitivity import implications, sensitivity_curve, tipping_map
 from drflow.report.figures.shadow import at_random, gamma_equation
 from drflow.report.figures.visits import retention, trajectories
 from drflow.report.figures.weighting import balance, calibration, overlap
 from drflow.report.headline import Headline
+from drflow.report.views import robustness
 from drflow.study.schema import Study
 
 __all__ = ["Picture", "draw_all"]
@@ -25,7 +27,8 @@ _OF_TABLES = {
 def draw_all(findings: Findings, study: Study, head: Headline) -> list[Picture]:
     tables = {name: table for name, table in findings.tables.items() if len(table)}
     with styled():
-        pictures = [forest(head, study), trajectories(findings, study), retention(findings)]
+        pictures = [forest(head, study), trajectories(findings, head, study), retention(findings)]
+        pictures += [bootstrap_histograms(findings, head), variants(robustness(findings, study, head), head, study)]
         pictures += [
             sensitivity_curve(findings, head, study),
             tipping_map(head, study),

@@ -55,6 +55,10 @@ class Picture:
         return self._saved("svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
 
     @property
+    def png(self) -> bytes:
+        return self._saved("png", dpi=200, metadata={"Software": None})
+
+    @property
     def uri(self) -> str:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
 
@@ -62,6 +66,8 @@ class Picture:
         buffer = io.BytesIO()
         with styled():
             self.figure.savefig(buffer, format=kind, **options)
+        # The layout is now known, and finding it takes half the time of a drawing.
+        self.figure.set_layout_engine("none")
         return buffer.getvalue()
 
 

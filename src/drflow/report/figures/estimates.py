@@ -45,3 +45,13 @@ def dose_response(table: pd.DataFrame, study: Any) -> Picture:
     axes.set(xlabel=short(study.treatment), ylabel=f"Mean of {short(study.outcome)}")
     legend(figure, axes)
     return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)
+
+
+def variants(rows: pd.DataFrame, head: Headline, study: Study) -> Picture | None:
+    if rows.empty:
+        return None
+    figure, (axes,) = panels(1, 0.3 * len(rows) + 0.5)
+    labels = [row.variant if row.term == head.term else f"{row.variant}: {row.term}" for row in rows.itertuples()]
+    intervals_plot(axes, rows, labels, head.term, study.level)
+    axes.axvline(rows["estimate"].iloc[0], color=COLOURS[0], linewidth=0.8, linestyle=":")
+    return Picture("variants", "The headline estimate under each variant. The table has the numbers.", figure)

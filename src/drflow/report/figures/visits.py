@@ -7,7 +7,9 @@ import pandas as pd
 
 from drflow.findings import Findings
 from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels, short
+from drflow.report.headline import Headline
 from drflow.report.numbers import percent
+from drflow.report.views import at_headline
 from drflow.study.schema import Study
 
 
@@ -19,11 +21,11 @@ def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
     return {visit: place for place, visit in enumerate(visits)}
 
 
-def trajectories(findings: Findings, study: Study) -> Picture | None:
-    if "naive_estimates" not in findings.tables:
-        return None
-    complete = findings.tables["naive_estimates"]
-    lead = findings.estimates[findings.estimates["estimator"] == findings.estimates["estimator"].iloc[0]]
+def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | None:
+    lead = at_headline(findings.estimates, head, ("estimator",))
+    complete = at_headline(findings.estimates, head, ()).query("estimator == 'naive'")
+    complete = findings.tables.get("naive_estimates", complete)
+    bands = at_headline(findings.tables.get("simultaneous_bands"), head, ("estimator",))
     terms = [term for term in lead["term"].unique() if term.startswith(("mean", "difference"))][:8]
     if not terms or lead["visit"].nunique() < 2:
         return None
@@ -38,6 +40,9 @@ def trajectories(findings: Findings, study: Study) -> Picture | None:
             x = rows["visit"].map(places) + shift
             axes.vlines(x, rows["conf_low"], rows["conf_high"], color=shade)
             axes.plot(x, rows["estimate"], "s-" if shift < 0 else "o--", color=shade, label=label, markersize=4)
+        if len(bands) and len(own := bands[bands["term"] == term]):
+            style = {"color": COLOURS[0], "alpha": 0.12, "linewidth": 0, "label": "band for all visits at once"}
+            axes.fill_between(own["visit"].map(places) - 0.05, own["conf_low"], own["conf_high"], **style)
         if term.startswith("difference"):
             axes.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
         elif axes is not grid[0]:

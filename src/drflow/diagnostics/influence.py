@@ -1,0 +1,33 @@
+"""The rows on which an estimate depends most."""
+
+import numpy as np
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.inference.estimation import Estimate
+from drflow.inference.resampling import Units
+from drflow.numerics import Array
+
+SHOWN = 5
+COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "row", "change", "in_std_errors"]
+
+
+@np.errstate(all="ignore")
+def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows: Array) -> Diagnostics:
+    """To first order, leaving a subject out moves the estimate by minus its weight times the derivative.
+
+    `rows` gives each subject's place in the table. The result counts them from 1.
+    """
+    assert estimate.parameters is not None and estimate.covariance is not None
+    where, found = estimate.estimand.place | {"estimator": estimate.estimator}, []
+    for term in estimate.estimand.terms:
+        gradient = term.gradient(estimate.parameters[None])[0]
+        change = -(gradient @ derivatives) * (1.0 if units.sampling is None else units.sampling)
+        if not (error := np.sqrt(gradient @ estimate.covariance @ gradient)) > 0:
+            continue
+        largest = np.argpartition(-np.abs(change), min(SHOWN, len(change)) - 1)[:SHOWN]
+        found += [
+            where
+            | {"term": term.name, "row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}
+            for at in sorted(largest, key=lambda at: -abs(change[at]))
+        ]
+    return Diagnostics({"influential_rows": tidy(found, COLUMNS)})

@@ -1,0 +1,36 @@
+"""The bootstrap's distribution, as histograms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drflow.diagnostics import Diagnostics, tidy
+from drflow.inference.estimation import Estimate
+from drflow.numerics import Array
+
+BINS = 30
+COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "low", "high", "count"]
+
+
+def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostics:
+    """Wild replicates, more than 5 interquartile ranges beyond the quartiles, get a bin of their own on each side."""
+    rows = []
+    for estimate, draws in runs:
+        for term, values in zip(estimate.estimand.terms, draws.T, strict=False):
+            values = values[~np.isnan(values)]
+            if len(values) < 2:
+                continue
+            first, third = np.quantile(values, [0.25, 0.75])
+            tame = values[np.abs(values - np.clip(values, first, third)) <= 5 * (third - first)]
+            if not len(tame) or np.ptp(tame) <= 1e-9 * np.abs(tame).max():
+                continue
+            counts, edges = np.histogram(tame, BINS)
+            below, above = (values < edges[0]).sum(), (values > edges[-1]).sum()
+            bins = [
+                (-np.inf, edges[0], below),
+                *zip(edges, edges[1:], counts, strict=False),
+                (edges[-1], np.inf, above),
+            ]
+            where = estimate.estimand.place | {"estimator": estimate.estimator, "term": term.name}
+            rows += [where | {"low": low, "high": high, "count": int(number)} for low, high, number in bins]
+    return Diagnostics({"bootstrap_distribution": tidy(rows, COLUMNS)} if rows else {})

@@ -1,0 +1,100 @@
+"""A proposal as a commented study file."""
+
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import yaml
+
+from drflow.errors import printable
+from drflow.proposal.guess import Proposal
+from drflow.study.expression import quote
+from drflow.study.schema import STUDIES
+
+_ROLES = {
+    "id": "the subject",
+    "time": "the visit",
+    "outcome": "an empty cell means missing",
+    "treatment": "its lowest level is the reference, unless 'reference' names another",
+    "group": "a trial's arms",
+}
+
+
+def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
+    lines = [
+        *_comment(
+            "These are guesses from the table's names, values and gaps. Read each line before you trust a result."
+        ),
+        "",
+        "# title: The question that the report answers",
+        f"data: {_value(data)}",
+        "",
+        *_comment(f"{proposal.reason} The designs are {', '.join(STUDIES)}."),
+        f"design: {proposal.design}",
+    ]
+    for key, name in proposal.roles.items():
+        lines.append(f"{key}: {_value(name)}  # {_one_line('; '.join(filter(None, [labels.get(name), _ROLES[key]])))}")
+    if proposal.visits:
+        role = "treatment" if proposal.design == "longitudinal_treatment" else "outcome"
+        lines.append("visits:  # in time order; each may have its own propensity_model and outcome_model")
+        lines += [f"  - {role}: {_value(name)}" for name in proposal.visits]
+    if proposal.comes_back:
+        lines.append("intermittent: censor  # some subjects miss a visit and come back; this ignores what follows")
+    return "\n".join([*lines, "", *_adjustment(proposal), "", *_options(proposal), ""])
+
+
+def _adjustment(proposal: Proposal) -> Iterator[str]:
+    treated = proposal.design.endswith("treatment") or "group" in proposal.roles
+    yield from _comment(
+        "What to adjust for. Remove whatever was measured after the treatment began, or is caused by it."
+        if treated
+        else "What to adjust for: whatever predicts both the outcome and its being missing."
+    )
+    if proposal.changing:
+        own = proposal.roles.get("treatment")
+        lagged = [*filter(None, [own]), proposal.roles["outcome"], *proposal.changing]
+        terms = [*map(quote, proposal.covariates), *(f"lag({quote(name)})" for name in lagged)]
+        yield from _comment("lag(x) is x at the visit before.")
+        yield f"propensity_model: {_value(' + '.join(terms))}"
+        yield f"outcome_model: {_value(' + '.join([quote(own), *terms] if own else terms))}"
+    else:
+        yield f"covariates: {_value(proposal.covariates)}"
+    if proposal.incomplete:
+        yield from _comment(f"With gaps: {', '.join(proposal.incomplete)}. The other choices are 'drop' and 'error'.")
+        yield "missing_covariates: indicator"
+    by_reason = defaultdict(list)
+    for name, reason in proposal.left_out.items():
+        by_reason[reason].append(name)
+    for reason, names in by_reason.items():
+        more = f" and {len(names) - 30:,} more" if len(names) > 30 else ""
+        yield from _comment(f"Left out, as it {reason}: {', '.join(names[:30])}{more}.")
+
+
+def _options(proposal: Proposal) -> Iterator[str]:
+    if proposal.design == "nonmonotone":
+        yield "# gamma: [-0.1, 0, 0.1]  # above 0, larger outcomes are more often missing; by default, a grid to suit"
+        yield "# bootstrap: 500"
+    else:
+        yield "bootstrap: 200  # raise it to 1000 or more for the final run"
+    if not proposal.changing:
+        yield "# A formula replaces 'covariates' in one model. C(x) makes a number a category."
+        yield "# outcome_model: x + I(x**2) + C(z)"
+    yield "# subset: age >= 18"
+    yield "# weights: COLUMN"
+    yield "# cluster: COLUMN"
+
+
+def _value(value: Any) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10**9, sort_keys=False).strip()[
+        1:-1
+    ]
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"\s+", " ", printable(text))
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(_one_line(text), 110, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,195 @@
+"""The methods paragraph, written from what was run."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from drflow import __version__
+from drflow.errors import count
+from drflow.estimators.table import of_design
+from drflow.findings import Findings
+from drflow.report.headline import Headline, outcome_name
+from drflow.report.numbers import percent
+from drflow.study.scopes import MODELS, cross_fitted
+
+_REGRESSIONS = {
+    "gaussian": "linear",
+    "binomial": "logistic",
+    "poisson": "Poisson",
+    "multinomial": "multinomial logistic",
+}
+_GUARANTEES = {
+    "either": ", which is consistent if either the propensity model or the {second} model is correctly specified",
+    "any": ", which is consistent if any one of the candidate models is correctly specified",
+    "propensity": ", which relies on the propensity model",
+    "outcome": ", which relies on the outcome model",
+    "none": "",
+}
+
+
+def methods(findings: Findings, study: Any, head: Headline) -> str:
+    sentences = [
+        *_sample(findings, study),
+        *_target(findings, study),
+        *_estimators(study, head),
+        *_models(findings, study),
+        *_inference(findings, study, head),
+        *_checks(findings, study),
+    ]
+    return " ".join([*sentences, f"The analysis used drflow {__version__}."])
+
+
+def _and(words: Sequence[str], joiner: str = ", ") -> str:
+    return (
+        words[0] if len(words) == 1 else f"{joiner.join(words[:-1])}{joiner if ';' in joiner else ' '}and {words[-1]}"
+    )
+
+
+def _sample(findings: Findings, study: Any) -> Iterator[str]:
+    restricted = f", those with {study.subset}" if study.subset else ""
+    if study.counts:
+        yield f"We analysed {count(findings.subjects, 'row')}{restricted}, each standing for {study.counts} subjects."
+    else:
+        yield f"We analysed {count(findings.subjects, 'subject')}{restricted}."
+    if study.weights:
+        yield f"All models and estimates were weighted by the sampling weights {study.weights}."
+    if study.missing_covariates == "indicator":
+        yield "Any missing covariate values were marked by indicators in the working models."
+    if study.missing_covariates == "drop" and findings.tables["sample"]["step"].str.endswith("is missing").any():
+        yield "Subjects with a missing covariate were excluded."
+    if getattr(study, "intermittent", None) == "censor":
+        yield "Subjects were censored at their first missed visit."
+
+
+def _target(findings: Findings, study: Any) -> Iterator[str]:
+    outcome, regression = outcome_name(study), _REGRESSIONS[findings.family]
+    mean = f"the {'risk' if findings.family == 'binomial' else 'mean'} of {outcome}"
+    if findings.estimates["visit"].nunique() > 1:
+        mean = f"{mean if study.outcome else 'the mean outcome'} at each visit"
+    target = f"the {regression} regression of {outcome} on {study.target_model}" if study.target_model else mean
+    target += f" in each level of {study.group}" if getattr(study, "group", None) and not study.target_model else ""
+    lost = findings.tables["models"]["model"].str.startswith("response").any()
+    missing = ", and that missing outcomes were missing at random" if lost else ""
+    if study.design.endswith("treatment"):
+        if study.design == "point_treatment":
+            among = "" if study.population == "all" else f" among the {study.population}"
+            effect, given = f"the effect of {study.treatment} on {mean}{among}", "given the covariates"
+        else:
+            effect = f"the effect on {mean} of " + (
+                "the course of treatment" if study.target_model else "treatment at every visit against none"
+            )
+            given = "at any visit given the measured past"
+        if study.target_model or "dose_response" in findings.tables:
+            effect += f", through a {regression} marginal structural model in {study.target_model or study.treatment}"
+        yield f"We estimated {effect}."
+        yield f"We assumed consistency, positivity and no unmeasured confounding {given}{missing}."
+    elif study.design == "missing_covariate":
+        target = (
+            f"the {regression} regression of {outcome}" if study.outcome else "the solution of the estimating equations"
+        )
+        terms = study.target_model or " + ".join(dict.fromkeys([study.incomplete, *(study.covariates or [])]))
+        yield f"We estimated {target}{f' on {terms}' if study.outcome else ''}, assuming that {study.incomplete} was"
+        yield "missing at random (Seaman and Vansteelandt, 2018)."
+    elif study.design == "nonmonotone":
+        low, high = findings.estimates["gamma"].agg(["min", "max"])
+        values = f"from {low:g} to {high:g}" if low < high else f"{low:g}"
+        yield f"We estimated {target}, allowing outcomes to be missing not at random (Vansteelandt et al., 2007). Given"
+        yield f"the observed past, the log odds ratio of being missing per unit of {study.selection or 'the outcome'},"
+        yield f"gamma, was set {'to values ' if low < high else 'to '}{values}."
+    elif study.design == "shadow":
+        yield f"We estimated {target}, allowing the outcome to be missing not at random, with {study.shadow} as a"
+        yield "shadow variable (Miao and Tchetgen Tchetgen, 2016). We assumed it to be associated with the outcome, but"
+        yield "independent of missingness given the outcome and the covariates, and the log odds of missingness to be"
+        yield "linear in the outcome" + (
+            "." if study.odds_ratio_model == "1" else f", modified by {study.odds_ratio_model}."
+        )
+    else:
+        given = (
+            "dropout was at random given the observed past"
+            if study.design == "dropout"
+            else "outcomes were missing at random given the covariates"
+        )
+        yield f"We estimated {target}, assuming that {given}."
+
+
+def _estimators(study: Any, head: Headline) -> Iterator[str]:
+    first, *others = (of_design(study.design)[name] for name in head.rows["estimator"])
+    lead, *rest = (
+        each.summary if each.summary[1].isupper() else each.summary[0].lower() + each.summary[1:]
+        for each in (first, *others)
+    )
+    guarantee = _GUARANTEES[first.needs].format(
+        second="imputation" if study.design == "missing_covariate" else "outcome"
+    )
+    yield f"The primary estimator was {lead}{guarantee}{' at each visit' if first.name == 'multiply_robust' else ''}."
+    if rest:
+        yield f"For comparison we used {_and(rest, '; ' if len(rest) > 2 else ', ')}."
+
+
+def _models(findings: Findings, study: Any) -> Iterator[str]:
+    table = findings.tables["models"]
+    for kind, own in table.groupby(table["model"].map(lambda name: re.sub(" at visit .*", "", name)), sort=False):
+        last = own.iloc[-1]
+        method = (
+            f"a {_REGRESSIONS[last['family']]} regression on"
+            if pd.isna(last["learner"])
+            else f"fitted by {last['learner'].replace('_', ' ')} on"
+        )
+        if str(last["learner"]).startswith("column"):
+            yield f"The {kind}'s values were supplied with the data."
+            continue
+        apart = ", fitted separately in each arm" if last["strata"] > 1 else ""
+        if len(own) == 1:
+            yield f"The {kind} was {method} {_terms(last['formula'])}{apart}."
+        else:
+            same = "" if own["formula"].nunique() == 1 else "terms from the past (at the last visit, "
+            yield f"At each visit, the {kind} was {method} {same}{_terms(last['formula'])}{same and ')'}{apart}."
+    if candidates := getattr(study, "candidates", None):
+        yield from (f"The candidate {key.replace('_', ' ')}s were: {'; '.join(own)}." for key, own in candidates if own)
+    if any(cross_fitted(study, stage) for stage in MODELS):
+        folds = f"{study.folds} folds" if isinstance(study.folds, int) else f"the folds given by {study.folds}"
+        repeats = f", averaged over {study.repeats} random splits" if study.repeats > 1 else ""
+        yield f"Learners were cross-fitted in {folds}{repeats} (Chernozhukov et al., 2018)."
+    if "dose_response" in findings.tables:
+        yield "The dose was taken to be normal given the covariates, and the target model was fitted to the central 95%"
+        yield "of the doses."
+    if study.truncate:
+        yield f"Fitted probabilities were truncated at {study.truncate:g}."
+
+
+def _terms(formula: str) -> str:
+    return "an intercept alone" if formula == "1" else formula
+
+
+def _inference(findings: Findings, study: Any, head: Headline) -> Iterator[str]:
+    kinds, level = head.rows.set_index("estimator")["se_method"], percent(study.level)
+    clustered = f", clustered by {study.cluster}" if study.cluster else ""
+    if (kinds == "influence_function").any():
+        yield f"Standard errors and {level} Wald intervals came from the influence function{clustered}."
+    elif (kinds == "sandwich").any():
+        yield f"Standard errors and {level} Wald intervals came from the sandwich variance of all the estimating"
+        yield f"equations, those of the working models included{clustered}."
+    if not study.bootstrap:
+        return
+    units = f"whole clusters of {study.cluster}" if study.cluster else "subjects"
+    learned = findings.tables["models"]["learner"].notna().any()
+    refitted = "with the learners' predictions held fixed" if learned else "refitting every model"
+    resampled = list(kinds.index[kinds == "bootstrap"])
+    use = f"; these gave the standard error and percentile interval of {_and(resampled)}" if resampled else ""
+    yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
+    if (failed := findings.estimates["boot_failed"].max()) > 0:
+        yield f"Resamples without a solution, at most {failed:,.0f} for any estimate, were left out."
+
+
+def _checks(findings: Findings, study: Any) -> Iterator[str]:
+    if "specification_tests" in findings.tables:
+        source = "Miao and Tchetgen Tchetgen (2016)" if study.design == "shadow" else "Bang and Robins (2005)"
+        yield f"We examined the working models with the specification tests of {source}."
+    if "simultaneous_bands" in findings.tables:
+        yield "Simultaneous bands over the visits used the distribution of the largest standardised deviation."
+    if "e_values" in findings.tables:
+        yield "Sensitivity to unmeasured confounding is summarised by E-values (VanderWeele and Ding, 2017)."
+    if study.variants:
+        yield f"We repeated the analysis under {count(len(study.variants), 'alternative specification')}."

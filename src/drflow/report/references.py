@@ -1,0 +1,39 @@
+"""The works that a report may cite, by the author and year with which its text names them."""
+
+import re
+
+REFERENCES = {
+    ("Bang and Robins", 2005): "Bang H, Robins JM (2005). Doubly robust estimation in missing data and causal "
+    "inference models. Biometrics 61:962-972.",
+    ("Cao et al.", 2009): "Cao W, Tsiatis AA, Davidian M (2009). Improving efficiency and robustness of the doubly "
+    "robust estimator for a population mean with incomplete data. Biometrika 96:723-734.",
+    ("Chernozhukov et al.", 2018): "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J "
+    "(2018). Double/debiased machine learning for treatment and structural parameters. The Econometrics Journal "
+    "21:C1-C68.",
+    ("Han and Wang", 2013): "Han P, Wang L (2013). Estimation with missing data: beyond double robustness. "
+    "Biometrika 100:417-430.",
+    ("Miao and Tchetgen Tchetgen", 2016): "Miao W, Tchetgen Tchetgen EJ (2016). On varieties of doubly robust "
+    "estimators under missingness not at random with a shadow variable. Biometrika 103:475-482.",
+    ("Robins et al.", 1994): "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression coefficients when "
+    "some regressors are not always observed. Journal of the American Statistical Association 89:846-866.",
+    ("Robins et al.", 2007): "Robins J, Sued M, Lei-Gomez Q, Rotnitzky A (2007). Comment: Performance of "
+    "double-robust estimators when inverse probability weights are highly variable. Statistical Science 22:544-559.",
+    ("Rotnitzky et al.", 2012): "Rotnitzky A, Lei Q, Sued M, Robins JM (2012). Improved double-robust estimation in "
+    "missing data and causal inference models. Biometrika 99:439-456.",
+    ("Seaman and Vansteelandt", 2018): "Seaman SR, Vansteelandt S (2018). Introduction to double robust methods for "
+    "incomplete data. Statistical Science 33:184-197.",
+    ("Tan", 2010): "Tan Z (2010). Bounded, efficient and doubly robust estimation with inverse weighting. "
+    "Biometrika 97:661-682.",
+    ("van der Laan and Rubin", 2006): "van der Laan MJ, Rubin D (2006). Targeted maximum likelihood learning. "
+    "International Journal of Biostatistics 2, article 11.",
+    ("VanderWeele and Ding", 2017): "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "
+    "introducing the E-value. Annals of Internal Medicine 167:268-274.",
+    ("Vansteelandt et al.", 2007): "Vansteelandt S, Rotnitzky A, Robins J (2007). Estimation of regression models "
+    "for the mean of repeated outcomes under nonignorable nonmonotone nonresponse. Biometrika 94:841-860.",
+    ("Vermeulen and Vansteelandt", 2015): "Vermeulen K, Vansteelandt S (2015). Bias-reduced doubly robust "
+    "estimation. Journal of the American Statistical Association 110:1024-1036.",
+}
+
+
+def cited_in(text: str) -> list[str]:
+    return [full for (who, year), full in REFERENCES.items() if re.search(rf"{re.escape(who)}(, | \(){year}", text)]

@@ -1,0 +1,43 @@
+"""`variants`: named changes to a study, each of which is a whole study again."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from drflow.errors import InputError
+from drflow.study.schema import Study
+from drflow.study.validation import BadKey, validate_as
+
+_SHARED = ("design", "data", "title", "level", "variants")
+
+
+def variants_of(study: Study) -> dict[str, Study]:
+    own = {key: getattr(study, key) for key in study.model_fields_set - {"variants"}}
+    found = {}
+    for name, changes in (study.variants or {}).items():
+        try:
+            if shared := [key for key in _SHARED if key in changes]:
+                raise BadKey(f"{shared[0]!r} is the same for all variants. Remove it here.", (shared[0],))
+            # A null takes a key back to its default, and validation would not notice a misspelt one.
+            unknown = {key: "" for key in changes if key not in type(study).model_fields}
+            found[name] = variant = validate_as(type(study), own | changes | unknown)
+            if changes.get("covariates") is not None and _has_formulas(variant):
+                problem = "'covariates' changes nothing while both working models have formulas. Change those."
+                raise BadKey(problem, ("covariates",))
+        except BadKey as error:
+            raise BadKey(f"In the variant {name!r}: {error}", ("variants", name, *error.location)) from None
+    return found
+
+
+def _has_formulas(study: Study) -> bool:
+    return isinstance(study.propensity_model, str) and isinstance(study.outcome_model, str)
+
+
+@contextmanager
+def in_variant(name: str | None) -> Iterator[None]:
+    """Say which variant an error is about."""
+    try:
+        yield
+    except InputError as error:
+        if name is None:
+            raise
+        raise InputError(f"In the variant {name!r}: {error}") from None

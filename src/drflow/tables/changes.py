@@ -1,0 +1,82 @@
+"""How one version of a table differs from the one before."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from drflow.errors import count, listing
+
+Hashes = NDArray[np.uint64]
+
+
+@dataclass(frozen=True)
+class Hashed:
+    """A stored table's cells as hashes, read a column at a time."""
+
+    file: pq.ParquetFile
+
+    def __getitem__(self, name: str) -> Hashes:
+        column = self.file.read([name]).column(0).to_pandas()
+        # One gap turns a column of whole numbers into floats, which is no change to the other cells.
+        column = column.astype(float) if pd.api.types.is_numeric_dtype(column) else column.astype("str")
+        return pd.util.hash_pandas_object(column, index=False).to_numpy()
+
+    def rows(self, names: list[str]) -> Hashes:
+        hashes = np.zeros(self.file.metadata.num_rows, dtype=np.uint64)
+        for name in names:
+            hashes = pd.util.hash_array(hashes) + self[name]
+        return hashes
+
+
+def hashed(path: Path) -> Hashed:
+    return Hashed(pq.ParquetFile(path))
+
+
+def described(table: Hashed) -> dict[str, Any]:
+    """The number of rows, and a hash of each column that does not depend on their order."""
+    columns = {name: f"{table[name].sum():016x}" for name in table.file.schema_arrow.names}
+    return {"rows": table.file.metadata.num_rows, "columns": columns}
+
+
+def between(before: Mapping[str, Any], after: Mapping[str, Any], old: Hashed | None, new: Hashed) -> list[str]:
+    """From the two descriptions; and more exactly if the old table itself is at hand."""
+    found, more = [], after["rows"] - before["rows"]
+    if more:
+        found.append(f"{count(abs(more), 'row')} {'added' if more > 0 else 'removed'}")
+    for word, own, other in (("added", after, before), ("removed", before, after)):
+        if names := [name for name in own["columns"] if name not in other["columns"]]:
+            found.append(f"columns {word}: {listing(names, 20)}")
+    common = [name for name in after["columns"] if name in before["columns"]]
+    if old is not None:
+        return found + list(_cells(old, new, common))
+    if more:
+        return [*found, "the earlier table has left the store, so its other rows were not compared"]
+    altered = [name for name in common if before["columns"][name] != after["columns"][name]]
+    return found + ([f"columns altered: {listing(altered, 20)}"] if altered else [])
+
+
+def _cells(old: Hashed, new: Hashed, names: list[str]) -> Iterator[str]:
+    first, second = old.rows(names), new.rows(names)
+    if not _unmatched(first, second):
+        if len(first) == len(second) and (first != second).any():
+            yield "rows reordered"
+        return
+    shared = min(len(first), len(second))
+    cells = {name: int((old[name][:shared] != new[name][:shared]).sum()) for name in names}
+    if len(first) != len(second) or all(cells.values()):
+        # The rows may not be where they were, so compare each column's values in any order.
+        cells = {name: _unmatched(old[name], new[name]) for name in names}
+    altered = [f"{name!r} ({count(number, 'cell')})" for name, number in cells.items() if number]
+    yield f"columns altered: {', '.join(altered)}" if altered else "values moved between rows"
+
+
+def _unmatched(first: Hashes, second: Hashes) -> int:
+    """How many of the shorter array's values have no partner in the longer."""
+    shorter, longer = (pd.Series(each).value_counts() for each in sorted((first, second), key=len))
+    return int(shorter.sub(longer, fill_value=0).clip(lower=0).sum())
