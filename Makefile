@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Every stage is a new process, and would otherwise compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test lint papers benchmark extracts
+.PHONY: study test test-cluster lint papers benchmark extracts
 
 study: .venv/.has-run
 	$(BIN)/drflow run config/config.yaml
@@ -13,10 +13,14 @@ study: .venv/.has-run
 test: .venv/.has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
+test-cluster: .venv/.has-slurm
+	scripts/test_cluster.sh $(BIN)
+
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 

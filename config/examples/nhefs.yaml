@@ -6,9 +6,3 @@ outcome: wt82_71  # missing for 63 people, who stay in the analysis
 treatment: qsmk
 covariates: [sex, race, age, smokeintensity, smokeyrs, wt71]
 bootstrap: 500
-variants:
-  weighed again: {subset: observed(wt82_71)}
-  more covariates:
-    covariates: [sex, race, age, smokeintensity, smokeyrs, wt71, education, exercise, active]
-  curved in age:
-    outcome_model: sex + race + bs(age, df=4) + smokeintensity + smokeyrs + wt71

@@ -1,5 +1,6 @@
 """The `drflow` command."""
 
+import os
 import argparse
 import importlib
 import sys
@@ -64,6 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         message = f"Cannot use {error.filename or 'this folder'}: {error.strerror}."
         print(f"Error: {DISK_FULL if is_disk_full(error) else printable(message)}", file=sys.stderr)

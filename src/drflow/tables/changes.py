@@ -1,5 +1,6 @@
 """How one version of a table differs from the one before."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,10 +29,11 @@ class Hashed:
         return pd.util.hash_pandas_object(column, index=False).to_numpy()
 
     def rows(self, names: list[str]) -> Hashes:
-        hashes = np.zeros(self.file.metadata.num_rows, dtype=np.uint64)
-        for name in names:
-            hashes = pd.util.hash_array(hashes) + self[name]
-        return hashes
+        """A sum, so that a column can be taken out of it again."""
+        return sum((self.part(name) for name in names), np.zeros(self.file.metadata.num_rows, dtype=np.uint64))
+
+    def part(self, name: str) -> Hashes:
+        return pd.util.hash_array(self[name] + np.uint64(zlib.crc32(name.encode())))
 
 
 def hashed(path: Path) -> Hashed:
@@ -63,17 +65,18 @@ def between(before: Mapping[str, Any], after: Mapping[str, Any], old: Hashed | N
 
 def _cells(old: Hashed, new: Hashed, names: list[str]) -> Iterator[str]:
     first, second = old.rows(names), new.rows(names)
-    if not _unmatched(first, second):
+    if not (differing := _unmatched(first, second)):
         if len(first) == len(second) and (first != second).any():
             yield "rows reordered"
         return
-    shared = min(len(first), len(second))
-    cells = {name: int((old[name][:shared] != new[name][:shared]).sum()) for name in names}
-    if len(first) != len(second) or all(cells.values()):
-        # The rows may not be where they were, so compare each column's values in any order.
-        cells = {name: _unmatched(old[name], new[name]) for name in names}
+    cells = {name: int((old[name] != new[name]).sum()) for name in names} if len(first) == len(second) else {}
+    if all(cells.values()):
+        # The rows may have moved. A column is altered if its values differ, or if more rows match without it.
+        for name in names:
+            explained = differing - _unmatched(first - old.part(name), second - new.part(name))
+            cells[name] = max(explained, _unmatched(old[name], new[name]))
     altered = [f"{name!r} ({count(number, 'cell')})" for name, number in cells.items() if number]
-    yield f"columns altered: {', '.join(altered)}" if altered else "values moved between rows"
+    yield f"columns altered: {', '.join(altered)}" if altered else f"{count(differing, 'row')} altered or replaced"
 
 
 def _unmatched(first: Hashes, second: Hashes) -> int:
