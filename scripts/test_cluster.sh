@@ -10,6 +10,9 @@ for program in munged mungekey slurmctld slurmd srun ss; do
 done
 [ "$(id -u)" = 0 ] || { echo "Slurm's daemons need root." >&2; exit 1; }
 
+# Slurm binds to the address of the host's name.
+getent ahostsv4 "$(hostname)" | grep -q '^127\.' || { echo "This host's name is not a loopback address." >&2; exit 1; }
+
 scratch=$(mktemp -d)
 chmod 755 "$scratch"
 daemons=()

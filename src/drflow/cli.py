@@ -1,8 +1,8 @@
 """The `drflow` command."""
 
-import os
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path

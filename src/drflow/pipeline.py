@@ -9,8 +9,8 @@ import numpy as np
 
 from drflow.combining import Estimated, combine
 from drflow.designs import Analysis, design_named
-from drflow.designs.description import about_the_table
-from drflow.designs.sample import Sample
+from drflow.designs.common.description import about_the_table
+from drflow.designs.common.sample import Sample
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance

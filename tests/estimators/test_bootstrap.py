@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import worlds
 from helpers import assembled, row, said
@@ -7,6 +8,7 @@ from worlds import RIGHT, WRONG
 import drflow
 from drflow.estimators.table import of_design
 from drflow.inference.estimation import bootstrap
+from drflow.numerics import secant
 
 EFFECT = {"outcome": "y", "treatment": "a", "propensity_model": RIGHT, "outcome_model": WRONG}
 
@@ -76,3 +78,21 @@ def test_truncation_is_one_rule_and_is_counted():
     expected = np.average(frame.y, weights=frame.a / fitted.clip(0.3, 0.7))
     assert row(result, "ipw", "mean[1]")["estimate"] == pytest.approx(expected)
     assert result.diagnostics["truncation"]["rows_changed"].item() == (abs(fitted - 0.5) > 0.2).sum()
+
+
+@pytest.mark.parametrize(("family", "scale"), [("gaussian", 1e6), ("binomial", 1), ("poisson", 1)])
+def test_refits_by_the_secant_method_equal_those_by_newton(monkeypatch, family, scale):
+    frame, random = worlds.with_units(worlds.treated(6000, family)), np.random.default_rng(0)
+    noise = pd.DataFrame(random.normal(size=(len(frame), 25))).add_prefix("n")
+    frame = frame.assign(y=frame.y * scale + (scale - 1), **noise)
+    keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z", *noise], "weights": "w", "family": family}
+    keys["estimators"] = ["regression", "ipw"]
+    settled, refit = [], secant.Refitter.refit
+    monkeypatch.setattr(secant.Refitter, "refit", lambda *given: settled.append(refit(*given)) or settled[-1].copy())
+    quick = replicates(frame, range(8), 8, **keys)[0]
+    assert [np.isfinite(each).all() for each in settled] == [True] * 3
+    np.testing.assert_allclose(replicates(frame, range(8), 3, **keys)[0], quick, rtol=1e-10)
+
+    # Also where it gives up on every replicate, and leaves them to Newton's method.
+    monkeypatch.setattr(secant, "MAX_STEPS", 2)
+    np.testing.assert_allclose(replicates(frame, range(8), 8, **keys)[0], quick, rtol=0, atol=1e-9 * scale)

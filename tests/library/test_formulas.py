@@ -4,10 +4,12 @@ import pandas as pd
 import pytest
 
 import drflow
-from drflow.designs.sample import wide_reader
+from drflow.designs.common.sample import wide_reader
+from drflow.formulas.expression import Expression
+from drflow.formulas.formula import parse_formula
+from drflow.formulas.tokens import tokenise
+from drflow.formulas.vocabulary import Reference
 from drflow.nuisance.matrix import Rows, design_matrices
-from drflow.study.expression import Expression, Reference, tokenise
-from drflow.study.formula import parse_formula
 from drflow.tables.table import Table
 
 FRAME = pd.DataFrame(

@@ -9,10 +9,12 @@ from test_formulas import rows_of
 
 import drflow
 from drflow.cli import main
+from drflow.formulas.expression import Expression
+from drflow.formulas.formula import parse_formula
+from drflow.formulas.tokens import tokenise
+from drflow.formulas.vocabulary import FUNCTIONS
 from drflow.nuisance.matrix import design_matrices
 from drflow.stages.planning import data_path, read_study
-from drflow.study.expression import FUNCTIONS, Expression, tokenise
-from drflow.study.formula import parse_formula
 
 START = "data: t.csv\ndesign: point_treatment\noutcome: y\ntreatment: a\n"
 

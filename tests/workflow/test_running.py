@@ -8,6 +8,8 @@ import pytest
 import worlds
 from helpers import ROOT
 
+from drflow.study.schema import STUDIES
+
 
 @pytest.mark.parametrize(
     ("changes", "message"),
@@ -56,3 +58,14 @@ def test_a_wheel_runs_in_a_folder_with_spaces_and_accents(empty):
     assert done.returncode == 0, done.stderr
     assert "paquets installés/drflow/_workflow" in done.stderr
     assert (empty.path / "reports" / "l'étude $1" / "report.html").exists()
+    for design in STUDIES:
+        assert empty.command("example", design, env={"PYTHONPATH": str(site)}).returncode == 0
+
+
+def test_another_workflow_can_load_it_as_a_module(folder):
+    section = (ROOT / "docs/cluster.md").read_text().split("```snakemake\n")[1]
+    (folder.path / "Snakefile").write_text(section.split("```")[0])
+    folder.write(title="From a module")
+    done = folder.command("--cores", "1", "study_publish", module="snakemake")
+    assert done.returncode == 0, done.stderr
+    assert "From a module" in (folder.results / "report.html").read_text()

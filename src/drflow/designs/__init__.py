@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
-from drflow.designs.sample import Sample
-from drflow.designs.specification import Specification
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.specification import Specification
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimable, Estimate
 from drflow.nuisance.matrix import Rows

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from drflow.designs import Analysis, follow_up, learning, models
-from drflow.designs.analysis import sequential_analysis
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Sample
-from drflow.designs.selection import Selection
-from drflow.designs.specification import Specification, by_level
-from drflow.designs.targets import baseline_target
-from drflow.designs.time_target import time_target
+from drflow.designs import Analysis
+from drflow.designs.common import learning, models
+from drflow.designs.common.analysis import sequential_analysis
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.selection import Selection
+from drflow.designs.common.specification import Specification, by_level
+from drflow.designs.common.targets import baseline_target
+from drflow.designs.visits import follow_up
+from drflow.designs.visits.panel import Panel
+from drflow.designs.visits.time_target import time_target
 from drflow.diagnostics.cohorts import Cohort
+from drflow.formulas.formula import Formula
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms
 from drflow.nuisance.gates.gate import Weighting
@@ -24,7 +27,6 @@ from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
-from drflow.study.formula import Formula
 from drflow.study.schema import Dropout
 from drflow.tables.columns import is_missing
 from drflow.tables.table import Table

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from drflow.designs import Analysis, follow_up, learning, models, roles
-from drflow.designs.analysis import sequential_analysis
-from drflow.designs.course import Course
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Sample
-from drflow.designs.selection import Selection
-from drflow.designs.specification import POOLED, Specification
-from drflow.designs.structural import Target, regime_means, structural_formula, structural_model
+from drflow.designs import Analysis
+from drflow.designs.common import learning, models, roles
+from drflow.designs.common.analysis import sequential_analysis
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.selection import Selection
+from drflow.designs.common.specification import POOLED, Specification
+from drflow.designs.visits import follow_up
+from drflow.designs.visits.course import Course
+from drflow.designs.visits.panel import Panel
+from drflow.designs.visits.structural import Target, regime_means, structural_formula, structural_model
 from drflow.errors import InputError
+from drflow.formulas.formula import Formula, explained, spelled, sum_of
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.gates.gate import Gate, Weighting
 from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.sequential.problem import Step
-from drflow.study.formula import Formula, explained, spelled, sum_of
 from drflow.study.schema import LongitudinalTreatment
 from drflow.tables.table import Table
 

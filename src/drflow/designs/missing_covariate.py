@@ -6,14 +6,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from drflow.designs import Analysis, models, roles
-from drflow.designs.analysis import missing_at_random
+from drflow.designs import Analysis
+from drflow.designs.common import models, roles
+from drflow.designs.common.analysis import missing_at_random
+from drflow.designs.common.sample import Levels, Sample
+from drflow.designs.common.specification import POOLED, Specification, specify
+from drflow.designs.common.targets import target_matrices
 from drflow.designs.missing_outcome import outcome_sample
-from drflow.designs.sample import Levels, Sample
-from drflow.designs.specification import POOLED, Specification, specify
-from drflow.designs.targets import target_matrices
 from drflow.errors import InputError
 from drflow.estimators.missing_covariate.problem import FullData, Incomplete, RegressionScore, UserFunction
+from drflow.formulas.formula import Formula, explained
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms
 from drflow.notes import CAUTION, Note
@@ -24,8 +27,6 @@ from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained
 from drflow.study.schema import EstimatingEquation, MissingCovariate
 from drflow.tables.columns import Column, as_category, is_missing
 from drflow.tables.table import Table

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
-from drflow.designs import Analysis, models, roles
-from drflow.designs.analysis import missing_at_random
-from drflow.designs.sample import Sample
-from drflow.designs.selection import Selection
-from drflow.designs.specification import POOLED, Specification, checked_formula, specify
-from drflow.designs.targets import baseline_target
+from drflow.designs import Analysis
+from drflow.designs.common import models, roles
+from drflow.designs.common.analysis import missing_at_random
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.selection import Selection
+from drflow.designs.common.specification import POOLED, Specification, checked_formula, specify
+from drflow.designs.common.targets import baseline_target
+from drflow.formulas.formula import Formula, explained
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
-from drflow.study.formula import Formula, explained
 from drflow.study.schema import MissingOutcome, Study
 from drflow.tables.table import Table
 

@@ -6,24 +6,27 @@ from itertools import product
 
 import numpy as np
 
-from drflow.designs import Analysis, follow_up, models
-from drflow.designs.analysis import missing_at_random
-from drflow.designs.observed_past import past_model, selection_values
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Sample
-from drflow.designs.selection import Selection
-from drflow.designs.sharing import repeated_sample, shared_matrices
-from drflow.designs.specification import Specification, by_level
-from drflow.designs.targets import baseline_target
-from drflow.designs.time_target import time_target
+from drflow.designs import Analysis
+from drflow.designs.common import models
+from drflow.designs.common.analysis import missing_at_random
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.selection import Selection
+from drflow.designs.common.specification import Specification, by_level
+from drflow.designs.common.targets import baseline_target
+from drflow.designs.visits import follow_up
+from drflow.designs.visits.observed_past import past_model, selection_values
+from drflow.designs.visits.panel import Panel
+from drflow.designs.visits.sharing import repeated_sample, shared_matrices
+from drflow.designs.visits.time_target import time_target
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.sensitivity import implications, patterns
 from drflow.errors import InputError, listing
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms
+from drflow.nuisance.building import working_model
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Matrices, Rows
-from drflow.nuisance.regression import Strata, WorkingModel, working_model
+from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.numerics.losses import FAMILIES
 from drflow.study.keys import Point
 from drflow.study.schema import Nonmonotone

@@ -5,28 +5,31 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from drflow.designs import Analysis, models, roles
-from drflow.designs.analysis import sequential_analysis
+from drflow.designs import Analysis
+from drflow.designs.common import models, roles
+from drflow.designs.common.analysis import sequential_analysis
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.specification import POOLED, Settings, Specification, by_level, specify
+from drflow.designs.common.targets import target_matrices
 from drflow.designs.missing_outcome import outcome_sample
-from drflow.designs.sample import Sample
-from drflow.designs.specification import POOLED, Settings, Specification, by_level, specify
-from drflow.designs.targets import target_matrices
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
 from drflow.diagnostics.curve import Curve
 from drflow.errors import InputError, count
+from drflow.formulas.formula import Formula, main_effects, sum_of
+from drflow.formulas.tokens import quote
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms, mean_terms
 from drflow.notes import CAUTION, Note
+from drflow.nuisance.building import fitted_to
 from drflow.nuisance.gates.dose import Dose, Stabiliser
 from drflow.nuisance.gates.gate import Gate, Weighting
 from drflow.nuisance.matrix import Matrices, Rows
-from drflow.nuisance.regression import WorkingModel, fitted_to
+from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
-from drflow.study.expression import Reference, quote
-from drflow.study.formula import Formula, main_effects, sum_of
 from drflow.study.schema import PointTreatment
 from drflow.tables.table import Table
 

@@ -4,26 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from drflow.designs import Analysis, models, roles
-from drflow.designs.analysis import missing_at_random
+from drflow.designs import Analysis
+from drflow.designs.common import models, roles
+from drflow.designs.common.analysis import missing_at_random
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.specification import POOLED, Specification, specify
+from drflow.designs.common.targets import baseline_target, target_matrices
 from drflow.designs.missing_outcome import outcome_sample
-from drflow.designs.sample import Sample
-from drflow.designs.specification import POOLED, Specification, specify
-from drflow.designs.targets import baseline_target, target_matrices
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.coefficients import described, fitted_model
 from drflow.diagnostics.shadow import shadow_diagnostics
 from drflow.errors import InputError
+from drflow.formulas.formula import Formula, main_effects
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
 from drflow.inference.resampling import Batch
 from drflow.inference.terms import Term
 from drflow.notes import SERIOUS, Note
+from drflow.nuisance.building import fitted_to
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Rows
-from drflow.nuisance.regression import WorkingModel, fitted_to
+from drflow.nuisance.regression import WorkingModel
 from drflow.sequential.target import Target
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, main_effects
 from drflow.study.schema import ShadowStudy
 from drflow.tables.table import Table
 from drflow.tilting.shadow import Shadow

@@ -8,10 +8,10 @@ import pandas as pd
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import listing
+from drflow.formulas.formula import Formula, spelled
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.formula import Formula, spelled
 from drflow.tables.columns import as_category
 
 NOTABLE = 0.1

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from drflow.errors import InputError, count, listing
+from drflow.formulas.expression import Expression
+from drflow.formulas.formula import Formula, spelled, sum_of
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
 from drflow.study import limits
-from drflow.study.expression import Expression, Reference
-from drflow.study.formula import Formula, spelled, sum_of
 from drflow.tables.columns import Column, as_category, is_missing, pick
 
 

@@ -6,10 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import Batch
-from drflow.notes import CAUTION, SERIOUS, Note
-from drflow.nuisance.matrix import Matrices
+from drflow.notes import Note
 from drflow.numerics import Array, secant
 from drflow.numerics.autodiff import is_traced, plain, select, take, total
 from drflow.numerics.basis import Basis, transform_for
@@ -164,7 +162,7 @@ class WorkingModel:
             for setting, columns in zip((self.taken, *self.options), (taken, *options), strict=True)
         ]
         parts = [
-            Part(part.label, part.rows, _transform(wider[0], wider[1:], stratum, part.rows)[0])
+            Part(part.label, part.rows, stratum_transform(wider[0], wider[1:], stratum, part.rows)[0])
             for stratum, part in enumerate(self.parts)
         ]
         return replace(self, taken=wider[0], options=wider[1:], parts=parts, response=None)
@@ -228,83 +226,8 @@ class Prediction:
         return self._known[option]
 
 
-def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Setting, list[Setting]]:
-    """At the treatment taken, and under each option."""
-
-    def setting(matrix: Array, assigned: Array | int) -> Setting:
-        return Setting(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
-
-    taken = setting(matrices.observed, strata.taken)
-    return taken, [
-        taken
-        if matrix is matrices.observed and strata.options is None
-        else setting(matrix, strata.taken if strata.options is None else strata.options[option])
-        for option, matrix in enumerate(matrices.counterfactual)
-    ]
-
-
-def working_model(
-    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
-) -> WorkingModel:
-    """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
-    taken, options = settings_of(matrices, at_risk, strata)
-    parts, notes = [], list(matrices.notes)
-    for stratum, label in enumerate(strata.labels):
-        rows = np.flatnonzero(fitted & taken.within(stratum))
-        transform, aliased, unidentified = _transform(taken, options, stratum, rows)
-        parts.append(Part(label, rows, transform))
-        if len(rows):
-            notes += _rank_notes(name, parts[-1], matrices.names, aliased, unidentified)
-    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, notes=notes)
-
-
-def _transform(taken: Setting, options: list[Setting], stratum: int, rows: Array) -> tuple[Array, list[int], list[int]]:
+def stratum_transform(
+    taken: Setting, options: list[Setting], stratum: int, rows: Array
+) -> tuple[Array, list[int], list[int]]:
     settings = options or [taken]
     return transform_for(taken.matrix, rows, lambda: [each.matrix[each.within(stratum)] for each in settings])
-
-
-def _rank_notes(name: str, part: Part, columns: list[str], aliased: list[int], unidentified: list[int]) -> list[Note]:
-    notes, where = [], f" among {part.label}" if part.label else ""
-    if redundant := [columns[index] for index in aliased if index not in unidentified]:
-        notes.append(
-            Note(f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms. "
-                 "No estimate changes.")
-        )  # fmt: skip
-    if unidentified:
-        notes.append(
-            Note(
-                f"The {name} cannot estimate {listing(columns[index] for index in unidentified)}{where}, so its "
-                "predictions are not identified for the rows that need it; they are set near the other "
-                "predictions. Merge rare levels, or exclude those rows with 'subset'.",
-                SERIOUS,
-            )
-        )
-    if 1 < (rank := part.transform.shape[1]) > len(part.rows) / 3:
-        notes.append(
-            Note(
-                f"The {name} fits {count(rank, 'coefficient')} to only {count(len(part.rows), 'row')}{where}. "
-                "Unless each row stands for many subjects, standard errors will be too small: use fewer terms.",
-                CAUTION,
-            )
-        )
-    return notes
-
-
-def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingModel:
-    """The model with its full-sample fit stored."""
-    response = np.nan_to_num(response)
-    with np.errstate(all="ignore"):
-        fit = model.fit(response, weights[None])
-    if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
-        raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
-    parts = []
-    for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
-        parts.append(replace(part, coefficients=own[0]))
-        if secant.pays(basis, model.family):
-            shares = weights[part.rows] / weights[part.rows].sum()
-            curvature = shares * model.family.slope(model.family.mean(own @ basis.columns.T))
-            if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
-                parts[-1] = replace(parts[-1], information=information)
-    stored = replace(model, parts=parts, response=response)
-    stored.__dict__["bases"] = model.bases
-    return stored

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from drflow.errors import printable
+from drflow.formulas.tokens import quote
 from drflow.proposal.guess import Proposal
-from drflow.study.expression import quote
 from drflow.study.schema import STUDIES
 
 _ROLES = {

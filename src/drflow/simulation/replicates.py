@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import drflow
+from drflow import api
 from drflow.errors import InputError, suggestion
 from drflow.simulation import generators
 
@@ -40,7 +40,7 @@ def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:
     for replicate in replicates:
         frame = generate(np.random.default_rng([recipe["seed"], replicate]), **arguments)
         try:
-            tables[replicate] = getattr(drflow, recipe["study"]["design"])(frame, **recipe["study"]).estimates
+            tables[replicate] = getattr(api, recipe["study"]["design"])(frame, **recipe["study"]).estimates
         except InputError as error:
             refusal = error
     if not tables:

@@ -6,7 +6,7 @@ from typing import Any
 from drflow import pipeline
 from drflow.combining import combine as combine_parts
 from drflow.designs import Analysis
-from drflow.designs.sample import Sample
+from drflow.designs.common.sample import Sample
 from drflow.software import versions
 from drflow.stages.codec import load, save
 from drflow.stages.jobs import Job, Plan

@@ -17,7 +17,7 @@ def simulate(job: Job, plan: Plan, target: Path) -> None:
 
 
 def simulation_report(job: Job, plan: Plan, target: Path) -> None:
-    from drflow.report.simulation import simulation_files
+    from drflow.simulation.report import simulation_files
 
     simulation, shards = Simulation.model_validate(plan.study), [pd.read_parquet(path) for path in job.paths()]
     scenarios = [pd.concat([shards[index] for index in own]) for own in job.options["shards"]]

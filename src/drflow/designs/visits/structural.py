@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drflow.designs.course import Course
-from drflow.designs.regimes import Regimes, always_and_never
-from drflow.designs.sample import Sample
-from drflow.designs.targets import stacked_designs
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.targets import stacked_designs
+from drflow.designs.visits.course import Course
+from drflow.designs.visits.regimes import Regimes, always_and_never
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.diagnostics.cohorts import Cohort
 from drflow.errors import InputError
+from drflow.formulas.formula import Formula, explained, parse_formula, spelled, sum_of
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import coefficient_terms, mean_terms
 from drflow.notes import Note
@@ -19,8 +21,6 @@ from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Problem, Step
 from drflow.study import limits
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained, parse_formula, spelled, sum_of
 
 CUMULATIVE = Reference("cumulative")
 Target = tuple[Problem, list[Cohort], Diagnostics]

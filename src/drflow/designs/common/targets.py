@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 from pandas.api.types import union_categoricals
 
-from drflow.designs.sample import Sample
-from drflow.designs.specification import Settings
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.specification import Settings
 from drflow.errors import InputError, count, listing
+from drflow.formulas.formula import Formula, explained
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
 from drflow.inference.terms import Term, coefficient_terms, mean_terms
 from drflow.notes import Note
@@ -18,8 +20,6 @@ from drflow.numerics import Array
 from drflow.numerics.basis import orthonormalise, triangle
 from drflow.numerics.losses import FAMILIES, Family
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained
 from drflow.tables.columns import Column, is_missing, pick
 
 

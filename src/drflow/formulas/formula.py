@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from drflow.errors import InputError
+from drflow.formulas.expression import Expression
+from drflow.formulas.tokens import parse_python, quote, tokenise
+from drflow.formulas.vocabulary import Reference
 from drflow.study import limits
-from drflow.study.expression import Expression, Reference, parse_python, quote, tokenise
 
 _OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "(", ")")
 _CLOSING = {"(": ")", "{": "}"}

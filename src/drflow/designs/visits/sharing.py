@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Sample
+from drflow.designs.common.sample import Sample
+from drflow.designs.visits.panel import Panel
+from drflow.formulas.tokens import quote
 from drflow.inference.resampling import Units
 from drflow.nuisance.matrix import Matrices
-from drflow.study.expression import quote
 
 
 def shared_matrices(panel: Panel, by_visit: Sequence[Matrices]) -> Matrices:

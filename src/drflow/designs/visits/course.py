@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drflow.designs import follow_up, roles
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Levels, Sample
-from drflow.designs.specification import Settings
+from drflow.designs.common import roles
+from drflow.designs.common.sample import Levels, Sample
+from drflow.designs.common.specification import Settings
+from drflow.designs.visits import follow_up
+from drflow.designs.visits.panel import Panel
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.errors import InputError, count
+from drflow.formulas.formula import Formula, spelled, sum_of
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, spelled, sum_of
 from drflow.tables.columns import is_missing
 
 

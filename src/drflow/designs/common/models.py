@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from drflow.designs import learning
-from drflow.designs.sample import Levels, Sample
-from drflow.designs.specification import POOLED, Settings, Specification
+from drflow.designs.common import learning
+from drflow.designs.common.sample import Levels, Sample
+from drflow.designs.common.specification import POOLED, Settings, Specification
 from drflow.errors import count
+from drflow.formulas.formula import main_effects
 from drflow.notes import CAUTION, Note
+from drflow.nuisance.building import fitted_to, working_model
 from drflow.nuisance.gates.binary import BinaryTreatment
 from drflow.nuisance.gates.gate import Gate
 from drflow.nuisance.gates.multinomial import LearnedLevels, MultiTreatment
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Matrices, Rows
-from drflow.nuisance.regression import Fit, Strata, WorkingModel, fitted_to, working_model
+from drflow.nuisance.regression import Fit, Strata, WorkingModel
 from drflow.numerics import Array
-from drflow.study.formula import main_effects
 
 
 def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> WorkingModel:

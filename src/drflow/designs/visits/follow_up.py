@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from drflow.designs import roles
-from drflow.designs.panel import Panel
-from drflow.designs.sample import Sample
-from drflow.designs.selection import COMPLETE_CASES, Selection
-from drflow.designs.specification import Specification, specify
+from drflow.designs.common import roles
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.selection import COMPLETE_CASES, Selection
+from drflow.designs.common.specification import Specification, specify
+from drflow.designs.visits.panel import Panel
 from drflow.errors import InputError, count, listing
+from drflow.formulas.formula import Formula, explained, spelled, sum_of
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained, spelled, sum_of
 from drflow.study.schema import RepeatedOutcomes
 from drflow.tables.columns import is_missing, label
 

@@ -7,14 +7,14 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from drflow.designs import roles
-from drflow.designs.sample import first_rows, wide_reader
-from drflow.designs.selection import Selection
+from drflow.designs.common import roles
+from drflow.designs.common.sample import first_rows, wide_reader
+from drflow.designs.common.selection import Selection
 from drflow.errors import InputError, count, listing
+from drflow.formulas.formula import explained
+from drflow.formulas.vocabulary import Reference
 from drflow.numerics import Array
 from drflow.study import limits
-from drflow.study.expression import Reference
-from drflow.study.formula import explained
 from drflow.study.schema import Repeated
 from drflow.tables.columns import Column, as_category, is_missing, label, pick
 from drflow.tables.table import Table

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drflow.designs.panel import Panel
-from drflow.designs.targets import stacked_designs
+from drflow.designs.common.targets import stacked_designs
+from drflow.designs.visits.panel import Panel
 from drflow.errors import InputError
+from drflow.formulas.formula import Formula, explained, parse_formula, spelled
+from drflow.formulas.vocabulary import Reference
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained, parse_formula, spelled
 from drflow.tables.columns import is_missing
 
 

@@ -4,14 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from drflow.designs import roles
-from drflow.designs.sample import wide_reader
+from drflow.designs.common import roles
+from drflow.designs.common.sample import wide_reader
 from drflow.errors import InputError, count, listing
+from drflow.formulas.expression import Expression
+from drflow.formulas.formula import Formula, explained
+from drflow.formulas.tokens import tokenise
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, INFO, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Expression, Reference, tokenise
-from drflow.study.formula import Formula, explained
 from drflow.study.schema import Study
 from drflow.tables.columns import Column, is_missing
 from drflow.tables.table import Table

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drflow.designs import roles
-from drflow.designs.sample import Sample
-from drflow.designs.specification import POOLED, Settings, Specification
+from drflow.designs.common import roles
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.specification import POOLED, Settings, Specification
 from drflow.errors import InputError, count
+from drflow.formulas.formula import explained
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import Note
+from drflow.nuisance.building import settings_of
 from drflow.nuisance.learning.folds import assign_folds
 from drflow.nuisance.learning.learned import Learned
 from drflow.nuisance.matrix import Rows
-from drflow.nuisance.regression import Strata, settings_of
+from drflow.nuisance.regression import Strata
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import explained
 from drflow.study.models import Learner
 from drflow.tables.columns import as_category
 

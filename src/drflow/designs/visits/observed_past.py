@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from drflow.designs import follow_up
-from drflow.designs.panel import Panel
-from drflow.designs.specification import Specification
+from drflow.designs.common.specification import Specification
+from drflow.designs.visits import follow_up
+from drflow.designs.visits.panel import Panel
 from drflow.errors import InputError
+from drflow.formulas.expression import Expression
+from drflow.formulas.formula import explained, spelled, sum_of
+from drflow.formulas.tokens import tokenise
+from drflow.formulas.vocabulary import Reference
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Expression, Reference, tokenise
-from drflow.study.formula import explained, spelled, sum_of
 from drflow.tables.columns import Column, is_missing
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from drflow.designs.sample import Levels
+from drflow.designs.common.sample import Levels
 from drflow.errors import InputError, count, listing, suggestion
+from drflow.formulas.formula import explained
 from drflow.inference.resampling import Units
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
 from drflow.study import limits
-from drflow.study.formula import explained
 from drflow.study.schema import Study
 from drflow.tables.columns import Column, as_category, is_missing, label
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from drflow.designs import Analysis
-from drflow.designs.sample import Sample
-from drflow.designs.targets import BaselineTarget, means_target, widening_notes
+from drflow.designs.common.sample import Sample
+from drflow.designs.common.targets import BaselineTarget, means_target, widening_notes
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.coefficients import described, working_model_tables
@@ -16,6 +16,7 @@ from drflow.diagnostics.fitted import fitted_values
 from drflow.diagnostics.learning import out_of_fold
 from drflow.diagnostics.overlap import overlap
 from drflow.diagnostics.weights import weight_summary
+from drflow.formulas.formula import Formula
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.gate import Weighting
 from drflow.nuisance.gates.response import Response
@@ -23,7 +24,6 @@ from drflow.nuisance.learning.learned import Learned
 from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import WorkingModel
 from drflow.sequential.problem import Problem, Step
-from drflow.study.formula import Formula
 from drflow.study.schema import Study
 
 

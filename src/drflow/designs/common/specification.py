@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from drflow.designs.sample import Levels
+from drflow.designs.common.sample import Levels
 from drflow.errors import InputError
+from drflow.formulas.formula import Formula, explained, main_effects, parse_formula
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
+from drflow.nuisance.building import working_model
 from drflow.nuisance.matrix import Matrices, Rows, design_matrices
-from drflow.nuisance.regression import Strata, WorkingModel, working_model
+from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import Formula, explained, main_effects, parse_formula
 from drflow.study.models import Learner
 from drflow.study.schema import Study, Visit
 from drflow.tables.columns import Column

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from drflow.designs import design_named
-from drflow.designs.sample import Sample
+from drflow.designs.common.sample import Sample
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.diagnostics.balance import moments, raw_covariates
+from drflow.formulas.formula import Formula
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
-from drflow.study.formula import Formula
 from drflow.tables.columns import is_missing
 from drflow.tables.table import Table
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from drflow.errors import InputError
+from drflow.formulas.formula import spelled
+from drflow.formulas.vocabulary import Reference
 from drflow.inference.resampling import Units
 from drflow.notes import Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
-from drflow.study.expression import Reference
-from drflow.study.formula import spelled
 from drflow.tables.columns import Column, pick
 from drflow.tables.table import Table
 

@@ -1,0 +1,54 @@
+"""Every example's report, in headless Chromium."""
+
+import os
+import shutil
+
+import pytest
+import yaml
+from helpers import ROOT
+from playwright.sync_api import sync_playwright
+
+import drflow
+from drflow.study.schema import STUDIES
+
+EXAMPLES = {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted((ROOT / "config/examples").glob("*.yaml"))}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")) and not os.environ.get("CI"):
+        pytest.skip("needs chromium on the PATH")
+    assert chromium
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+def test_every_design_has_an_example():
+    assert {keys["design"] for keys in EXAMPLES.values()} == set(STUDIES)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_report_needs_no_network_and_fits_the_screen(browser, tmp_path, name):
+    keys = EXAMPLES[name] | {"bootstrap": min(EXAMPLES[name].get("bootstrap", 0), 20), "folds": None}
+    frame = drflow.read_table(ROOT / "config/examples" / keys.pop("data"))
+    result = getattr(drflow, keys["design"])(frame, **keys | ({"folds": 2} if "learners" in name else {}))
+    assert result.estimates["estimate"].notna().all()
+    address = result.to_html(tmp_path / "report.html").as_uri()
+
+    page, errors, requests = browser.new_page(), [], []
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address)
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    for width in (400, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt.length > 20)")
+    assert page.evaluate("[...document.querySelectorAll('nav a')].every(link => document.querySelector(link.hash))")
+    # On paper nothing scrolls, so every table must fit an A4 page's 700 pixels.
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 700, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 700
+    assert not errors
+    assert [each for each in requests if not each.startswith("data:")] == [address]
+    page.close()

@@ -1,0 +1,81 @@
+"""`drflow init`, `drflow example`, and the study file's JSON Schema."""
+
+import json
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+import worlds
+import yaml
+from helpers import ROOT, extract
+
+import drflow
+from drflow.cli import main
+from drflow.simulation.generators.visits import trial_with_dropout
+from drflow.study.json_schema import json_schema
+
+SCHEMA = json.loads(json_schema())
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def registry():
+    frame = worlds.treated(300)[["x", "z", "a", "y"]].set_axis(["Age: years", "no", "Treatment", "Outcome"], axis=1)
+    return frame.assign(
+        patient_id=[f"P{n}" for n in frame.index],
+        bmi=frame.iloc[:, 0].pow(2).mask(frame.index < 20),
+        copy=frame.Treatment * 2,
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "expected"),
+    [
+        (registry, [], {"design": "point_treatment", "outcome": "Outcome", "covariates": ["Age: years", "no", "bmi"]}),
+        (lambda: extract("nhefs"), [], {"design": "missing_outcome", "outcome": "wt82_71"}),
+        (lambda: extract("nhefs").iloc[:, :8], ["--treatment", "qsmk"], {"design": "point_treatment"}),
+        (lambda: extract("wages"), [], {"design": "longitudinal_treatment", "treatment": "union", "time": "year"}),
+        (lambda: extract("school"), ["--outcome", "english"], {"design": "nonmonotone", "id": "id"}),
+        (lambda: trial_with_dropout(np.random.default_rng(0), 300), [], {"design": "dropout", "group": "arm"}),
+    ],
+)
+def test_init_proposes_a_study_that_runs_as_it_stands(table, flags, expected):
+    table().to_csv("my table.csv", index=False)
+    assert main(["init", "my table.csv", *flags]) == 0
+    assert main(["check", "my table.yaml"]) == 0
+    keys = yaml.safe_load(Path("my table.yaml").read_text())
+    jsonschema.validate(keys, SCHEMA)
+    assert keys | expected == keys
+    result = getattr(drflow, keys["design"])(drflow.read_table(keys.pop("data")), **keys | {"bootstrap": 0})
+    assert result.estimates["estimate"].notna().all()
+
+
+def test_nothing_is_overwritten(capsys):
+    assert main(["example", "dropout"]) == main(["example", "school-sensitivity"]) == 0
+    assert main(["check", "school-dropout.yaml"]) == 0
+    for name in ("school.yaml", "school-dropout.yaml", "wages.csv"):
+        Path(name).write_text("mine")
+    assert main(["init", "school.csv"]) == main(["example", "dropout"]) == main(["example", "wages"]) == 1
+    assert {Path(name).read_text() for name in ("school.yaml", "school-dropout.yaml", "wages.csv")} == {"mine"}
+    assert main(["example", "wage"]) == 1
+    assert "Did you mean 'wages'?" in capsys.readouterr().err
+
+
+def test_the_shipped_schema_is_current_and_tells_good_studies_from_bad():
+    assert json.loads((ROOT / "config/study.schema.json").read_text()) == SCHEMA
+    for path in (ROOT / "config/config.yaml", *(ROOT / "config/examples").glob("*.yaml")):
+        jsonschema.validate(yaml.safe_load(path.read_text(encoding="utf-8")), SCHEMA)
+    good = {
+        "design": "missing_outcome",
+        "data": {"path": "a.csv", "delimiter": "tab"},
+        "outcome": 1,
+        "estimators": "all",
+    }
+    jsonschema.validate(good, SCHEMA)
+    for bad in ({"treatment": "a"}, {"bootstrap": -1}, {"design": "other"}, {"family": "normal"}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(good | bad, SCHEMA)

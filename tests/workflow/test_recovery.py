@@ -1,0 +1,137 @@
+"""Crashes, damage, a full disk, and runs that get in each other's way."""
+
+import contextlib
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import worlds
+
+from drflow.stages import __main__ as stages
+from drflow.stages.jobs import Plan
+from drflow.stages.planning import plan_run
+from drflow.stages.publish import publish
+from drflow.stages.sizing import Division
+
+RUN = [sys.executable, "-m", "drflow", "run"]
+
+
+def start(folder, *words, **options):
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*RUN, *words], cwd=folder.path, start_new_session=True, **pipes, **options)
+
+
+def test_after_kill_9_in_each_stage_the_same_command_finishes(finished, empty):
+    shutil.copy(finished.path / "table.csv", empty.path)
+    empty.write()
+    words, store, kept = ["study.yaml", "--cores", "1", "--shard-size", "7"], empty.path / "data/store", {}
+    # A job's log appears as it starts. The first job that starts is killed, after 0, 1, 2, ... have finished.
+    for done in range(11):
+        process = start(empty, *words)
+        logs = "publish.log" if done == 10 else "*/*.log"
+        while len(list(store.glob(logs))) <= done % 10:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.01)
+        time.sleep(0.0 if done == 10 else 0.3)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+        kept = {path: path.stat().st_mtime_ns for path in store.glob("bootstrap/*.parquet")} | kept
+    assert empty.command("run", *words).returncode == 0
+    assert len(kept) == 3
+    assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
+    # The other run had two cores and one shard.
+    pd.testing.assert_frame_equal(empty.estimates(), finished.estimates(), rtol=1e-9, atol=0)
+
+
+def test_a_damaged_file_in_the_store_is_computed_again(finished, folder):
+    (estimate,), (shard,) = (folder.path.glob(f"data/store/{stage}/*.parquet") for stage in ("estimate", "bootstrap"))
+    estimate.write_bytes(estimate.read_bytes()[:-50])
+    altered = bytearray(shard.read_bytes())
+    altered[100] ^= 1
+    shard.write_bytes(altered)
+    assert folder.run() == ["estimate", "bootstrap", "combine", "report"]
+    pd.testing.assert_frame_equal(folder.estimates(), finished.estimates(), check_exact=True)
+
+
+def test_a_full_disk_is_named_and_loses_nothing(folder):
+    before = folder.published()
+    folder.write(title="A report that does not fit")
+    process = start(folder, "study.yaml", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2))
+    assert process.communicate()[1].splitlines()[-1].startswith("Error: The disk is full. Free some space")
+    assert process.returncode == 1
+    assert folder.published() == before
+    assert not list(folder.path.glob("data/store/*/.*.tmp"))
+
+
+@pytest.mark.parametrize("renames", [0, 1, 2])
+def test_results_are_published_all_at_once(folder, monkeypatch, renames):
+    monkeypatch.chdir(folder.path)
+    (plan,) = (Plan.load(path.stem) for path in Plan.path_of("*").parent.glob("*.json"))
+    ours = json.loads((folder.results / "provenance.json").read_text())["files"]
+    for name in (*ours, "mine.txt"):
+        (folder.results / name).write_text("old")
+    rename, allowed = Path.rename, iter(range(renames))
+
+    def ages():
+        return {(folder.results / name).read_bytes() == b"old" for name in ours} if folder.results.exists() else set()
+
+    with monkeypatch.context() as patch, contextlib.suppress(StopIteration):
+        patch.setattr(Path, "rename", lambda path, target: (next(allowed), rename(path, target)))
+        publish(plan)
+    assert ages() == [{True}, set(), {False}][renames]
+    publish(plan)
+    assert ages() == {False}
+    assert (folder.results / "mine.txt").read_text() == "old"
+
+
+def test_two_runs_in_one_folder_take_turns(folder):
+    (folder.path / "other").mkdir()
+    folder.write(title="Second", data="../table.csv", level=0.5)
+    (folder.path / "study.yaml").rename(folder.path / "other/study.yaml")
+    folder.write(title="First")
+    processes = [start(folder, path) for path in ("study.yaml", "other/study.yaml")]
+    assert sum("Waiting for another" in process.communicate()[1] for process in processes) == 1
+    assert [process.returncode for process in processes] == [0, 0]
+    records = [json.loads(path.read_text()) for path in sorted(folder.path.glob("data/history/study/*.json"))[1:]]
+    for record in records:
+        row = record["estimates"][0]
+        quantile = {"First": 1.959964, "Second": 0.674490}[record["study"]["title"]]
+        assert (row["conf_high"] - row["estimate"]) / row["std_error"] == pytest.approx(quantile)
+    assert len(records) == 2
+    assert f"<h1>{records[-1]['study']['title']}</h1>" in (folder.results / "report.html").read_text()
+    assert folder.estimates()["conf_high"][0] == records[-1]["estimates"][0]["conf_high"]
+
+
+def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
+    monkeypatch.chdir(empty.path)
+    monkeypatch.setattr("drflow.stages.planning.lock", lambda: None)
+    worlds.treated(100).to_csv("table.csv", index=False)
+    empty.write()
+    ingest, prepare, *_ = Plan.load(plan_run("study.yaml", Division())).jobs
+    worlds.treated(150).to_csv("table.csv", index=False)
+    assert stages.main(*ingest.address) == 1
+    assert "table.csv changed while the study was running" in capsys.readouterr().err
+    assert not ingest.output.exists()
+
+    # Once it has read the table, a run needs neither that nor the study file.
+    worlds.treated(100).to_csv("table.csv", index=False)
+    assert stages.main(*ingest.address) == 0
+    for name in ("table.csv", "study.yaml"):
+        Path(name).write_text("rubbish")
+    assert stages.main(*prepare.address) == 0
+
+
+def test_shards_follow_the_work():
+    assert Division(cores=8).shard_size(1000, 0.001) == 1000
+    assert Division(cores=8).shard_size(1000, 0.1) == 125
+    assert Division(cores=2).shard_size(1000, 6.0) == 10
+    assert Division(on_cluster=True).shard_size(1000, 0.1) == 1000
+    assert Division(on_cluster=True).shard_size(1000, 6.0) == 20
