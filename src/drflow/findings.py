@@ -24,7 +24,7 @@ class Findings:
         table = table.reset_index("variant").reset_index(drop=True)
         table = table.assign(subjects=table["variant"].map(subjects))
         notes = [
-            Note(f"In the variant {name!r}: {note.text}", note.severity)
+            replace(note, text=f"In the variant {name!r}: {note.text}")
             for name, own in variants.items()
             for note in own.notes
             if note.severity and note not in self.notes

@@ -10,6 +10,12 @@ INFO, CAUTION, SERIOUS = 0, 1, 2
 class Note:
     text: str
     severity: int = INFO
+    # The part of the text that identifies subjects. A report, which is passed on, leaves it out.
+    private: str = ""
+
+    @property
+    def public(self) -> str:
+        return self.text.replace(self.private, "")
 
 
 def worst_first(notes: Iterable[Note]) -> list[Note]:

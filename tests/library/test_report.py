@@ -1,7 +1,7 @@
 import re
 
 import worlds
-from helpers import row
+from helpers import extract, row, said
 
 import drflow
 from drflow.estimators.table import ESTIMATORS
@@ -49,3 +49,24 @@ def test_a_notebook_shows_the_headline_with_text_escaped():
     html = result._repr_html_()
     assert "&lt;b&gt;Mine" in html
     assert f"is estimated to be {row(result, 'aipw', 'mean')['estimate']:.2f}" in html
+
+
+def test_the_report_names_no_subject(tmp_path):
+    frame = extract("school").assign(id=lambda data: "pupil " + data["id"].astype(str))
+    keys = {"id": "id", "time": "year", "outcome": "math", "intermittent": "censor", "estimators": "aipw"}
+    result = drflow.dropout(frame, covariates="raven", **keys)
+    assert said(result, "'pupil 1")
+    html = result.to_html(tmp_path / "report.html").read_text()
+    assert "75 subjects missed a visit" in html
+    assert "pupil" not in html
+
+
+def test_a_coefficient_that_is_not_the_whole_effect_says_so():
+    keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "estimators": "aipw"}
+    frame = worlds.treated(300, "binomial")
+    plain, modified = (
+        " ".join(repr(drflow.point_treatment(frame, **keys, target_model=own)).split()) for own in ("a", "a * z")
+    )
+    assert "log odds" in plain
+    assert "Other terms" not in plain
+    assert "Other terms also involve a" in modified

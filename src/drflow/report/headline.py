@@ -101,7 +101,29 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
         subject = quantity if row["term"] == "mean" else f"the coefficient of {row['term']}"
         claim, bounds = f"{subject[0].upper()}{subject[1:]} is estimated to be {value}", ""
     bounds += f"{percent(study.level)} interval {interval(row)}" if interval(row) else "no interval"
-    return f"{claim} ({bounds}; by {row['estimator']})."
+    return f"{claim} ({bounds}; by {row['estimator']}).{_reading(row, findings, study)}"
+
+
+def _reading(row: Any, findings: Findings, study: Any) -> str:
+    """What a reader needs to know about a coefficient."""
+    if row["term"] == "mean" or row["term"].startswith(("mean[", "difference[")):
+        return ""
+    scale = {"binomial": " It is on the scale of log odds.", "poisson": " It is on the scale of log rates."}
+    names = set(findings.tables["columns"]["column"]) | {"cumulative", "time"}
+    own = [name for name in names if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", row["term"])]
+    # The other levels of a category stand on their own.
+    others = [
+        term
+        for term in findings.estimates["term"].unique()
+        if re.sub(r"\[T\..*?\]", "", term) != re.sub(r"\[T\..*?\]", "", row["term"])
+    ]
+    shared = sorted(
+        name
+        for name in own
+        if any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in others if "log_odds" not in term)
+    )
+    partial = f" Other terms also involve {shared[0]}, so read it together with them." if shared else ""
+    return (scale.get(findings.family, "") if study.outcome or getattr(study, "visits", None) else "") + partial
 
 
 def _sensitivity(row: Any, grid: pd.DataFrame, findings: Findings, study: Study) -> str:

@@ -21,7 +21,7 @@ _REGRESSIONS = {
     "multinomial": "multinomial logistic",
 }
 _GUARANTEES = {
-    "either": ", which is consistent if either the propensity model or the {second} model is correctly specified",
+    "either": ", which is consistent if either the propensity model or {second} correctly specified",
     "any": ", which is consistent if any one of the candidate models is correctly specified",
     "propensity": ", which relies on the propensity model",
     "outcome": ", which relies on the outcome model",
@@ -120,9 +120,8 @@ def _estimators(study: Any, head: Headline) -> Iterator[str]:
         each.summary if each.summary[1].isupper() else each.summary[0].lower() + each.summary[1:]
         for each in (first, *others)
     )
-    guarantee = _GUARANTEES[first.needs].format(
-        second="imputation" if study.design == "missing_covariate" else "outcome"
-    )
+    second = {"missing_covariate": "the imputation model is", "shadow": "the outcome and shadow models are"}
+    guarantee = _GUARANTEES[first.needs].format(second=second.get(study.design, "the outcome model is"))
     yield f"The primary estimator was {lead}{guarantee}{' at each visit' if first.name == 'multiply_robust' else ''}."
     if rest:
         yield f"For comparison we used {_and(rest, '; ' if len(rest) > 2 else ', ')}."

@@ -68,6 +68,7 @@ def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list
                 f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused. "
                 + ("The design 'nonmonotone' can use them." if panel.study.role == "outcome" else "Report this."),
                 CAUTION,
+                panel.examples(returned.any(axis=0)),
             )
         )
     return list(followed)
@@ -99,7 +100,8 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
     if names:
         reason = f"{listing(sorted(names))} is missing"
         kept.flow.append((f"Subjects excluded: {reason}", int(incomplete.sum())))
-        kept.notes.append(Note(f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}", CAUTION))
+        text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
+        kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
     return panel.keeping(~incomplete)
 
 

@@ -74,11 +74,13 @@ class Panel:
 
     def named(self, subjects: Array) -> str:
         """A count and some examples, for a message."""
-        rows = self.first_rows[subjects]
+        return count(subjects.sum(), "subject") + self.examples(subjects)
+
+    def examples(self, subjects: Array) -> str:
+        rows = self.first_rows[subjects][:5]
         if self.study.id is None:
-            return f"{count(len(rows), 'subject')} (rows {', '.join(map(str, rows[:5] + 1))} of the data)"
-        ids = pick(self.table[self.study.id], rows[:5])
-        return f"{count(len(rows), 'subject')} ({self.study.id} {listing(map(label, ids))})"
+            return f" (rows {', '.join(map(str, rows + 1))} of the data)"
+        return f" ({self.study.id} {listing(map(label, pick(self.table[self.study.id], rows)))})"
 
     def role(self, visit: int, seen_from: int) -> Reference:
         """How a formula at one visit refers to the outcome, or the treatment, of another."""

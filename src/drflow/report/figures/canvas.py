@@ -73,7 +73,7 @@ class Picture:
 
 def panels(number: int, height: float, across: int = 2, **shared: Any) -> tuple[Figure, list[Any]]:
     """A figure with `number` axes, each row of them `height` inches high."""
-    across = min(number, across)
+    across = 3 if number == 3 else min(number, across)
     down = -(-number // across)
     figure = Figure(figsize=(WIDTH, height * down + 0.3), layout="constrained")
     axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)

@@ -24,6 +24,7 @@ def bootstrap_histograms(findings: Findings, head: Headline) -> Picture | None:
             axes.axvline(row[limit], color=GREY, linestyle="--", linewidth=1)
         wild = rows["count"].sum() - shown["count"].sum()
         axes.set(title=f"{name} ({wild:,} far out, not shown)" if wild else name, ylabel="Replicates")
+        axes.locator_params(axis="x", nbins=4)
         axes.tick_params(labelbottom=True)
     figure.supxlabel(short(head.term, 70), fontsize=9.5)
     return Picture("bootstrap", f"Histograms of {head.term} over the bootstrap's replicates.", figure)

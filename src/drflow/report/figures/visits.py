@@ -29,7 +29,7 @@ def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | 
     terms = [term for term in lead["term"].unique() if term.startswith(("mean", "difference"))][:8]
     if not terms or lead["visit"].nunique() < 2:
         return None
-    figure, grid = panels(len(terms), 2.8, across=3 if len(terms) in (3, 5, 6) else 2)
+    figure, grid = panels(len(terms), 2.8, across=3 if len(terms) in (5, 6) else 2)
     for axes, term in zip(grid, terms, strict=True):
         places = visit_axis(axes, list(lead["visit"].unique()))
         for table, label, shade, shift in (

@@ -20,7 +20,7 @@ def overlap(table: pd.DataFrame, study: Study) -> Picture:
             axes.stairs(shares, edges, color=colour(index), fill=True, alpha=0.2)
             name = f"{short(label, 24)} ({own['count'].sum():,})"
             axes.stairs(shares, edges, color=colour(index), linestyle="--" if index % 2 else "-", label=name)
-        axes.set(xlabel=f"Fitted {short(key[-1], 44)}", ylabel="Share of the group")
+        axes.set(xlabel=short(key[-1][0].upper() + key[-1][1:], 36), ylabel="Share of the group")
         axes.set_title(f"Visit {short(key[0])}" if len(key) > 1 else "")
         axes.legend(fontsize=8)
     return Picture("overlap", "Histograms of the fitted probabilities, for each group of subjects.", figure)
