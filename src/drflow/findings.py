@@ -7,6 +7,8 @@ import pandas as pd
 
 from drflow.notes import Note, worst_first
 
+IN_VARIANT = "In the variant"
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -24,7 +26,7 @@ class Findings:
         table = table.reset_index("variant").reset_index(drop=True)
         table = table.assign(subjects=table["variant"].map(subjects))
         notes = [
-            replace(note, text=f"In the variant {name!r}: {note.text}")
+            replace(note, text=f"{IN_VARIANT} {name!r}: {note.text}")
             for name, own in variants.items()
             for note in own.notes
             if note.severity and note not in self.notes

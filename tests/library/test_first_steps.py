@@ -32,10 +32,21 @@ def registry():
     )
 
 
+def survey():
+    frame = worlds.treated(300, "binomial")
+    columns = {"arm": frame.a.map({0: "Placebo", 1: "Active"}), "died": frame.y.map({0: "Survived", 1: "Dead"})}
+    return frame[["x"]].assign(**columns, psu=frame.index // 5, sampwt=10 + 30 * frame.z)
+
+
 @pytest.mark.parametrize(
     ("table", "flags", "expected"),
     [
         (registry, [], {"design": "point_treatment", "outcome": "Outcome", "covariates": ["Age: years", "no", "bmi"]}),
+        (
+            survey,
+            [],
+            {"outcome": "died", "event": "Dead", "reference": "Placebo", "weights": "sampwt", "cluster": "psu"},
+        ),
         (lambda: extract("nhefs"), [], {"design": "missing_outcome", "outcome": "wt82_71"}),
         (lambda: extract("nhefs").iloc[:, :8], ["--treatment", "qsmk"], {"design": "point_treatment"}),
         (lambda: extract("wages"), [], {"design": "longitudinal_treatment", "treatment": "union", "time": "year"}),

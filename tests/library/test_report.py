@@ -1,7 +1,8 @@
 import re
 
+import pytest
 import worlds
-from helpers import extract, row, said
+from helpers import assert_same_numbers, extract, row, said
 
 import drflow
 from drflow.estimators.table import ESTIMATORS
@@ -70,3 +71,59 @@ def test_a_coefficient_that_is_not_the_whole_effect_says_so():
     assert "log odds" in plain
     assert "Other terms" not in plain
     assert "Other terms also involve a" in modified
+
+
+def told(result):
+    return " ".join(repr(result).split())
+
+
+def test_the_headline_names_the_event_and_the_study_can_choose_it():
+    frame = worlds.treated(300, "binomial")
+    keys = {"outcome": "y", "treatment": "a", "covariates": "x", "estimators": "aipw"}
+    plain, frame = drflow.point_treatment(frame, **keys), frame.assign(y=frame.y.map({1: "Died", 0: "Survived"}))
+    default, chosen = (drflow.point_treatment(frame, **keys, event=event) for event in (None, "Died"))
+    assert "risk of y = Survived" in told(default)
+    assert "Set 'event'" in told(default)
+    assert "risk of y = Died" in told(chosen)
+    assert_same_numbers(chosen, plain)
+    assert_same_numbers(drflow.point_treatment(worlds.treated(300, "binomial"), **keys, event=0), default)
+    with pytest.raises(drflow.InputError, match="'event' needs a binomial outcome"):
+        drflow.point_treatment(worlds.treated(100), **keys, event=1)
+
+
+def test_the_headline_says_which_level_is_treated():
+    wages = extract("wages")
+    keys = {"id": "nr", "time": "year", "treatment": "union", "outcome": "lwage", "covariates": "educ"}
+    plain = drflow.longitudinal_treatment(wages, **keys)
+    worded = drflow.longitudinal_treatment(wages.assign(union=wages.union.map({1: "Drug", 0: "Placebo"})), **keys)
+    assert_same_numbers(worded, plain)
+    assert "always treated (union = Drug)" in told(worded)
+    assert "Set 'reference'" not in told(worded)
+    numbered = told(drflow.longitudinal_treatment(wages.assign(union=2 - wages.union), **keys))
+    assert "always treated (union = 2)" in numbered
+    assert "Set 'reference' to the untreated level" in numbered
+
+
+def test_value_labels_name_the_arms(tmp_path):
+    frame = worlds.treated(300).assign(a=lambda data: 2 - data.a, z=lambda data: data.z + 1)
+    labels = {"a": {1: "Smoker", 2: "Non-smoker"}, "z": {1: "Male", 2: "Female"}}
+    frame.to_stata(tmp_path / "survey.dta", value_labels=labels)
+    keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "reference": "Non-smoker"}
+    result = drflow.point_treatment(drflow.read_table(tmp_path / "survey.dta"), **keys)
+    assert "higher with a = Smoker than with a = Non-smoker" in told(result)
+    assert result.diagnostics["baseline"].query("covariate == 'z = Female'")["mean"].iloc[0] == pytest.approx(
+        (frame.z == 2).mean()
+    )
+
+
+def test_models_that_ignore_the_earlier_outcomes_get_a_warning():
+    keys = {"id": "id", "time": "year", "outcome": "math", "gamma": 0, "propensity_model": "raven"}
+    for model, warned in (("raven", True), ("raven + lag(math)", False)):
+        assert said(drflow.nonmonotone(extract("school"), **keys, outcome_model=model), "such as lag(math)") == warned
+
+
+def test_an_odd_name_without_backticks_is_pointed_out():
+    frame = worlds.missing(100).rename(columns={"x": "Age (years)"})
+    for keys in ({"subset": "Age (years) > 0"}, {"outcome_model": "z + Age (years)"}):
+        with pytest.raises(drflow.InputError, match=r"backticks: `Age \(years\)`"):
+            drflow.missing_outcome(frame, outcome="y", **keys)

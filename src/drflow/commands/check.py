@@ -6,6 +6,7 @@ from pathlib import Path
 
 from drflow import pipeline
 from drflow.designs import design_named
+from drflow.designs.common.description import formula_notes
 from drflow.errors import InputError, count, printable
 from drflow.notes import worst_first
 from drflow.report.text import aligned
@@ -51,7 +52,9 @@ def _check(table: Table, study: Study) -> None:
     estimators = pipeline.check(table, sample, study)
     notes, described = list(sample.notes), []
     try:
-        for specification, rows in design_named(study.design).working_models(table, sample, study):
+        models = list(design_named(study.design).working_models(table, sample, study))
+        notes += formula_notes(table, sample, study, [specification.formula for specification, _ in models])
+        for specification, rows in models:
             matrices = specification.matrices(rows)
             notes += matrices.notes
             described.append(f"{specification.name}: {specification.formula} ({count(len(matrices.names), 'column')})")

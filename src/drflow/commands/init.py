@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from drflow.commands.writing import write_study
-from drflow.errors import InputError, printable
+from drflow.errors import InputError, listing, printable
 from drflow.proposal.guess import propose
 from drflow.proposal.text import study_text
 from drflow.tables.read import read_table
@@ -37,6 +37,7 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
         for key, value in (stated | {"visits": proposal.visits}).items()
         if value and key not in ("data", "bootstrap")
     ]
+    shown += [f"(left out: {listing(proposal.left_out, 12)})"] if proposal.left_out else []
     lines = [textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in shown]
     print(
         printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", textwrap.fill(proposal.reason, 100)]))

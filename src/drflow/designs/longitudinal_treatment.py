@@ -24,6 +24,7 @@ from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.sequential.problem import Step
 from drflow.study.schema import LongitudinalTreatment
+from drflow.tables.columns import meaning_none
 from drflow.tables.table import Table
 
 
@@ -37,10 +38,17 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
         target = [(Rows(panel.reader(course.visits[0]), course.at_risk[0]), list(structural_formula(course) or [])[1:])]
         panel = follow_up.without_gaps(panel, kept, _histories(course) + target)
     course = Course.of(panel, study.intermittent, kept.notes)
-    (outcome,), family, coding = roles.outcomes([panel.at(study.outcome, -1)], [study.outcome], study.family)
+    stated = table.level_called(study.outcome, study.event)
+    (outcome,), family, coding, event = roles.outcomes(
+        [panel.at(study.outcome, -1)], [study.outcome], study.family, stated
+    )
     units, few = roles.units_of(panel.fixed, panel.size, study)
     labels = course.treatments[0].labels
     coding.append(Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}."))
+    if study.reference is None and meaning_none(labels) is None:
+        coding[-1] = Note(
+            f"{coding[-1].text} Set 'reference' to the untreated level, to confirm or change that.", CAUTION
+        )
     outcomes, visits = [np.where(course.passed[-1], outcome, np.nan)], [panel.labels[each] for each in course.visits]
     return Sample(
         panel.rows,
@@ -50,6 +58,8 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
         visits=visits,
         course=np.sum([each.codes == 1 for each in course.treatments], axis=0),
         flow=kept.flow,
+        event=event,
+        course_levels=labels,
         notes=kept.notes + coding + few,
     )
 

@@ -43,9 +43,17 @@ def outcome_sample(
         kept.drop_incomplete(
             [*formulas(), *(checked_formula(table, text, "'candidates'", {}) for text in candidates)], spared
         )
-    outcomes, family, coding = roles.outcomes([kept.read(outcome)], [outcome], study.family)
+    coded = roles.outcomes([kept.read(outcome)], [outcome], study.family, table.level_called(outcome, study.event))
     units, few = roles.units_of(kept.read, len(kept.rows), study)
-    return Sample(kept.rows, units, family, outcomes, flow=kept.flow, notes=kept.notes + coding + few)
+    return Sample(
+        kept.rows,
+        units,
+        coded.family,
+        coded.values,
+        flow=kept.flow,
+        notes=kept.notes + coded.notes + few,
+        event=coded.event,
+    )
 
 
 def check(table: Table, sample: Sample, study: MissingOutcome) -> set[str]:

@@ -48,7 +48,9 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
         if study.reference is not None:
             raise InputError("A continuous treatment has no 'reference'. Remove it, or set 'treatment_type: discrete'.")
         return replace(sample, dose=roles.as_numbers(treatment, study.treatment))
-    arms = roles.levels_of(treatment, "treatment", study.treatment, study.reference)
+    arms = roles.levels_of(
+        treatment, "treatment", study.treatment, table.level_called(study.treatment, study.reference)
+    )
     for level, described in enumerate(arms.described):
         if not sample.seen[0][arms.codes == level].any():
             raise InputError(f"No outcome is observed where {described}. Exclude that level with 'subset'.")

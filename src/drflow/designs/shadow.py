@@ -59,7 +59,7 @@ def prepare(table: Table, study: ShadowStudy) -> Sample:
     if sample.family == "poisson":
         raise InputError("The design 'shadow' takes a gaussian or a binomial outcome. Change 'family'.")
     column = roles.complete(sample.reader(table), "shadow", study.shadow)
-    (shadow,), _, _ = roles.outcomes([column], [study.shadow], None)
+    (shadow,) = roles.outcomes([column], [study.shadow], None).values
     for name, values in ((study.shadow, shadow), (study.outcome, sample.outcomes[0])):
         if np.ptp(values[sample.seen[0]]) == 0:
             raise InputError(f"{name!r} never varies among those observed, so gamma is not identified. Check it.")

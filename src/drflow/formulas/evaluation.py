@@ -116,7 +116,7 @@ def _compare(kind: type, left: Any, right: Any) -> np.ndarray:
         return np.where(np.isnan(left) | np.isnan(right), np.nan, COMPARISONS[kind](left, right))
     categories = [side for side in (left, right) if isinstance(side, pd.Categorical)]
     if not categories:
-        raise InputError("it compares numbers with text. Remove the quotes around a number.")
+        raise InputError("it compares numbers with text. Give a number without quotes; for a labelled value, its code.")
     if kind not in (ast.Eq, ast.NotEq):
         raise InputError("categories can be compared only with ==, != and in.")
     columns = [side for side in (left, right) if not isinstance(side, str)]

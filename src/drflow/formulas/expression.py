@@ -67,6 +67,11 @@ class Expression:
         return re.sub(pattern, lambda match: match[1] or quote(self._names[int(match[2])]), source)
 
     @property
+    def source(self) -> str:
+        """The expression as a study file would have it."""
+        return quote(self.label) if isinstance(self.tree, ast.Name) else self.label
+
+    @property
     def basis(self) -> tuple[str, dict[str, Any]] | None:
         """The spline or polynomial function at the top of the expression, with its options."""
         if isinstance(self.tree, ast.Call) and function_of(self.tree) in BASES:

@@ -1,6 +1,7 @@
 """Model formulas. formulaic expands the terms, but sees only placeholders for the factors, never the user's text."""
 
 import ast
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class Formula:
         return Formula(tuple(factors.values()), tuple(sorted(terms.values(), key=len)))
 
     def __str__(self) -> str:
-        products = [":".join(self.factors[position].label for position in term) for term in self.terms if term]
+        products = [":".join(self.factors[position].source for position in term) for term in self.terms if term]
         return " + ".join(products if () in self.terms else ["0", *products]) or "1"
 
 
@@ -65,6 +66,18 @@ def explained(setting: str) -> Iterator[None]:
 @lru_cache(maxsize=limits.DESIGN_COLUMNS)
 def _column(name: str) -> Expression:
     return Expression([("quoted", f"`{name}`")])
+
+
+@contextmanager
+def minding_odd_names(text: str, names: Iterable[str]) -> Iterator[None]:
+    """If the text has a column's name without the backticks that it needs, blame any error on that."""
+    try:
+        yield
+    except InputError:
+        bare = re.sub("`[^`]*`", "", text)
+        if odd := [name for name in names if not re.fullmatch(r"[\w.]*", name) and name in bare]:
+            raise InputError(f"put this column's name between backticks: {quote(max(odd, key=len))}.") from None
+        raise
 
 
 def main_effects(columns: Iterable[str]) -> Formula:

@@ -135,7 +135,7 @@ class _Coder:
             if len(levels) > limits.CATEGORY_LEVELS:
                 raise InputError(
                     f"{self.factors[position].label} has {len(levels):,} categories ({listing(levels, 3)}), more "
-                    f"than the limit of {limits.CATEGORY_LEVELS}. If it is an identifier, leave it out."
+                    f"than the limit of {limits.CATEGORY_LEVELS}. Leave out an id, and make a date a number."
                 )
         widths = {position: len(self.levels.get(position, " ")) for position in self.factors}
         for position, factor in self.factors.items():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from drflow.errors import InputError, count
 from drflow.study import limits
+from drflow.tables.columns import as_category, meaning_none
 from drflow.tables.table import Table
 
 MOST_LEVELS = 20
@@ -19,9 +20,8 @@ _TIME = r"(\w+ )?(time|visit|year|week|month|day|wave|period|occasion|avisitn?|t
 _TREATMENT = r".*\b(treat\w*|trt\w*|tx|rx|arm|expos\w*|drug|interven\w*|therapy|dose|program\w*|vaccin\w*)\b.*|a"
 _OUTCOME = r".*\b(outcome|response|result|endpoint|y)\b.*"
 _LIKELY_OUTCOME = r".*\b(death|died|dead|event|score|change|final|follow ?up|post|after|earnings|l?wage)\d*\b.*"
-_DESIGN = (
-    r"(\w+ )?(sampling weight|survey weight|pweight|sampwt|cluster|site|centre|center|school|hospital|clinic)( id)?"
-)
+_WEIGHTS = r"(\w+ )?((sampl\w*|survey|design|probability) ?(weight|wt|wgt)s?|pweight|pw|sampwt|wgt|finalwt)"
+_DESIGN = r"(\w+ )?(psu|strata|stratum|cluster|site|centre|center|school|hospital|clinic)( id)?"
 
 
 @dataclass
@@ -36,6 +36,8 @@ class Proposal:
     incomplete: list[str] = field(default_factory=list)  # the covariates with gaps
     left_out: dict[str, str] = field(default_factory=dict)  # with the reason
     comes_back: bool = False
+    levels: dict[str, str] = field(default_factory=dict)  # the keys `event` and `reference`
+    categorical: list[str] = field(default_factory=list)  # numbers that the file labels
 
 
 def propose(table: Table, outcome: str | None = None, treatment: str | None = None) -> Proposal:
@@ -53,13 +55,39 @@ def propose(table: Table, outcome: str | None = None, treatment: str | None = No
     distinct = frame.nunique()
     left_out |= dict.fromkeys(distinct.index[distinct < 2].difference([outcome, treatment]), "never varies")
     frame = frame.drop(columns=[name for name in left_out if name in frame])
+    free = [name for name in frame if name not in (outcome, treatment)]
+    weights = [name for name in free if _named(_WEIGHTS, [name, table.reading.labels.get(name, "")])]
+    weights = [name for name in weights if frame[name].dtype == float and (frame[name] > 0).all()]
+    left_out |= dict.fromkeys([*_named(_DESIGN, free), *weights[1:]], "describes how the sample was drawn")
+    survey = dict(zip(["weights"], weights, strict=False)) | dict(
+        zip(["cluster"], _named("psu|cluster( id)?", free), strict=False)
+    )
+    frame = frame.drop(columns=[name for name in (*left_out, *weights) if name in frame])
     if layout := _long_layout(frame.drop(columns=[name for name in (outcome, treatment) if name])):
         proposal = _long(frame, *layout, outcome, treatment)
     else:
         proposal = _wide(frame, outcome, treatment)
-    proposal.left_out |= left_out
+    proposal.left_out |= {name: reason for name, reason in left_out.items() if name not in survey.values()}
     _add_covariates(proposal, frame)
+    _add_levels(proposal, table)
+    proposal.roles |= survey
     return proposal
+
+
+def _add_levels(proposal: Proposal, table: Table) -> None:
+    def levels(name: str) -> list[str]:
+        found = as_category(table[name]).categories if len(pd.unique(table[name])) <= MOST_LEVELS else []
+        return [table.label_of(name, level) or level for level in found]
+
+    roles, changing = proposal.roles, proposal.design == "longitudinal_treatment"
+    outcome = levels(roles.get("outcome") or proposal.visits[-1])
+    if len(outcome) == 2 and outcome != ["0", "1"]:
+        proposal.levels["event"] = outcome[0] if meaning_none(outcome) == outcome[1] else outcome[1]
+    arms = roles.get("treatment") or roles.get("group") or (proposal.visits[0] if changing else None)
+    if arms and (own := levels(arms)) and own != ["0", "1"] and (changing or not own[0].replace(".", "").isdecimal()):
+        proposal.levels["reference"] = meaning_none(own) or own[0]
+    labelled = [name for name in (*proposal.covariates, *proposal.changing) if table.reading.value_labels.get(name)]
+    proposal.categorical = [name for name in labelled if 2 < len(levels(name)) <= len(table.reading.value_labels[name])]
 
 
 def _named(pattern: str, names: Iterable[str]) -> list[str]:
@@ -195,9 +223,7 @@ def _add_covariates(proposal: Proposal, frame: pd.DataFrame) -> None:
     first = frame.groupby(subject, observed=True).first() if subject else frame
     for name in frame.columns.difference([*proposal.roles.values(), *proposal.visits], sort=False):
         column = frame[name] if name in proposal.changing else first[name]
-        if _named(_DESIGN, [name]):
-            proposal.left_out[name] = "may be a 'cluster' or 'weights' column"
-        elif (
+        if (
             _is_identifier(column)
             or _named(r"(\w+ )?id", [name])
             or (column.dtype != float and column.nunique() > MOST_LEVELS)

@@ -17,12 +17,18 @@ _ROLES = {
     "id": "the subject",
     "time": "the visit",
     "outcome": "an empty cell means missing",
-    "treatment": "its lowest level is the reference, unless 'reference' names another",
+    "treatment": "what is compared",
     "group": "a trial's arms",
+    "weights": "sampling weights",
+    "cluster": "the unit that was sampled",
+    "event": "the value of the outcome whose risk is estimated",
+    "reference": "the level that the others are compared with, or that means untreated",
 }
 
 
 def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
+    if proposal.categorical:
+        data = ({"path": data} if isinstance(data, str) else data) | {"categorical": proposal.categorical}
     lines = [
         *_comment(
             "These are guesses from the table's names, values and gaps. Read each line before you trust a result."
@@ -34,7 +40,7 @@ def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
         *_comment(f"{proposal.reason} The designs are {', '.join(STUDIES)}."),
         f"design: {proposal.design}",
     ]
-    for key, name in proposal.roles.items():
+    for key, name in (proposal.roles | proposal.levels).items():
         lines.append(f"{key}: {_value(name)}  # {_one_line('; '.join(filter(None, [labels.get(name), _ROLES[key]])))}")
     if proposal.visits:
         role = "treatment" if proposal.design == "longitudinal_treatment" else "outcome"
@@ -60,6 +66,8 @@ def _adjustment(proposal: Proposal) -> Iterator[str]:
         yield f"propensity_model: {_value(' + '.join(terms))}"
         yield f"outcome_model: {_value(' + '.join([quote(own), *terms] if own else terms))}"
     else:
+        if proposal.visits or "time" in proposal.roles:
+            yield from _comment("Each visit's models also get the earlier visits.")
         yield f"covariates: {_value(proposal.covariates)}"
     if proposal.incomplete:
         yield from _comment(f"With gaps: {', '.join(proposal.incomplete)}. The other choices are 'drop' and 'error'.")
@@ -80,10 +88,10 @@ def _options(proposal: Proposal) -> Iterator[str]:
         yield "bootstrap: 200  # raise it to 1000 or more for the final run"
     if not proposal.changing:
         yield "# A formula replaces 'covariates' in one model. C(x) makes a number a category."
-        yield "# outcome_model: x + I(x**2) + C(z)"
+        past = f" + lag({quote(proposal.roles['outcome'])})" if "time" in proposal.roles else ""
+        yield from _comment(f"outcome_model: x + I(x**2) + C(z){past}")
     yield "# subset: age >= 18"
-    yield "# weights: COLUMN"
-    yield "# cluster: COLUMN"
+    yield from (f"# {key}: COLUMN" for key in ("weights", "cluster") if key not in proposal.roles)
 
 
 def _value(value: Any) -> str:

@@ -75,10 +75,18 @@ def _question(study: Any) -> str:
     return f"What would the {subject} be{group}, had no value been missing?"
 
 
-def _arm(level: str, study: Any) -> str:
-    if study.design == "longitudinal_treatment":
-        return f"if {level} treated"
-    return f"with {getattr(study, 'group', None) or study.treatment} = {level}"
+def _levels(findings: Findings, meaning: str) -> dict[str, str]:
+    """For each level with this meaning, `column = level`, in the file's own words where it has any."""
+    rows = findings.tables["coding"].query("meaning == @meaning")
+    return {row.level: f"{row.column} = {row.level if pd.isna(row.label) else row.label}" for row in rows.itertuples()}
+
+
+def _arm(level: str, findings: Findings, study: Any) -> str:
+    if study.design != "longitudinal_treatment":
+        return f"with {_levels(findings, 'arm').get(level, level)}"
+    ((own, described),) = _levels(findings, "treated" if level == "always" else "untreated").items()
+    plain = own == {"always": "1", "never": "0"}[level] and described.endswith(f"= {own}")
+    return f"if {level} treated{'' if plain else f' ({described})'}"
 
 
 def _answer(row: Any, findings: Findings, study: Any) -> str:
@@ -86,13 +94,14 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
         return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
     value, outcome = rounded(row["estimate"], precision(row)), outcome_name(study)
     columns = findings.tables["columns"]
-    outcome += "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
+    labelled = "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
+    outcome = next(iter(_levels(findings, "event").values()), outcome) + labelled
     if getattr(study, "time", None) and pd.notna(row["visit"]):
         outcome += f" at {study.time} {cell(row['visit'], 'visit')}"
     quantity = f"the {'risk' if findings.family == 'binomial' else 'mean'} of {outcome}"
     if contrast := re.fullmatch(r"difference\[(.*) vs (.*)\]", row["term"]):
         direction = "lower" if row["estimate"] < 0 else "higher"
-        first, second = (_arm(level, study) for level in contrast.groups())
+        first, second = (_arm(level, findings, study) for level in contrast.groups())
         size, bounds = value.lstrip("-"), f"difference {value}; "
         if findings.family == "binomial":
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
@@ -108,7 +117,8 @@ def _reading(row: Any, findings: Findings, study: Any) -> str:
     """What a reader needs to know about a coefficient."""
     if row["term"] == "mean" or row["term"].startswith(("mean[", "difference[")):
         return ""
-    scale = {"binomial": " It is on the scale of log odds.", "poisson": " It is on the scale of log rates."}
+    event = "".join(f" of {own}" for own in _levels(findings, "event").values())
+    scale = {"binomial": f" It is on the scale of log odds{event}.", "poisson": " It is on the scale of log rates."}
     names = set(findings.tables["columns"]["column"]) | {"cumulative", "time"}
     own = [name for name in names if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", row["term"])]
     # The other levels of a category stand on their own.
@@ -136,7 +146,8 @@ def _sensitivity(row: Any, grid: pd.DataFrame, findings: Findings, study: Study)
     if grid["estimate"].count() < 2:
         return text
     low, high = (rounded(value, precision(row)) for value in grid["estimate"].agg(["min", "max"]))
-    text += f" Over the grid of gamma, the estimate runs from {low} to {high}."
+    over = "the grid of gamma" if len(gammas) < 2 else "all pairs of gammas"
+    text += f" Over {over}, the estimate runs from {low} to {high}."
     if "tipping_points" not in findings.tables or pd.isna(row["p_value"]):
         return text
     tips = findings.tables["tipping_points"]

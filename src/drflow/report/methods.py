@@ -65,6 +65,7 @@ def _sample(findings: Findings, study: Any) -> Iterator[str]:
 
 def _target(findings: Findings, study: Any) -> Iterator[str]:
     outcome, regression = outcome_name(study), _REGRESSIONS[findings.family]
+    outcome += "".join(f" = {level}" for level in findings.tables["coding"].query("meaning == 'event'")["level"])
     mean = f"the {'risk' if findings.family == 'binomial' else 'mean'} of {outcome}"
     if findings.estimates["visit"].nunique() > 1:
         mean = f"{mean if study.outcome else 'the mean outcome'} at each visit"

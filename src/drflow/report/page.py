@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from drflow.estimators.table import of_design
-from drflow.findings import Findings
+from drflow.findings import IN_VARIANT, Findings
 from drflow.report import views
 from drflow.report.figures import Picture, draw_all
 from drflow.report.headline import headline
@@ -38,6 +38,7 @@ def render(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> P
         estimators=of_design(study.design),
         provenance=provenance,
         variants=views.robustness(findings, study, head),
+        in_variant=IN_VARIANT,
         methods=paragraph,
         references=cited_in(paragraph),
     )

@@ -1,27 +1,40 @@
 """The summary that a terminal shows."""
 
 import textwrap
+from typing import Any
 
 import pandas as pd
 
-from drflow.errors import printable
-from drflow.findings import Findings
+from drflow.errors import count, printable
+from drflow.findings import IN_VARIANT, Findings
 from drflow.notes import CAUTION
 from drflow.report.headline import headline
 from drflow.report.numbers import interval, percent, precision, rounded
+from drflow.report.views import robustness
 from drflow.study.schema import Study
 
 
 def summary(findings: Findings, study: Study) -> str:
     head = headline(findings, study)
     cells = [["estimator", "estimate", "std. error", f"{percent(study.level)} interval"]]
-    for _, row in head.rows.iterrows():
-        numbers = [rounded(row[column], precision(row)) for column in ("estimate", "std_error")]
-        cells.append([row["estimator"], *numbers, interval(row) or ("" if pd.isna(row["note"]) else row["note"])])
-    warnings = [textwrap.fill(note.text, 100, initial_indent="! ", subsequent_indent="  ")
-                for note in findings.notes if note.severity >= CAUTION]  # fmt: skip
-    blocks = [study.title, textwrap.fill(head.answer, 100), f"{head.term}\n{aligned(cells)}", "\n".join(warnings)]
+    cells += [_cells(row, "estimator") for _, row in head.rows.iterrows()]
+    blocks = [study.title, textwrap.fill(head.answer, 100), f"{head.term}\n{aligned(cells)}"]
+    if len(variants := robustness(findings, study, head)[1:]):
+        blocks.append(
+            aligned([["variant", *cells[0][1:]], *(_cells(row, "variant") for _, row in variants.iterrows())])
+        )
+    # A variant's cautions mostly repeat the study's own, with other counts.
+    warnings = [note for note in findings.notes if note.severity >= CAUTION]
+    shown = [note.text for note in warnings if note.severity > CAUTION or not note.text.startswith(IN_VARIANT)]
+    if len(shown) < len(warnings):
+        shown.append(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants.")
+    blocks.append("\n".join(textwrap.fill(text, 100, initial_indent="! ", subsequent_indent="  ") for text in shown))
     return printable("\n\n".join(filter(None, blocks)))
+
+
+def _cells(row: Any, name: str) -> list[str]:
+    numbers = [rounded(row[column], precision(row)) for column in ("estimate", "std_error")]
+    return [row[name], *numbers, interval(row) or ("" if pd.isna(row["note"]) else row["note"])]
 
 
 def aligned(cells: list[list[str]]) -> str:

@@ -28,6 +28,8 @@ class Study(Keys):
     """A condition for the rows to keep."""
     family: Literal["gaussian", "binomial", "poisson"] | None = None
     """By default binomial for an outcome with two values, and otherwise gaussian."""
+    event: Text | None = None
+    """Of an outcome's two values, the one whose risk is estimated. By default the later in order."""
     covariates: Texts | None = None
     """Main effects for every working model that has no formula."""
     propensity_model: Model | None = None
@@ -227,6 +229,8 @@ class LongitudinalTreatment(Repeated, Learnable):
     """The final outcome. In long data, its value at the last time."""
     treatment: Text | None = None
     """In long data, the treatment's column."""
+    reference: Text | None = None
+    """The level that means untreated. By default a word such as no or placebo, and otherwise the lowest."""
     response_model: Model | None = None
     """The model for staying until the next visit. By default the treatment plus the propensity terms."""
     intermittent: Literal["error", "censor"] = "error"

@@ -49,6 +49,8 @@ def _explain(schema: type[Keys], error: Any) -> str:
         return f"The key {key!r} is missing. Add it."
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
+    if error["type"] == "dict_type" and key == "variants":
+        return "Each of the 'variants' is a name and the keys that it changes, as in 'older: {subset: age > 65}'."
     shown = repr(error["input"])
     return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
 

@@ -3,6 +3,7 @@
 import numbers
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -75,3 +76,15 @@ def _labelled(codes: np.ndarray, levels: list[Any], sort: bool) -> pd.Categorica
     position = {text: index for index, text in enumerate(sorted(distinct, key=natural_key) if sort else distinct)}
     recode = np.array([position.get(text, -1) for text in labels] + [-1])
     return pd.Categorical.from_codes(recode[codes], pd.Index(list(position), dtype=object))
+
+
+_ABSENCE = (
+    r"0|no|n|false|none|never|off|absent|negative|alive|survived|placebo|control|sham|standard( care)?|usual care"
+    r"|un(treated|exposed|vaccinated)|(no|not)[ _-].+|non[ _-]?(smoker|user|member|responder).*"
+)
+
+
+def meaning_none(levels: Sequence[str]) -> str | None:
+    """The one level that plainly means no treatment, or no event."""
+    found = [level for level in levels if re.fullmatch(_ABSENCE, level.casefold())]
+    return found[0] if len(found) == 1 else None

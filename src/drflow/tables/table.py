@@ -60,6 +60,15 @@ class Table:
     def used(self) -> list[str]:
         return list(self._columns)
 
+    def label_of(self, name: str, level: str) -> str | None:
+        """What the file calls a value of a column."""
+        return self.reading.value_labels.get(name, {}).get(level)
+
+    def level_called(self, name: str, text: str | None) -> str | None:
+        """A level that a study gives by its value, or by the file's label for it."""
+        labels = self.reading.value_labels.get(name, {})
+        return text if text in labels else next((level for level, own in labels.items() if own == text), text)
+
     def require(self, name: str) -> None:
         if name not in self.names:
             raise InputError(f"the data have no column {name!r}. {suggestion(name, self.names)}")

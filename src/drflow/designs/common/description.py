@@ -10,10 +10,12 @@ from drflow.designs import design_named
 from drflow.designs.common.sample import Sample
 from drflow.diagnostics import Diagnostics, tidy
 from drflow.diagnostics.balance import moments, raw_covariates
-from drflow.formulas.formula import Formula
+from drflow.formulas.formula import Formula, spelled
+from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
-from drflow.tables.columns import is_missing
+from drflow.study.schema import RepeatedOutcomes
+from drflow.tables.columns import is_missing, label
 from drflow.tables.table import Table
 
 _ROLES = ("outcome", "treatment", "group", "shadow", "incomplete")
@@ -30,6 +32,8 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
     ]
     names = list(dict.fromkeys([*roles, *(each.name for formula in formulas for each in formula.references)]))
     rows, reading = sample.rows[sample.rows >= 0], table.reading
+    # In long data, a visit without a row lacks its outcome too.
+    absent = {study.outcome: sample.rows.size - len(rows)} if isinstance(study, RepeatedOutcomes) else {}
     columns = [
         {
             "column": name,
@@ -38,14 +42,14 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
                 f"{code} = {text}" for code, text in list(reading.value_labels.get(name, {}).items())[:20]
             )
             or None,
-            "missing": (gaps := int(is_missing(table[name])[rows].sum())),
-            "missing_share": gaps / len(rows),
+            "missing": (gaps := int(is_missing(table[name])[rows].sum()) + absent.get(name, 0)),
+            "missing_share": gaps / (len(rows) + absent.get(name, 0)),
         }
         for name in names
     ]
     flow = [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)]
     treated = study.design.endswith("treatment") or sample.arms
-    covariates = raw_covariates(models[0][1], formulas[:2], roles if treated else ())
+    covariates = dict(_labelled(table, raw_covariates(models[0][1], formulas[:2], roles if treated else ())))
     tables = {
         "sample": pd.DataFrame(flow, columns=["step", "number"]),
         "columns": tidy(columns, list(columns[0])),
@@ -53,13 +57,60 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
             list(_baseline(covariates, _groups(table, sample, study), sample)),
             ["covariate", "group", "subjects", "mean", "sd", "binary"],
         ),
+        "coding": tidy(list(_coding(table, sample, study)), ["meaning", "column", "level", "label"]).astype("str"),
         "reading": pd.DataFrame({"decision": reading.decisions + reading.warnings}, dtype="str"),
     }
     if len(sample.visits) == len(sample.seen) > 1:
         seen = [int(sample.units.subjects[own].sum()) for own in sample.seen]
         shares = [1 - own / sample.units.subjects.sum() for own in seen]
         tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": seen, "missing_share": shares})
-    return Diagnostics(tables, [*sample.notes, *table.notes, *_labelled_numbers(table, formulas)])
+    return Diagnostics(tables, [*sample.notes, *table.notes, *formula_notes(table, sample, study, formulas)])
+
+
+def formula_notes(table: Table, sample: Sample, study: Any, formulas: list[Formula]) -> list[Note]:
+    notes = list(_labelled_numbers(table, formulas))
+    if isinstance(study, RepeatedOutcomes) and len(sample.visits) > 1:
+        outcomes = {study.outcome} if study.outcome else set(sample.visits)
+        if not any(each.name in outcomes for formula in formulas for each in formula.references):
+            example = spelled(Reference(study.outcome, lag=1) if study.outcome else Reference(str(sample.visits[0])))
+            text = "No working model uses an earlier outcome, so missing a visit is taken not to depend on those."
+            notes.append(Note(f"{text} That is rarely so: add terms such as {example}.", CAUTION))
+    return notes
+
+
+def _coding(table: Table, sample: Sample, study: Any) -> Iterator[dict[str, Any]]:
+    """What the levels in the results stand for."""
+    last = (getattr(study, "visits", None) or [study])[-1]
+    levels = (
+        [("event", study.outcome or getattr(last, "outcome", None) or study.incomplete, sample.event)]
+        if sample.event
+        else []
+    )
+    levels += [("arm", sample.arms.column, level) for level in sample.arms.labels] if sample.arms else []
+    levels += [
+        (meaning, last.treatment, level)
+        for meaning, level in zip(("untreated", "treated"), sample.course_levels, strict=False)
+    ]
+    for meaning, column, level in levels:
+        yield {"meaning": meaning, "column": column, "level": level, "label": table.label_of(column, level)}
+
+
+def _labelled(table: Table, covariates: dict[str, Array]) -> Iterator[tuple[str, Array]]:
+    """Where the file labels every value of a column, its levels by their labels."""
+    for name, values in covariates.items():
+        column, _, level = name.partition(" = ")
+        found = np.unique(values[~np.isnan(values)]) if name in table.reading.value_labels else np.empty(0)
+        labels = {each: table.label_of(name, label(each)) for each in found[:100]}
+        if level and (own := table.label_of(column, level)):
+            yield f"{column} = {own}", values
+        elif labels and all(labels.values()):
+            for each in found[int(len(found) == 2) :]:
+                yield (
+                    f"{name} = {table.label_of(name, label(each))}",
+                    np.where(np.isnan(values), np.nan, values == each),
+                )
+        else:
+            yield name, values
 
 
 def _groups(table: Table, sample: Sample, study: Any) -> list[tuple[str, Array]]:
@@ -81,10 +132,10 @@ def _baseline(
     sizes, weights = members @ sample.units.subjects, members * sample.units.weights
     for name, values in covariates.items():
         binary = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
-        for (label, _), size, mean, variance in zip(groups, sizes, *moments(values, weights), strict=True):
+        for (group, _), size, mean, variance in zip(groups, sizes, *moments(values, weights), strict=True):
             yield {
                 "covariate": name,
-                "group": label,
+                "group": group,
                 "subjects": int(size),
                 "mean": mean,
                 "sd": np.sqrt(variance),

@@ -1,6 +1,7 @@
 """Checking and coding the columns that have a role: outcome, treatment, weights, counts and cluster."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
 from drflow.study import limits
 from drflow.study.schema import Study
-from drflow.tables.columns import Column, as_category, is_missing, label
+from drflow.tables.columns import Column, as_category, is_missing, label, meaning_none
 
 Read = Callable[[str], Column]
 FEW_CLUSTERS = 30
@@ -37,24 +38,40 @@ def as_numbers(column: Column, name: str) -> Array:
         numbers = np.asarray(pd.to_numeric(column.categories, errors="coerce"), dtype=float)
         if np.isnan(numbers).any():
             found = listing(column.categories[np.isnan(numbers)])
-            raise InputError(f"The column {name!r} must hold numbers, but it has {found}. Recode those values.")
+            raise InputError(
+                f"The column {name!r} must hold numbers, but it has {found}. Recode those values, or list any that "
+                "mean missing in 'missing_values' under 'data'."
+            )
         column = np.append(numbers, np.nan)[column.codes]
     if infinite := int(np.isinf(column).sum()):
         raise InputError(f"The column {name!r} is infinite in {count(infinite, 'row')}. Correct those values.")
     return column
 
 
-def outcomes(
-    columns: Sequence[Column], names: Sequence[str], family: str | None
-) -> tuple[list[Array], str, list[Note]]:
-    """One or more measurements of an outcome as numbers, coded alike, and their family."""
+class Outcomes(NamedTuple):
+    values: list[Array]
+    family: str
+    notes: list[Note]
+    event: str | None = None  # the level that became 1, unless that is 1 itself
+
+
+def outcomes(columns: Sequence[Column], names: Sequence[str], family: str | None, event: str | None = None) -> Outcomes:
+    """One or more measurements of an outcome as numbers, coded alike."""
     for column, name in zip(columns, names, strict=True):
         if is_missing(column).all():
             raise InputError(f"The outcome {name!r} is missing in every row. Check the column and 'subset'.")
-    if family in (None, "binomial") and len(levels := _few_levels(columns)) == 2 and levels != ["0", "1"]:
-        categories = [as_category(column).set_categories(levels) for column in columns]
-        note = Note(f"The outcome has two values: {levels[1]!r} is the event, and {levels[0]!r} its absence.")
-        return [np.where(each.isna(), np.nan, each.codes) for each in categories], "binomial", [note]
+    if family in (None, "binomial") and len(levels := _few_levels(columns)) == 2:
+        if event is not None and _position(event, levels, names[-1], "event") == 0:
+            levels.reverse()
+        if levels != ["0", "1"]:
+            categories = [as_category(column).set_categories(levels) for column in columns]
+            note = Note(f"The outcome has two values: {levels[1]!r} is the event, and {levels[0]!r} its absence.")
+            if event is None and meaning_none(levels) != levels[0]:
+                note = Note(f"{note.text} Set 'event' to confirm or change that.", CAUTION)
+            coded = [np.where(each.isna(), np.nan, each.codes) for each in categories]
+            return Outcomes(coded, "binomial", [note], levels[1])
+    elif event is not None:
+        raise InputError(f"'event' needs a binomial outcome with two values, which {names[-1]!r} is not. Remove it.")
     values = [as_numbers(column, name) for column, name in zip(columns, names, strict=True)]
     seen = np.concatenate(values)
     seen = seen[~np.isnan(seen)]
@@ -65,7 +82,7 @@ def outcomes(
             f"A {family} outcome must lie in [{low}, {high}], but {names[-1]!r} runs from {label(seen.min())} to "
             f"{label(seen.max())}. Recode it, or change 'family'."
         )
-    return values, family, []
+    return Outcomes(values, family, [])
 
 
 def _few_levels(columns: Sequence[Column]) -> list[str]:
@@ -103,7 +120,7 @@ def binary_levels(
     if len(labels) != 2:
         found = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
         raise InputError(f"The treatment must have the same two levels at all visits, but it has {found}. Recode it.")
-    labels = labels[:: -1 if _position(reference, labels, name) else 1]
+    labels = labels[:: -1 if _position(reference or meaning_none(labels), labels, name) else 1]
     return [
         Levels(
             name,
@@ -115,14 +132,14 @@ def binary_levels(
     ]
 
 
-def _position(reference: str | None, labels: list[str], name: str) -> int:
+def _position(reference: str | None, labels: list[str], name: str, key: str = "reference") -> int:
     if reference is None:
         return 0
     spellings = [reference, reference.removesuffix(".0"), {"true": "1", "false": "0"}.get(reference.lower())]
     for spelling in spellings:
         if spelling in labels:
             return labels.index(spelling)
-    raise InputError(f"The reference {reference!r} is not a level of {name!r}. {suggestion(reference, labels)}")
+    raise InputError(f"The {key} {reference!r} is not a level of {name!r}. {suggestion(reference, labels)}")
 
 
 def case_weight(read: Read, key: str, name: str | None) -> Array | None:

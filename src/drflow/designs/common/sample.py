@@ -64,6 +64,8 @@ class Sample:
     course: Array | None = None  # of a treatment that changes: the number of treated visits
     flow: list[tuple[str, int]] = field(default_factory=list)  # rows read, excluded and analysed
     notes: list[Note] = field(default_factory=list)
+    event: str | None = None  # the outcome's level that counts as 1, unless that is 1 itself
+    course_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
 
     @property
     def everyone(self) -> Array:

@@ -8,7 +8,7 @@ from drflow.designs.common import roles
 from drflow.designs.common.sample import wide_reader
 from drflow.errors import InputError, count, listing
 from drflow.formulas.expression import Expression
-from drflow.formulas.formula import Formula, explained
+from drflow.formulas.formula import Formula, explained, minding_odd_names
 from drflow.formulas.tokens import tokenise
 from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, INFO, Note
@@ -47,7 +47,7 @@ class Selection:
             self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}.{consequence}", severity))
 
     def _apply_subset(self, text: str) -> None:
-        with explained("'subset'"):
+        with explained("'subset'"), minding_odd_names(text, self.table.names):
             scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool))
             keep = Expression(tokenise(text)).evaluate(scope)
             if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():

@@ -6,7 +6,7 @@ from typing import Any
 
 from drflow.designs.common.sample import Levels
 from drflow.errors import InputError
-from drflow.formulas.formula import Formula, explained, main_effects, parse_formula
+from drflow.formulas.formula import Formula, explained, main_effects, minding_odd_names, parse_formula
 from drflow.formulas.vocabulary import Reference
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.building import working_model
@@ -86,8 +86,10 @@ def specify(
 def checked_formula(
     table: Table, text: str, source: str, barred: Mapping[str, str], modelled: str | None = None
 ) -> Formula:
-    with explained(source):
+    with explained(source), minding_odd_names(text, table.names):
         formula = parse_formula(text)
+        for reference in formula.references:
+            table.require(reference.name)
         if modelled is not None and formula.response not in (None, modelled):
             raise InputError(f"this is a model for {modelled!r}, not {formula.response!r}. Give the right side only.")
     return check_columns(table, formula, source, barred)

@@ -42,9 +42,8 @@ class Course:
         followed = follow_up.monotone(seen, panel, intermittent, notes)
         if not followed[-1].any():
             raise InputError(f"Nobody has every treatment and the outcome {_outcome(panel)!r}. Check the visits.")
-        treatments = roles.binary_levels(
-            [columns[visit] for visit in visits], followed[:-1], name, panel.study.reference
-        )
+        reference = panel.table.level_called(name, panel.study.reference)
+        treatments = roles.binary_levels([columns[visit] for visit in visits], followed[:-1], name, reference)
         return cls(panel, visits, treatments, followed[:-1], followed[1:])
 
     @property

@@ -108,11 +108,13 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
 def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen: Sequence[Array]) -> Sample:
     """The sample of a design with an outcome at each visit, of which only those `seen` are used."""
     names = [f"{study.outcome} at {label(visit)}" if panel.long else str(visit) for visit in panel.labels]
-    outcomes, family, coding = roles.outcomes(panel.role_columns(), names, study.family)
+    stated = panel.table.level_called(panel.role(0, 0).name, study.event)
+    outcomes, family, coding, event = roles.outcomes(panel.role_columns(), names, study.family, stated)
     units, few = roles.units_of(panel.fixed, panel.size, study)
     arms = None
     if study.group is not None:
-        arms = roles.levels_of(roles.complete(panel.fixed, "group", study.group), "group", study.group, study.reference)
+        reference = panel.table.level_called(study.group, study.reference)
+        arms = roles.levels_of(roles.complete(panel.fixed, "group", study.group), "group", study.group, reference)
     elif study.reference is not None:
         raise InputError("'reference' names a level of 'group'. Add 'group', or remove 'reference'.")
     for name, own in zip(names, seen, strict=True):
@@ -126,4 +128,6 @@ def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen:
         + few
         + ([Note(f"The reference level is {arms.described[arms.reference]}.")] if arms else [])
     )
-    return Sample(panel.rows, units, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes)
+    return Sample(
+        panel.rows, units, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes, event=event
+    )
