@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from drflow.notes import Note, worst_first
+from drflow.notes import CAUTION, Note, worst_first
 
 IN_VARIANT = "In the variant"
 
@@ -30,6 +30,14 @@ class Findings:
             for name, own in variants.items()
             for note in own.notes
             if note.severity and note not in self.notes
+        ]
+        notes += [
+            Note(
+                f"The variant {name!r} gives just the main analysis's numbers. Check that its keys have an effect.",
+                CAUTION,
+            )
+            for name, own in variants.items()
+            if own.estimates.equals(self.estimates)
         ]
         return replace(self, tables=self.tables | {"variants": table}, notes=worst_first(self.notes + notes))
 

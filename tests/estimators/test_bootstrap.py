@@ -96,3 +96,10 @@ def test_refits_by_the_secant_method_equal_those_by_newton(monkeypatch, family, 
     # Also where it gives up on every replicate, and leaves them to Newton's method.
     monkeypatch.setattr(secant, "MAX_STEPS", 2)
     np.testing.assert_allclose(replicates(frame, range(8), 8, **keys)[0], quick, rtol=0, atol=1e-9 * scale)
+
+
+def test_shards_do_not_matter_even_where_rounding_would():
+    frame = worlds.treated(1000, "binomial").assign(w=np.random.default_rng(0).lognormal(0, 2.5, 1000))
+    keys = EFFECT | {"estimators": "rotnitzky", "weights": "w"}
+    shards = [replicates(frame, own, 25, **keys)[0] for own in (range(7), range(7, 23), range(23, 30))]
+    np.testing.assert_array_equal(np.vstack(shards), replicates(frame, range(30), 25, **keys)[0])

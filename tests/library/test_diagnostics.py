@@ -89,10 +89,21 @@ def test_a_variant_is_the_study_with_those_keys_changed():
         ({"subsets": None}, "There is no key 'subsets'"),
         ({"design": "shadow"}, "'design' is the same for all variants"),
         ({"outcome": "why"}, "no column 'why'"),
-        ({"covariates": "x"}, "'covariates' changes nothing"),
     ],
 )
 def test_a_faulty_variant_is_named(changes, message):
     keys = EFFECT | {"propensity_model": "x", "outcome_model": "x", "variants": {"odd": changes}}
     with pytest.raises(drflow.InputError, match=f"In the variant 'odd': .*{message}"):
         drflow.point_treatment(worlds.treated(100), **keys)
+
+
+def test_a_variant_that_changes_nothing_is_pointed_out():
+    keys = EFFECT | {"propensity_model": "x", "outcome_model": "x", "variants": {"idle": {"covariates": "z"}}}
+    assert said(drflow.point_treatment(worlds.treated(100), **keys), "'idle' gives just the main analysis's numbers")
+
+
+def test_a_variant_s_candidates_bring_their_own_first_models():
+    frame, keys = worlds.treated(300), {"outcome": "y", "treatment": "a"}
+    first, second = ({"candidates": {"propensity_model": [own], "outcome_model": [own]}} for own in "xz")
+    varied = drflow.point_treatment(frame, **keys, **first, variants={"z": second}).diagnostics["variants"]
+    assert varied["estimate"].equals(drflow.point_treatment(frame, **keys, **second).estimates["estimate"])

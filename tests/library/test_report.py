@@ -127,3 +127,15 @@ def test_an_odd_name_without_backticks_is_pointed_out():
     for keys in ({"subset": "Age (years) > 0"}, {"outcome_model": "z + Age (years)"}):
         with pytest.raises(drflow.InputError, match=r"backticks: `Age \(years\)`"):
             drflow.missing_outcome(frame, outcome="y", **keys)
+
+
+def test_the_headline_is_about_the_treatment_and_names_its_population():
+    frame, keys = worlds.treated(300).rename(columns={"x": "age"}), {"outcome": "y", "covariates": "age"}
+    assert "coefficient of a is" in told(drflow.point_treatment(frame, **keys, treatment="a", target_model="age * a"))
+    visits = [{"treatment": "a"}]
+    assert "coefficient of a is" in told(
+        drflow.longitudinal_treatment(frame, **keys, visits=visits, target_model="age + a")
+    )
+    flipped = told(drflow.point_treatment(frame, **keys, treatment="a", population="treated", reference=1))
+    assert "among the treated (a = 0)" in flipped
+    assert "change 'reference'" in flipped

@@ -39,7 +39,7 @@ def history(study: Path, everything: bool) -> None:
             lines += changes or ["nothing changed"]
         text = [textwrap.fill(line, 110, initial_indent="  ", subsequent_indent="      ") for line in lines if line]
         when = record["finished"].replace("T", " ").replace("+00:00", " UTC")
-        moves: list[str] = _moves(before, record, everything) if before is not None and changes else []
+        moves: list[str] = _moves(before, record, everything) if before is not None else []
         print(printable("\n".join([f"Run {int(path.stem)}, {when}", *text, *moves, ""])))
         before = record
 
@@ -76,7 +76,8 @@ def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = dict(enumerate(value, 1))
     if not isinstance(value, dict):
-        yield path, value
+        # In a variant, a null is a change.
+        yield path, "the default" if value is None and path.startswith("variants.") else value
         return
     for key, own in value.items():
         yield from _flattened(own, f"{path}.{key}" if path else key)

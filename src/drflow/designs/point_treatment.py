@@ -31,6 +31,7 @@ from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Endpoint, Instrument, Problem, Step
 from drflow.study.schema import PointTreatment
+from drflow.tables.columns import meaning_none
 from drflow.tables.table import Table
 
 MOST_DISCRETE_VALUES = 10
@@ -167,9 +168,7 @@ def assemble(
         if isinstance(gate, Dose):
             curve = Curve(gate.stabiliser.nodes, instrument.options, sample.units.weights, sample.family)
 
-    population = None
-    if arms is not None and study.population != "all":
-        population = arms.reference if study.population == "untreated" else 1 - arms.reference
+    population = None if arms is None else arms.population(study.population)
     step = Step(sample.everyone, observed, propensity, outcome, Weighting(study.truncate or 0.0, population), measure)
     problem = Problem(
         Estimand(terms),
@@ -187,7 +186,7 @@ def assemble(
         [(rows, _formulas(table, study))],
         options=[study.treatment] * len(settings) if arms is None else arms.described,
         treatments=[study.treatment],
-        more=lambda: Diagnostics(notes=_notes(sample, study, gate)),
+        more=lambda: Diagnostics(notes=_notes(table, sample, study, gate)),
     )
     return analysis if curve is None else replace(analysis, derive=curve.dose_response)
 
@@ -211,7 +210,7 @@ def _cohorts(sample: Sample, observed: Array) -> list[Cohort]:
     ]
 
 
-def _notes(sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
+def _notes(table: Table, sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
     notes = []
     if lost := int(np.isnan(sample.outcomes[0]).sum()):
         notes.append(
@@ -233,5 +232,12 @@ def _notes(sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
             )
         )
     elif sample.arms is not None:
-        notes.append(Note(f"The reference level is {sample.arms.described[sample.arms.reference]}."))
+        arms = sample.arms
+        notes.append(Note(f"The reference level is {arms.described[arms.reference]}."))
+        plain = meaning_none([table.label_of(arms.column, level) or level for level in arms.labels])
+        if study.population != "all" and plain != (
+            table.label_of(arms.column, own := arms.labels[arms.reference]) or own
+        ):
+            text = f"'population' takes the reference, {arms.described[arms.reference]}, to be the untreated."
+            notes.append(Note(f"{text} If it is not, change 'reference'.", CAUTION))
     return notes

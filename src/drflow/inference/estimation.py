@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from drflow.numerics.memory import reusing_memory
 
 # From case weights (R, n) and one of the design's problems to parameters (R, p).
 EstimatorFunction = Callable[[Batch, Any], Array]
+FIRST_BATCH = 20
 _UNSOLVED = "Its equations have no finite solution in these data. Simplify the models, or use another estimator."
 
 
@@ -116,8 +118,9 @@ def bootstrap(
 ) -> list[Array]:
     """For each task, its terms in each replicate (R, terms). A replicate that fails is NaN."""
     results = [np.full((len(replicates), len(problem.estimand.terms)), np.nan) for _, problem in tasks]
-    for start in range(0, len(replicates), batch_size):
-        batch = Batch(units.resample(seed, replicates[start : start + batch_size]))
+    for block in _blocks(replicates, batch_size):
+        batch = Batch(units.resample(seed, block))
+        wanted = np.arange(max(block.start, replicates.start), min(block.stop, replicates.stop))
         for result, (function, problem) in zip(results, tasks, strict=True):
             try:
                 with np.errstate(all="ignore"):
@@ -126,5 +129,15 @@ def bootstrap(
                     values = [term.value(parameters) for term in _reached(problem, parameters)]
             except NoSolution:
                 continue
-            result[start : start + batch_size, : len(values)] = np.column_stack(values)
+            result[wanted - replicates.start, : len(values)] = np.column_stack(values)[wanted - block.start]
     return [np.where(np.isfinite(result), result, np.nan) for result in results]
+
+
+def _blocks(replicates: range, size: int) -> list[range]:
+    """Batches that cover the replicates, and lie in the same places however these are sharded.
+
+    A batch's shape affects rounding, which an ill-conditioned search can magnify. The first is short, for small runs.
+    """
+    first = min(size, FIRST_BATCH)
+    edges = [0, *range(first, replicates.stop + size, size)]
+    return [range(low, high) for low, high in pairwise(edges) if high > replicates.start and low < replicates.stop]

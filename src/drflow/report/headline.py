@@ -28,7 +28,7 @@ def headline(findings: Findings, study: Study) -> Headline:
     """The first estimator's first contrast, or else its most telling term."""
     rows, grid = main_rows(findings.estimates, study)
     answer = _answer(rows.iloc[0], findings, study) + _sensitivity(rows.iloc[0], grid, findings, study)
-    return Headline(rows, grid, _question(study), answer)
+    return Headline(rows, grid, _question(findings, study), answer)
 
 
 def main_rows(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -43,27 +43,42 @@ def main_rows(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, pd.DataFr
     return rows, grid
 
 
-def _main_term(terms: list[str], study: Study) -> str:
-    treatment = next(filter(None, (getattr(study, key, None) for key in ("treatment", "group", "incomplete"))), "\0")
-    treatment = "cumulative" if "cumulative" in terms else treatment
+def _involves(term: str, column: str) -> bool:
+    return bool(re.search(rf"(?<![\w.]){re.escape(column)}(?![\w.(])", _without_levels(term)))
+
+
+def _without_levels(term: str) -> str:
+    return re.sub(r"\[T?\.?[^]]*\]", "", term)
+
+
+def _main_term(terms: list[str], study: Any) -> str:
+    """Of a target model, the plainest term in the treatment, the group or the incomplete covariate."""
+    holders = (study, *(getattr(study, "visits", None) or []))
+    names = [
+        own for each in holders for key in ("treatment", "group", "incomplete") if (own := getattr(each, key, None))
+    ]
+    names += ["cumulative"] if study.design == "longitudinal_treatment" else []
     preferences = (
         lambda term: term.startswith("difference["),
         "mean".__eq__,
-        lambda term: treatment in term,
+        lambda term: _without_levels(term) in names,
+        lambda term: any(_involves(term, name) for name in names),
         lambda term: term != "Intercept" and "log_odds" not in term,
     )
     return next((term for wanted in preferences for term in terms if wanted(term)), terms[0])
 
 
 def outcome_name(study: Any) -> str:
-    return study.outcome or getattr(study, "incomplete", None) or study.visits[-1].outcome
+    if study.outcome or getattr(study, "incomplete", None):
+        return study.outcome or study.incomplete
+    first, last = (study.visits[end].outcome for end in (0, -1))
+    return f"{first} to {last}" if first != last and _involves(study.target_model or "", "time") else last
 
 
-def _question(study: Any) -> str:
+def _question(findings: Findings, study: Any) -> str:
     outcome = outcome_name(study)
     if study.design == "point_treatment":
-        among = "" if study.population == "all" else f", among the {study.population}"
-        return f"What is the effect of {study.treatment} on {outcome}{among}?"
+        return f"What is the effect of {study.treatment} on {outcome}{among(findings, study)}?"
     if study.design == "missing_covariate":
         model = f"regression of {outcome}" if study.outcome else "solution of the estimating equations"
         return f"What would the {model} be, had {study.incomplete} never been missing?"
@@ -79,6 +94,11 @@ def _levels(findings: Findings, meaning: str) -> dict[str, str]:
     """For each level with this meaning, `column = level`, in the file's own words where it has any."""
     rows = findings.tables["coding"].query("meaning == @meaning")
     return {row.level: f"{row.column} = {row.level if pd.isna(row.label) else row.label}" for row in rows.itertuples()}
+
+
+def among(findings: Findings, study: Any) -> str:
+    """The population, unless it is everyone."""
+    return "".join(f" among the {study.population} ({own})" for own in _levels(findings, "population").values())
 
 
 def _arm(level: str, findings: Findings, study: Any) -> str:
@@ -105,7 +125,7 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
         size, bounds = value.lstrip("-"), f"difference {value}; "
         if findings.family == "binomial":
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
-        claim = f"T{quantity[1:]} is estimated to be {size} {direction} {first} than {second}"
+        claim = f"T{quantity[1:]} is estimated to be {size} {direction} {first} than {second}{among(findings, study)}"
     else:
         subject = quantity if row["term"] == "mean" else f"the coefficient of {row['term']}"
         claim, bounds = f"{subject[0].upper()}{subject[1:]} is estimated to be {value}", ""
@@ -119,19 +139,13 @@ def _reading(row: Any, findings: Findings, study: Any) -> str:
         return ""
     event = "".join(f" of {own}" for own in _levels(findings, "event").values())
     scale = {"binomial": f" It is on the scale of log odds{event}.", "poisson": " It is on the scale of log rates."}
-    names = set(findings.tables["columns"]["column"]) | {"cumulative", "time"}
-    own = [name for name in names if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", row["term"])]
     # The other levels of a category stand on their own.
-    others = [
-        term
-        for term in findings.estimates["term"].unique()
-        if re.sub(r"\[T\..*?\]", "", term) != re.sub(r"\[T\..*?\]", "", row["term"])
+    others = {_without_levels(term) for term in findings.estimates["term"] if "log_odds" not in term}
+    others.discard(_without_levels(row["term"]))
+    names = [
+        name for name in (*findings.tables["columns"]["column"], "cumulative", "time") if _involves(row["term"], name)
     ]
-    shared = sorted(
-        name
-        for name in own
-        if any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in others if "log_odds" not in term)
-    )
+    shared = [name for name in names if any(_involves(term, name) for term in others)]
     partial = f" Other terms also involve {shared[0]}, so read it together with them." if shared else ""
     return (scale.get(findings.family, "") if study.outcome or getattr(study, "visits", None) else "") + partial
 

@@ -10,7 +10,7 @@ from drflow import __version__
 from drflow.errors import count
 from drflow.estimators.table import of_design
 from drflow.findings import Findings
-from drflow.report.headline import Headline, outcome_name
+from drflow.report.headline import Headline, among, outcome_name
 from drflow.report.numbers import percent
 from drflow.study.scopes import MODELS, cross_fitted
 
@@ -19,6 +19,10 @@ _REGRESSIONS = {
     "binomial": "logistic",
     "poisson": "Poisson",
     "multinomial": "multinomial logistic",
+}
+_ERRORS = {
+    "influence_function": "the influence function",
+    "sandwich": "the sandwich variance of all the estimating equations, those of the working models included",
 }
 _GUARANTEES = {
     "either": ", which is consistent if either the propensity model or {second} correctly specified",
@@ -34,7 +38,7 @@ def methods(findings: Findings, study: Any, head: Headline) -> str:
         *_sample(findings, study),
         *_target(findings, study),
         *_estimators(study, head),
-        *_models(findings, study),
+        *_models(findings, study, head),
         *_inference(findings, study, head),
         *_checks(findings, study),
     ]
@@ -75,8 +79,7 @@ def _target(findings: Findings, study: Any) -> Iterator[str]:
     missing = ", and that missing outcomes were missing at random" if lost else ""
     if study.design.endswith("treatment"):
         if study.design == "point_treatment":
-            among = "" if study.population == "all" else f" among the {study.population}"
-            effect, given = f"the effect of {study.treatment} on {mean}{among}", "given the covariates"
+            effect, given = f"the effect of {study.treatment} on {mean}{among(findings, study)}", "given the covariates"
         else:
             effect = f"the effect on {mean} of " + (
                 "the course of treatment" if study.target_model else "treatment at every visit against none"
@@ -94,11 +97,15 @@ def _target(findings: Findings, study: Any) -> Iterator[str]:
         yield f"We estimated {target}{f' on {terms}' if study.outcome else ''}, assuming that {study.incomplete} was"
         yield "missing at random (Seaman and Vansteelandt, 2018)."
     elif study.design == "nonmonotone":
-        low, high = findings.estimates["gamma"].agg(["min", "max"])
-        values = f"from {low:g} to {high:g}" if low < high else f"{low:g}"
+        low, high = findings.estimates[["gamma", "gamma_reference"]].stack().agg(["min", "max"])
+        selections = dict.fromkeys(
+            each.selection or study.selection or "the outcome" for each in study.visits or [study]
+        )
+        unit = " or ".join(selections) + (", by visit" if len(selections) > 1 else "")
+        values = f"values from {low:g} to {high:g}" if low < high else f"{low:g}"
         yield f"We estimated {target}, allowing outcomes to be missing not at random (Vansteelandt et al., 2007). Given"
-        yield f"the observed past, the log odds ratio of being missing per unit of {study.selection or 'the outcome'},"
-        yield f"gamma, was set {'to values ' if low < high else 'to '}{values}."
+        yield f"the observed past, the log odds ratio of being missing per unit of {unit},"
+        yield f"gamma, was set to {values}{', for each arm apart' if study.group else ''}."
     elif study.design == "shadow":
         yield f"We estimated {target}, allowing the outcome to be missing not at random, with {study.shadow} as a"
         yield "shadow variable (Miao and Tchetgen Tchetgen, 2016). We assumed it to be associated with the outcome, but"
@@ -128,25 +135,19 @@ def _estimators(study: Any, head: Headline) -> Iterator[str]:
         yield f"For comparison we used {_and(rest, '; ' if len(rest) > 2 else ', ')}."
 
 
-def _models(findings: Findings, study: Any) -> Iterator[str]:
-    table = findings.tables["models"]
+def _models(findings: Findings, study: Any, head: Headline) -> Iterator[str]:
+    table, needs = findings.tables["models"], {of_design(study.design)[name].needs for name in head.rows["estimator"]}
     for kind, own in table.groupby(table["model"].map(lambda name: re.sub(" at visit .*", "", name)), sort=False):
-        last = own.iloc[-1]
-        method = (
-            f"a {_REGRESSIONS[last['family']]} regression on"
-            if pd.isna(last["learner"])
-            else f"fitted by {last['learner'].replace('_', ' ')} on"
-        )
-        if str(last["learner"]).startswith("column"):
-            yield f"The {kind}'s values were supplied with the data."
+        side = "propensity" if str(kind).startswith(("propensity", "response")) else "outcome"
+        # With a shadow variable, gamma draws on the models of both sides.
+        if not needs & {side, "either", "any"} and (study.design != "shadow" or needs == {"none"}):
             continue
-        apart = ", fitted separately in each arm" if last["strata"] > 1 else ""
-        if len(own) == 1:
-            yield f"The {kind} was {method} {_terms(last['formula'])}{apart}."
+        ways = list(dict.fromkeys(_way(row) for _, row in own.iterrows()))
+        if len(ways) > 1:
+            yield f"The {kind} differed between the visits; at the last it was {_way(own.iloc[-1])}."
         else:
-            same = "" if own["formula"].nunique() == 1 else "terms from the past (at the last visit, "
-            yield f"At each visit, the {kind} was {method} {same}{_terms(last['formula'])}{same and ')'}{apart}."
-    if candidates := getattr(study, "candidates", None):
+            yield f"{'At each visit, the' if len(own) > 1 else 'The'} {kind} was {ways[0]}."
+    if "any" in needs and (candidates := getattr(study, "candidates", None)):
         yield from (f"The candidate {key.replace('_', ' ')}s were: {'; '.join(own)}." for key, own in candidates if own)
     if any(cross_fitted(study, stage) for stage in MODELS):
         folds = f"{study.folds} folds" if isinstance(study.folds, int) else f"the folds given by {study.folds}"
@@ -159,23 +160,31 @@ def _models(findings: Findings, study: Any) -> Iterator[str]:
         yield f"Fitted probabilities were truncated at {study.truncate:g}."
 
 
-def _terms(formula: str) -> str:
-    return "an intercept alone" if formula == "1" else formula
+def _way(model: Any) -> str:
+    terms = "an intercept alone" if model["formula"] == "1" else model["formula"]
+    if pd.notna(model["learner"]):
+        supplied = model["learner"] == "column"
+        return (
+            f"supplied with the data ({terms})"
+            if supplied
+            else f"fitted by {model['learner'].replace('_', ' ')} on {terms}"
+        )
+    apart = ", fitted separately in each arm" if model["strata"] > 1 else ""
+    return f"a {_REGRESSIONS[model['family']]} regression on {terms}{apart}"
 
 
 def _inference(findings: Findings, study: Any, head: Headline) -> Iterator[str]:
     kinds, level = head.rows.set_index("estimator")["se_method"], percent(study.level)
     clustered = f", clustered by {study.cluster}" if study.cluster else ""
-    if (kinds == "influence_function").any():
-        yield f"Standard errors and {level} Wald intervals came from the influence function{clustered}."
-    elif (kinds == "sandwich").any():
-        yield f"Standard errors and {level} Wald intervals came from the sandwich variance of all the estimating"
-        yield f"equations, those of the working models included{clustered}."
+    used = {source: list(kinds.index[kinds == kind]) for kind, source in _ERRORS.items() if (kinds == kind).any()}
+    for source, names in used.items():
+        whose = f" of {_and(names)}" if len(used) > 1 else ""
+        yield f"Standard errors and {level} Wald intervals{whose} came from {source}{clustered}."
     if not study.bootstrap:
         return
     units = f"whole clusters of {study.cluster}" if study.cluster else "subjects"
-    learned = findings.tables["models"]["learner"].notna().any()
-    refitted = "with the learners' predictions held fixed" if learned else "refitting every model"
+    learned = any(cross_fitted(study, stage) for stage in MODELS)
+    refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
     resampled = list(kinds.index[kinds == "bootstrap"])
     use = f"; these gave the standard error and percentile interval of {_and(resampled)}" if resampled else ""
     yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."

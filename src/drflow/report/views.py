@@ -6,7 +6,7 @@ import pandas as pd
 
 from drflow.findings import Findings
 from drflow.report.headline import Headline, main_rows
-from drflow.report.numbers import rounded
+from drflow.report.numbers import cell, rounded
 from drflow.study.schema import Study
 from drflow.study.variants import variants_of
 
@@ -69,7 +69,18 @@ def robustness(findings: Findings, study: Study, head: Headline) -> pd.DataFrame
             f"{key}: {'not set' if value is None else _plain(value)}" for key, value in changes.items()
         )
         rows.append(main_rows(same if len(same) else own, variants[str(name)])[0].head(1).assign(changes=described))
-    return pd.concat(rows, ignore_index=True)
+    table = pd.concat(rows, ignore_index=True)
+    differs = [_differs(row, table.iloc[0]) for _, row in table.iterrows()]
+    return table.assign(
+        variant=[f"{name} ({own})" if own else name for name, own in zip(table["variant"], differs, strict=True)]
+    )
+
+
+def _differs(row: Any, main: Any) -> str:
+    """What a variant's headline is about, where that is not what the main one is about."""
+    places = [key for key in ("visit", "gamma", "gamma_reference") if pd.notna(row[key]) and row[key] != main[key]]
+    term = [row["term"]] if row["term"] != main["term"] else []
+    return ", ".join([*term, *(f"{key} {cell(row[key], 'visit')}" for key in places)])
 
 
 def _plain(value: Any) -> str:

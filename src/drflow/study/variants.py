@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from drflow.errors import InputError
 from drflow.study.schema import Study
@@ -19,17 +20,19 @@ def variants_of(study: Study) -> dict[str, Study]:
                 raise BadKey(f"{shared[0]!r} is the same for all variants. Remove it here.", (shared[0],))
             # A null takes a key back to its default, and validation would not notice a misspelt one.
             unknown = {key: "" for key in changes if key not in type(study).model_fields}
-            found[name] = variant = validate_as(type(study), own | changes | unknown)
-            if changes.get("covariates") is not None and _has_formulas(variant):
-                problem = "'covariates' changes nothing while both working models have formulas. Change those."
-                raise BadKey(problem, ("covariates",))
+            kept = {key: value for key, value in own.items() if key not in _implied(study, changes)}
+            found[name] = validate_as(type(study), kept | changes | unknown)
         except BadKey as error:
             raise BadKey(f"In the variant {name!r}: {error}", ("variants", name, *error.location)) from None
     return found
 
 
-def _has_formulas(study: Study) -> bool:
-    return isinstance(study.propensity_model, str) and isinstance(study.outcome_model, str)
+def _implied(study: Study, changes: dict[str, Any]) -> list[str]:
+    """The working models that are only the first of the candidates, and so must follow a change to those."""
+    candidates = getattr(study, "candidates", None)
+    if candidates is None or study.covariates is not None or not changes.keys() & {"candidates", "covariates"}:
+        return []
+    return [key for key, formulas in candidates if formulas[:1] == [getattr(study, key)]]
 
 
 @contextmanager

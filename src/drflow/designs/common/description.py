@@ -91,6 +91,8 @@ def _coding(table: Table, sample: Sample, study: Any) -> Iterator[dict[str, Any]
         (meaning, last.treatment, level)
         for meaning, level in zip(("untreated", "treated"), sample.course_levels, strict=False)
     ]
+    if sample.arms and (population := sample.arms.population(getattr(study, "population", "all"))) is not None:
+        levels.append(("population", sample.arms.column, sample.arms.labels[population]))
     for meaning, column, level in levels:
         yield {"meaning": meaning, "column": column, "level": level, "label": table.label_of(column, level)}
 

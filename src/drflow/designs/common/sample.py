@@ -28,6 +28,10 @@ class Levels:
     # The levels as numbers, if the column holds numbers.
     numbers: list[float] | None = None
 
+    def population(self, name: str) -> int | None:
+        """Of two levels, the reference is the untreated one."""
+        return {"all": None, "untreated": self.reference, "treated": 1 - self.reference}[name]
+
     def column_of(self, codes: Array) -> Column:
         if self.numbers is not None:
             return np.array(self.numbers)[codes]

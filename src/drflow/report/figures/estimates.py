@@ -21,7 +21,7 @@ def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, 
             axes.text(0.02, position, "no estimate", transform=axes.get_yaxis_transform(), color=GREY, va="center")
     if term.startswith("difference["):
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set_yticks(range(len(rows)), [short(label) for label in labels])
+    axes.set_yticks(range(len(rows)), [short(label, 55) for label in labels])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.set_xlabel(f"{short(term, 70)}, with its {percent(level)} interval")
 
@@ -51,7 +51,6 @@ def variants(rows: pd.DataFrame, head: Headline, study: Study) -> Picture | None
     if rows.empty:
         return None
     figure, (axes,) = panels(1, 0.3 * len(rows) + 0.5)
-    labels = [row.variant if row.term == head.term else f"{row.variant}: {row.term}" for row in rows.itertuples()]
-    intervals_plot(axes, rows, labels, head.term, study.level)
+    intervals_plot(axes, rows, list(rows["variant"]), head.term, study.level)
     axes.axvline(rows["estimate"].iloc[0], color=COLOURS[0], linewidth=0.8, linestyle=":")
     return Picture("variants", "The headline estimate under each variant. The table has the numbers.", figure)
