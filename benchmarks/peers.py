@@ -15,7 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from statsmodels.treatment.treatment_effects import TreatmentEffect
 
 import drflow
-from benchmarks.harness import Measure, in_turn, table
+from benchmarks.harness import Measure, in_turn, seconds, table
 
 
 def ours(frame: pd.DataFrame, names: list[str], **keys) -> np.ndarray:
@@ -57,7 +57,10 @@ def measures() -> Iterator[Measure]:
     for rows in (20_000, 200_000):
         frame, names = table(rows, 20)
         frame["fold"] = np.arange(rows) % 5
-        peers = [("cleverly, linear, no cross-fitting", with_cleverly, 1, 7), ("DoubleML, linear", with_doubleml, 1, 3)]
+        peers = [
+            ("cleverly, linear, no cross-fitting", with_cleverly, 1, 15),
+            ("DoubleML, linear", with_doubleml, 1, 3),
+        ]
         if rows == 20_000:
             peers += [
                 ("statsmodels `TreatmentEffect`", with_statsmodels, 100, 1),
@@ -65,8 +68,10 @@ def measures() -> Iterator[Measure]:
             ]
         own = partial(ours, frame, names)
         for name, peer, target, repeats in peers:
-            times = in_turn(own, own, partial(peer, frame, names), repeats=repeats)
-            yield Measure(f"AIPW with its sandwich, {rows:,} x 20", name, min(times[:2]), times[2], target)
+            theirs = partial(peer, frame, names)
+            # One run of a slow peer is long enough to even out the noise.
+            times = in_turn(own, theirs, repeats=repeats) if repeats > 1 else (seconds(own, 10), seconds(theirs, 1))
+            yield Measure(f"AIPW with its sandwich, {rows:,} x 20", name, *times, target)
 
     frame = frame.head(10_000)
     options = {"max_depth": 3, "early_stopping": False, "random_state": 1}
@@ -77,4 +82,6 @@ def measures() -> Iterator[Measure]:
         keys = {"outcome_model": outcome, "propensity_model": propensity, "folds": "fold", "truncate": 0.01}
         both = partial(ours, frame, names, **keys), partial(with_doubleml, frame, names, outcome, propensity)
         np.testing.assert_allclose(both[0](), both[1](), atol=1e-8)
-        yield Measure(f"Cross-fitted {kind}, 10,000 x 20", "DoubleML, same learners and folds", *in_turn(*both), 1)
+        yield Measure(
+            f"Cross-fitted {kind}, 10,000 x 20", "DoubleML, same learners and folds", *in_turn(*both, repeats=9), 1
+        )

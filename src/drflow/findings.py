@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from drflow.notes import CAUTION, Note, worst_first
+from drflow.tidy import Tables
 
 IN_VARIANT = "In the variant"
 
@@ -13,7 +14,7 @@ IN_VARIANT = "In the variant"
 @dataclass(frozen=True)
 class Findings:
     estimates: pd.DataFrame
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     notes: list[Note]
     family: str
 
@@ -39,7 +40,7 @@ class Findings:
             for name, own in variants.items()
             if own.estimates.equals(self.estimates)
         ]
-        return replace(self, tables=self.tables | {"variants": table}, notes=worst_first(self.notes + notes))
+        return replace(self, tables=self.tables + Tables.of({"variants": table}), notes=worst_first(self.notes + notes))
 
     @property
     def subjects(self) -> int:

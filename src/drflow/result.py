@@ -21,7 +21,7 @@ class Result:
     @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         """Tidy tables, by name."""
-        return self._findings.tables
+        return dict(self._findings.tables)
 
     @property
     def notes(self) -> list[str]:

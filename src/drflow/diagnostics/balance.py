@@ -1,11 +1,12 @@
 """Balance of the raw covariates, before and after weighting."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import listing
 from drflow.formulas.formula import Formula, spelled
@@ -13,6 +14,7 @@ from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
 from drflow.tables.columns import as_category
+from drflow.tidy import Tidy
 
 NOTABLE = 0.1
 
@@ -37,30 +39,40 @@ def raw_covariates(rows: Rows, formulas: Sequence[Formula], left_out: Sequence[s
     return covariates
 
 
-def moments(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Weighted means and variances, one for each row of `weights`, over the values that are known."""
-    known = np.isfinite(values)
-    centre = values[known.argmax()] if known.any() else 0.0
-    values = values - centre if known.all() else np.where(known, values - centre, 0.0)
-    mass = weights @ np.ones(len(values)) if known.all() else weights @ known
-    mean = weights @ values / mass
-    return mean + centre, np.maximum(weights @ (values * values) / mass - mean**2, 0.0)
+def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[Array, Array]:
+    """Weighted means and variances, one for each row of `weights`, over the values that are known.
+
+    `mass` may give the sums of those rows.
+    """
+    with np.errstate(invalid="ignore"):
+        shifted, mass = values - values[0], weights.sum(axis=1) if mass is None else mass
+    if np.isfinite(shifted.sum()):
+        centre = values[0]
+    else:
+        known = np.isfinite(values)
+        centre = values[known.argmax()] if known.any() else 0.0
+        shifted, mass = np.where(known, values - centre, 0.0), weights @ known
+    mean = weights @ shifted / mass
+    return mean + centre, np.maximum(weights @ np.square(shifted, out=shifted) / mass - mean**2, 0.0)
 
 
 def balance(
     followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
 ) -> Diagnostics:
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for index, columns in enumerate(covariates):
         for comparison, weights in _comparisons(followed, cohorts, index):
+            mass = weights.sum(axis=1)
             for name, values in columns.items():
-                before, after = _differences(values, weights) if dose is None else _correlations(values, dose, weights)
+                before, after = (
+                    _differences(values, weights, mass) if dose is None else _correlations(values, dose, weights)
+                )
                 where = {"visit": followed.visits[index], "comparison": comparison if dose is None else "correlation"}
                 if np.isfinite(before):
                     rows.append(where | {"covariate": name, "before": before, "after": after})
-    table = tidy(rows, ["comparison", "covariate", "before", "after"])
-    off = table.loc[table["after"].abs() > NOTABLE, "covariate"].unique()
+    table = Tidy(rows, ["comparison", "covariate", "before", "after"])
+    off = list(dict.fromkeys(row["covariate"] for row in rows if abs(row["after"]) > NOTABLE))
     measure = "a standardised difference" if dose is None else "a correlation with the dose"
     text = f"Weighting leaves {measure} above {NOTABLE} in {listing(off)}. Consider more terms in the propensity model."
     return Diagnostics({"balance": table}, [Note(text, CAUTION)] if len(off) else [])
@@ -84,8 +96,8 @@ def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> I
         yield label, np.array([own, rows, *weighted]) * followed.units.weights
 
 
-def _differences(values: Array, weights: Array) -> Array:
-    mean, variance = moments(values, weights)
+def _differences(values: Array, weights: Array, mass: Array) -> Array:
+    mean, variance = moments(values, weights, mass)
     return (mean[::2] - mean[1::2]) / np.sqrt(variance[:2].mean())
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import NoSolution
 from drflow.nuisance.gates.multinomial import MultiTreatment
@@ -14,43 +14,49 @@ from drflow.nuisance.learning.learned import Learned
 from drflow.nuisance.regression import Fit, WorkingModel
 from drflow.numerics import Array
 from drflow.sequential.recursion import chains
+from drflow.tidy import Tidy
 
+# A stratum's coefficients, and the row that describes its fit.
+_Part = tuple[list[dict[str, Any]], list[Any]]
 FIT_COLUMNS = ["model", "among", "family", "rows", "coefficients", "explained_share"]
 
 
 def working_model_tables(followed: Followed) -> Diagnostics:
     """Over several steps, the outcome models are those that lead back from the last outcome."""
-    batch, problem, found = followed.batch, followed.problem, Diagnostics()
+    batch, problem = followed.batch, followed.problem
+    found: list[_Part] = []
     regressions = []
     with contextlib.suppress(NoSolution):
         regressions = [own for own, _ in chains(batch, problem, lambda step: step.ordinary_fit().prediction)[-1][1]]
     for index, step in enumerate(problem.steps):
         for gate in step.gates:
             if isinstance(gate.model, WorkingModel) and isinstance(gate, MultiTreatment):
-                found += _multinomial(gate, followed)
+                found.append(_multinomial(gate, followed))
             elif isinstance(gate.model, WorkingModel):
-                found += fitted_model(gate.model.refit(batch), gate.model.own_response, followed.units.weights)
+                found += _parts(gate.model.refit(batch), gate.model.own_response, followed.units.weights)
         if regressions and isinstance(fit := regressions[index].ordinary_fit(), Fit):
-            found += fitted_model(fit, np.ravel(regressions[index].response), followed.units.weights)
-    return found
+            found += _parts(fit, np.ravel(regressions[index].response), followed.units.weights)
+    return _tables(found)
 
 
 def fitted_model(fit: Fit, response: Array, weights: Array) -> Diagnostics:
-    model, fits = fit.model, []
-    coefficients: list[dict[str, Any]] = []
+    return _tables(list(_parts(fit, response, weights)))
+
+
+def _parts(fit: Fit, response: Array, weights: Array) -> Iterator[_Part]:
+    model = fit.model
     for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
         if not len(part.rows):
             continue
-        coefficients += _coefficients(model, part.label, part.transform @ own[0], part.transform)
         y, shares = response[part.rows], weights[part.rows] / weights[part.rows].sum()
         mean = model.family.mean(basis.columns @ own[0])
         left, whole = (shares @ _deviance(model.family_name, y, each) for each in (mean, np.asarray(shares @ y)))
         explained = 1 - left / whole if np.ptp(y) > 0 else np.nan
-        fits.append([model.name, part.label or None, model.family_name, len(y), basis.size, explained])
-    return _tables(coefficients, fits)
+        coefficients = list(_coefficients(model, part.label, part.transform @ own[0], part.transform))
+        yield coefficients, [model.name, part.label or None, model.family_name, len(y), basis.size, explained]
 
 
-def _multinomial(gate: MultiTreatment, followed: Followed) -> Diagnostics:
+def _multinomial(gate: MultiTreatment, followed: Followed) -> _Part:
     model, weights = gate.model, followed.units.weights
     transform = model.parts[0].transform
     rows = [
@@ -58,13 +64,19 @@ def _multinomial(gate: MultiTreatment, followed: Followed) -> Diagnostics:
     ]
     shares = np.bincount(gate.codes, weights) / weights.sum()
     left, whole = (weights @ np.log(own) for own in (gate.probability(followed.batch).taken[0], shares[gate.codes]))
-    size = transform.shape[1] * (gate.levels - 1)
-    return _tables(rows, [[model.name, None, "multinomial", len(weights), size, 1 - left / whole]])
+    return rows, [
+        model.name,
+        None,
+        "multinomial",
+        len(weights),
+        transform.shape[1] * (gate.levels - 1),
+        1 - left / whole,
+    ]
 
 
 def _coefficients(model: WorkingModel, among: str, values: Array, transform: Array) -> Iterator[dict[str, Any]]:
     """A column that the fit leaves out has no coefficient."""
-    for name, value, used in zip(model.columns, values, map(np.any, transform), strict=True):
+    for name, value, used in zip(model.columns, values, np.abs(transform).sum(axis=1) > 0, strict=True):
         yield {"model": model.name, "among": among or None, "term": name, "coefficient": value if used else np.nan}
 
 
@@ -78,11 +90,14 @@ def _deviance(family: str, y: Array, mean: Array) -> Array:
     return divergence(y, mean) + (divergence(1 - y, 1 - mean) if family == "binomial" else mean - y)
 
 
-def _tables(coefficients: list[dict[str, Any]], fits: list[list[Any]]) -> Diagnostics:
-    if not fits:
+def _tables(parts: list[_Part]) -> Diagnostics:
+    if not parts:
         return Diagnostics()
-    described = tidy([dict(zip(FIT_COLUMNS, row, strict=True)) for row in fits], FIT_COLUMNS)
-    return Diagnostics({"coefficients": tidy(coefficients, list(coefficients[0])), "model_fit": described})
+    coefficients = Tidy(
+        [row for rows, _ in parts for row in rows], ["model", "among", "term", "coefficient"], text=["among"]
+    )
+    fits = Tidy([dict(zip(FIT_COLUMNS, row, strict=True)) for _, row in parts], FIT_COLUMNS, text=["among"])
+    return Diagnostics({"coefficients": coefficients, "model_fit": fits})
 
 
 def described(models: Sequence[WorkingModel | Learned]) -> Diagnostics:
@@ -93,6 +108,4 @@ def described(models: Sequence[WorkingModel | Learned]) -> Diagnostics:
         for model in models
         if isinstance(model, Learned) or any(len(part.rows) for part in model.parts)
     ]
-    return Diagnostics(
-        {"models": tidy(rows, ["model", "family", "learner", "strata", "formula"]).astype({"learner": "str"})}
-    )
+    return Diagnostics({"models": Tidy(rows, ["model", "family", "learner", "strata", "formula"], text=["learner"])})

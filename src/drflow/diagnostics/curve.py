@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
+from drflow.tidy import Tidy
 
 
 @dataclass(frozen=True)
@@ -31,4 +32,4 @@ class Curve:
                 rows.append(
                     {"estimator": estimate.estimator, "dose": dose, "estimate": shares @ mean, "std_error": error}
                 )
-        return Diagnostics({"dose_response": tidy(rows, ["estimator", "dose", "estimate", "std_error"])})
+        return Diagnostics({"dose_response": Tidy(rows, ["estimator", "dose", "estimate", "std_error"])})

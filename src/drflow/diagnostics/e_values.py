@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.intervals import Row
+from drflow.tidy import Tidy
 
 # A difference of d standard deviations is about a risk ratio of exp(0.91 d).
 LOG_RATIO_PER_SD = 0.91
@@ -29,4 +30,4 @@ def e_values(estimates: Sequence[Row], family: str, spread: float) -> Diagnostic
         nearest = math.nan if math.isnan(low) else min(max(1.0, low), high)
         found = {"risk_ratio": ratio, "e_value": e_value(ratio), "e_value_of_interval": e_value(nearest)}
         rows.append({"estimator": row["estimator"], "term": row["term"]} | found)
-    return Diagnostics({"e_values": tidy(rows, list(rows[0]))} if rows else {})
+    return Diagnostics({"e_values": Tidy(rows, list(rows[0]))} if rows else {})

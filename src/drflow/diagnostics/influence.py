@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.resampling import Units
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 SHOWN = 5
 COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "row", "change", "in_std_errors"]
@@ -30,4 +31,4 @@ def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows:
             | {"term": term.name, "row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}
             for at in sorted(largest, key=lambda at: -abs(change[at]))
         ]
-    return Diagnostics({"influential_rows": tidy(found, COLUMNS)})
+    return Diagnostics({"influential_rows": Tidy(found, COLUMNS)})

@@ -6,11 +6,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import critical_value, estimate_rows, two_sided_p
 from drflow.inference.resampling import Units
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 COLUMNS = ["other_visit", "gamma", "gamma_reference", "estimator", "term", "covariance"]
 
@@ -29,7 +30,7 @@ def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -
             product(visits, visits), units.covariance(np.array(influence)).flat, strict=True
         ):
             rows.append(shared | {"visit": visit, "other_visit": other, "term": term.name, "covariance": value})
-    return Diagnostics({"visit_covariance": tidy(rows, COLUMNS)})
+    return Diagnostics({"visit_covariance": Tidy(rows, COLUMNS)})
 
 
 def simultaneous_bands(estimates: Sequence[Estimate], covariances: pd.DataFrame, level: float) -> Diagnostics:
@@ -50,7 +51,7 @@ def simultaneous_bands(estimates: Sequence[Estimate], covariances: pd.DataFrame,
             row = estimate_rows(each, None, 1 - two_sided_p(critical))[position]
             rows.append(row | {"critical_value": critical})
     columns = ["gamma", "gamma_reference", "estimator", "term", "estimate", "conf_low", "conf_high", "critical_value"]
-    return Diagnostics({"simultaneous_bands": tidy(rows, columns)} if rows else {})
+    return Diagnostics({"simultaneous_bands": Tidy(rows, columns)} if rows else {})
 
 
 def largest_deviation(covariance: Array, level: float) -> float:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.learning.learned import Learned
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 GROUPS = 10
 
@@ -56,7 +57,7 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
     if not losses:
         return Diagnostics(notes=notes)
     return Diagnostics(
-        {"learners": tidy(losses, list(losses[0])), "calibration": tidy(calibration, list(calibration[0]))}, notes
+        {"learners": Tidy(losses, list(losses[0])), "calibration": Tidy(calibration, list(calibration[0]))}, notes
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import InputError, count
 from drflow.notes import CAUTION, INFO, SERIOUS, Note
@@ -14,6 +14,7 @@ from drflow.nuisance.gates.gate import NO_SUPPORT, Gate, Weighting
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.regression import WorkingModel
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 BINS = 40
 SMALL = 0.01
@@ -36,9 +37,9 @@ def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
                 )
                 text = f"'truncate' changed {count(changed, 'row')} in the {gate.model.name}.{effect}"
                 notes.append(Note(text, CAUTION if changed else INFO))
-    tables = {"overlap": tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}
+    tables = {"overlap": Tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}
     return Diagnostics(
-        tables | ({"truncation": tidy(floors, ["model", "floor", "rows_changed"])} if floors else {}), notes
+        tables | ({"truncation": Tidy(floors, ["model", "floor", "rows_changed"])} if floors else {}), notes
     )
 
 
@@ -59,7 +60,7 @@ def _histograms(followed: Followed, index: int, gate: Gate, options: Sequence[st
         for group, rows in groups.items():
             subjects = None if followed.units.counts is None else followed.units.counts[rows]
             for low, high, number in zip(
-                edges, edges[1:], np.histogram(values[rows], edges, weights=subjects)[0], strict=False
+                edges, edges[1:], np.histogram(values[rows], BINS, (0, edges[-1]), weights=subjects)[0], strict=False
             ):
                 yield {"quantity": quantity, "group": group, "low": low, "high": high, "count": int(number)}
 
@@ -67,7 +68,7 @@ def _histograms(followed: Followed, index: int, gate: Gate, options: Sequence[st
 def _needed(followed: Followed, index: int, option: int) -> Array:
     """The rows whose outcome under an option is part of the target."""
     columns = followed.problem.endpoints[-1].instruments[index].options[option]
-    return followed.problem.steps[index].at_risk & columns.any(axis=1)
+    return followed.problem.steps[index].at_risk & (np.abs(columns) @ np.ones(columns.shape[1]) > 0)
 
 
 def _floored(followed: Followed, index: int, gate: Gate) -> int:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 BINS = 30
 COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "low", "high", "count"]
@@ -33,4 +34,4 @@ def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostic
             ]
             where = estimate.estimand.place | {"estimator": estimate.estimator, "term": term.name}
             rows += [where | {"low": low, "high": high, "count": int(number)} for low, high, number in bins]
-    return Diagnostics({"bootstrap_distribution": tidy(rows, COLUMNS)} if rows else {})
+    return Diagnostics({"bootstrap_distribution": Tidy(rows, COLUMNS)} if rows else {})

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.weights import effective_size
 from drflow.errors import NoSolution
 from drflow.estimators.nonmonotone.multiply_robust import pseudo_outcome
 from drflow.inference.resampling import Batch, Units
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 from drflow.tilting.sensitivity import Sensitivity
 
 Groups = Sequence[tuple[str, Array]]
@@ -28,7 +29,7 @@ def patterns(seen: Sequence[Array], groups: Groups, subjects: Array) -> Diagnost
         for pattern, number in zip(distinct, np.bincount(which[members], subjects[members], len(distinct)), strict=True)
         if number
     ]
-    table = tidy(sorted(rows, key=lambda row: -row["subjects"]), ["arm", "pattern", "subjects"])
+    table = Tidy(sorted(rows, key=lambda row: -row["subjects"]), ["arm", "pattern", "subjects"])
     return Diagnostics({"patterns": table})
 
 
@@ -114,4 +115,4 @@ def _tipping(estimates: pd.DataFrame) -> Diagnostics:
                 where = {"visit": None if pd.isna(visit) else visit, "term": term, "gamma_reference": reference}
                 found.append(where | {"gamma": crossing, "interval_below_it": sides[0], "interval_above_it": sides[1]})
     columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it"]
-    return Diagnostics({"tipping_points": tidy(found, columns)})
+    return Diagnostics({"tipping_points": Tidy(found, columns)})

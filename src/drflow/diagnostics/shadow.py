@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.errors import count
 from drflow.estimators.at_random.aipw import aipw
 from drflow.estimators.shadow import extended_outcome, extended_weights
@@ -15,6 +15,7 @@ from drflow.inference.intervals import estimate_rows
 from drflow.inference.resampling import Batch, Units
 from drflow.notes import CAUTION, SERIOUS, Note
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 from drflow.tilting.shadow import SCAN, Shadow, ShadowFit
 
 WEAK = 10
@@ -22,7 +23,7 @@ WEAK = 10
 
 def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name: str) -> Diagnostics:
     equation = [{"gamma": at / problem.spread, "value": value} for at, value in zip(SCAN, problem.profile, strict=True)]
-    found = Diagnostics({"gamma_equation": tidy(equation, ["gamma", "value"])})
+    found = Diagnostics({"gamma_equation": Tidy(equation, ["gamma", "value"])})
     found += _strength(problem, units, name) + _roots(problem) + _tests(problem, units)
     at_zero = estimate("aipw", aipw, at_random, units, sandwich=True)
     rows = estimate_rows(at_zero, None, level=0.95)
@@ -32,7 +33,7 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name
         "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
     )
-    return found + Diagnostics({"missing_at_random": tidy(rows, ["term", "estimate", "std_error"])}, [assumptions])
+    return found + Diagnostics({"missing_at_random": Tidy(rows, ["term", "estimate", "std_error"])}, [assumptions])
 
 
 def _strength(problem: Shadow, units: Units, name: str) -> Diagnostics:
@@ -50,7 +51,7 @@ def _strength(problem: Shadow, units: Units, name: str) -> Diagnostics:
         "variable often gives a root. Back this up with the design 'nonmonotone'.",
         SERIOUS if abs(value / error) < WEAK / 2 else CAUTION,
     )
-    return Diagnostics({"shadow_strength": tidy([row], list(row))}, [] if abs(value / error) >= WEAK else [weak])
+    return Diagnostics({"shadow_strength": Tidy([row], list(row))}, [] if abs(value / error) >= WEAK else [weak])
 
 
 def _roots(problem: Shadow) -> Diagnostics:
@@ -73,7 +74,7 @@ def _roots(problem: Shadow) -> Diagnostics:
         notes.append(
             Note(f"{text} The estimates use the one nearest to zero; the table of roots has the others.", SERIOUS)
         )
-    return Diagnostics({"roots": tidy(rows, ["root", *names])}, notes)
+    return Diagnostics({"roots": Tidy(rows, ["root", *names])}, notes)
 
 
 def _tests(problem: Shadow, units: Units) -> Diagnostics:
@@ -94,7 +95,7 @@ def _tests(problem: Shadow, units: Units) -> Diagnostics:
                 )
             )
     columns = ["model", "parameter", "chi_square", "df", "p_value", "note"]
-    return Diagnostics({"specification_tests": tidy(rows, columns)}, notes)
+    return Diagnostics({"specification_tests": Tidy(rows, columns)}, notes)
 
 
 def _wald(found: Estimate) -> dict[str, Any]:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import two_sided_p
 from drflow.inference.terms import RATIOS
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "statistic", "p_value", "note"]
 
@@ -43,7 +44,7 @@ def specification_tests(runs: Sequence[tuple[Estimate, Array]], robust: str, riv
             text = f"{robust} and {rival} differ by more than chance explains (p = {min(p_values):.2g})"
             notes.append(Note(f"The {model} looks wrong: {text}. Revise it, and do not rely on {rival}.", CAUTION))
         rows += own
-    return Diagnostics({"specification_tests": tidy(rows, COLUMNS)}, notes)
+    return Diagnostics({"specification_tests": Tidy(rows, COLUMNS)}, notes)
 
 
 def _test(difference: float, first: Array, second: Array) -> dict[str, float | str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import count
 from drflow.notes import CAUTION, SERIOUS, Note
 from drflow.numerics import Array
+from drflow.tidy import Tidy
 
 COLUMNS = ["arm", "at_risk", "subjects", "effective_size", "mean_weight", "largest_weight", "largest_share"]
 FEW = 10
@@ -40,4 +41,4 @@ def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics
                     SERIOUS if size < FEW else CAUTION,
                 )
         notes += [warning] if warning else []
-    return Diagnostics({"weights": tidy(rows, COLUMNS)}, notes)
+    return Diagnostics({"weights": Tidy(rows, COLUMNS)}, notes)

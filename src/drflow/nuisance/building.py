@@ -83,6 +83,4 @@ def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingMo
             curvature = shares * model.family.slope(model.family.mean(own @ basis.columns.T))
             if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
                 parts[-1] = replace(parts[-1], information=information)
-    stored = replace(model, parts=parts, response=response)
-    stored.__dict__["bases"] = model.bases
-    return stored
+    return model.changed(parts=parts, response=response)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +81,12 @@ class WorkingModel:
             own.matrix is self.taken.matrix and isinstance(own.strata, int) and own.strata == option
             for option, own in enumerate(self.options)
         )
+
+    def changed(self, **fields: Any) -> "WorkingModel":
+        """A copy that keeps the bases, which are slow to build. The design and the strata must stay as they are."""
+        copy = replace(self, **fields)
+        copy.__dict__["bases"] = self.bases
+        return copy
 
     def setting(self, option: int | None) -> Setting:
         return self.taken if option is None else self.options[option]

@@ -98,7 +98,10 @@ def triangle(matrix: Array, rows: Array | None = None) -> Array:
         with np.errstate(all="ignore"):
             gram: Any = sum(block.T @ block for block in blocks())
         lengths = np.sqrt(np.diag(gram))
-        if 1e-100 < lengths.min() <= lengths.max() < 1e100 and np.linalg.cond(gram / np.outer(lengths, lengths)) < 1e4:
+        if (
+            1e-100 < lengths.min() <= lengths.max() < 1e100
+            and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > 1e-3
+        ):
             return np.linalg.cholesky(gram / size).T
     factor: Any = np.zeros((0, matrix.shape[1]))
     for block in blocks():
@@ -111,6 +114,9 @@ def orthonormalise(factor: Array) -> tuple[Array, list[int]]:
 
     `factor` is `triangle(X)`.
     """
+    if factor.shape[0] == factor.shape[1] and (np.abs(np.diag(factor)) > 1e-3 * np.linalg.norm(factor, axis=0)).all():
+        # The usual case: no column comes close to the earlier ones.
+        return np.linalg.inv(np.triu(factor) * np.sign(np.diag(factor))[:, None]), []
     kept: list[int] = []
     aliased: list[int] = []
     directions = np.zeros((len(factor), 0))

@@ -19,7 +19,7 @@ MAX_STEPS = 25
 # These first steps use single precision, which is twice as fast. The later ones correct its error.
 ROUGH_STEPS = 3
 # The error left in the predictor; for a linear model, in residual standard deviations.
-TOLERANCE = 1e-9
+TOLERANCE = 1e-11
 # Beyond this the fit is close to separated, and resamples differ too much from it.
 LARGEST_CONDITION = 1e4
 # Numbers in a block of rows, for all its replicates: it stays in the processor's cache.

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from drflow.stages.store import FORMAT
+from drflow.tidy import Tidy
 
 
 def save(content: Any, path: Path) -> None:
@@ -55,6 +56,8 @@ class _Encoder:
             return {"tuple": self.encode(list(item))}
         if isinstance(item, dict):
             return {"dict": [self.encode([key, value]) for key, value in item.items()]}
+        if isinstance(item, Tidy):
+            item = item.frame()
         if isinstance(item, pd.DataFrame):
             return {"frame": [[name, str(item[name].dtype), self.encode(item[name].tolist())] for name in item]}
         if id(item) in self.seen:

@@ -58,6 +58,8 @@ def typed(series: pd.Series) -> Column:
     """Any pandas column as numbers or categories. The series is not changed."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         return _labelled(series.cat.codes.to_numpy(), list(series.cat.categories), sort=False)
+    if series.dtype == np.float64:
+        return np.ascontiguousarray(series.to_numpy())
     if pd.api.types.is_timedelta64_dtype(series):
         series = series / pd.Timedelta(days=1)
     kind = pd.api.types.infer_dtype(series, skipna=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from drflow.designs import design_named
 from drflow.designs.common.sample import Sample
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import moments, raw_covariates
 from drflow.formulas.formula import Formula, spelled
 from drflow.formulas.vocabulary import Reference
@@ -17,7 +17,9 @@ from drflow.numerics import Array
 from drflow.study.schema import RepeatedOutcomes
 from drflow.tables.columns import is_missing, label
 from drflow.tables.table import Table
+from drflow.tidy import Tidy
 
+_CODING = ["meaning", "column", "level", "label"]
 _ROLES = ("outcome", "treatment", "group", "shadow", "incomplete")
 
 
@@ -50,15 +52,17 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
     flow = [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)]
     treated = study.design.endswith("treatment") or sample.arms
     covariates = dict(_labelled(table, raw_covariates(models[0][1], formulas[:2], roles if treated else ())))
-    tables = {
-        "sample": pd.DataFrame(flow, columns=["step", "number"]),
-        "columns": tidy(columns, list(columns[0])),
-        "baseline": tidy(
+    tables: dict[str, Any] = {
+        "sample": Tidy([{"step": step, "number": number} for step, number in flow], ["step", "number"]),
+        "columns": Tidy(columns, list(columns[0])),
+        "baseline": Tidy(
             list(_baseline(covariates, _groups(table, sample, study), sample)),
             ["covariate", "group", "subjects", "mean", "sd", "binary"],
         ),
-        "coding": tidy(list(_coding(table, sample, study)), ["meaning", "column", "level", "label"]).astype("str"),
-        "reading": pd.DataFrame({"decision": reading.decisions + reading.warnings}, dtype="str"),
+        "coding": Tidy(list(_coding(table, sample, study)), _CODING, text=_CODING),
+        "reading": Tidy(
+            [{"decision": own} for own in reading.decisions + reading.warnings], ["decision"], ["decision"]
+        ),
     }
     if len(sample.visits) == len(sample.seen) > 1:
         seen = [int(sample.units.subjects[own].sum()) for own in sample.seen]
@@ -132,9 +136,10 @@ def _baseline(
 ) -> Iterator[dict[str, Any]]:
     members = np.array([own for _, own in groups])
     sizes, weights = members @ sample.units.subjects, members * sample.units.weights
+    mass = weights.sum(axis=1)
     for name, values in covariates.items():
-        binary = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
-        for (group, _), size, mean, variance in zip(groups, sizes, *moments(values, weights), strict=True):
+        binary = all(((own == 0) | (own == 1) | np.isnan(own)).all() for own in (values[:20], values))
+        for (group, _), size, mean, variance in zip(groups, sizes, *moments(values, weights, mass), strict=True):
             yield {
                 "covariate": name,
                 "group": group,

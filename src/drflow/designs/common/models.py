@@ -17,21 +17,24 @@ from drflow.nuisance.gates.gate import Gate
 from drflow.nuisance.gates.multinomial import LearnedLevels, MultiTreatment
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.matrix import Matrices, Rows
-from drflow.nuisance.regression import Fit, Strata, WorkingModel
+from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.numerics import Array
+
+# The log odds of a risk within 1e-9 of 0 or 1.
+CERTAIN = 20.7
 
 
 def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> WorkingModel:
     model = fitted_to(model, outcome, sample.units.weights)
     notes = list(model.notes)
-    with np.errstate(all="ignore"):
-        fitted = Fit(model, [part.coefficients[None] for part in model.parts]).prediction.taken[0]  # type: ignore[index]
-    for part in model.parts:
-        where, own = f" among {part.label}" if part.label else "", fitted[part.rows]
+    for part, basis in zip(model.parts, model.bases, strict=True):
+        where = f" among {part.label}" if part.label else ""
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
             text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
             notes.append(Note(f"{text} Do not rely on the intervals there.", CAUTION))
-        elif model.family_name == "binomial" and (extreme := int((np.minimum(own, 1 - own) < 1e-9).sum())):
+        elif model.family_name == "binomial" and (
+            extreme := int((np.abs(basis.columns @ part.coefficients) > CERTAIN).sum())
+        ):
             notes.append(
                 Note(
                     f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
@@ -39,7 +42,7 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
                     CAUTION,
                 )
             )
-    return replace(model, notes=notes)
+    return model.changed(notes=notes)
 
 
 def fit_regression(

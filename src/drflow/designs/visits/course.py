@@ -9,7 +9,7 @@ from drflow.designs.common.sample import Levels, Sample
 from drflow.designs.common.specification import Settings
 from drflow.designs.visits import follow_up
 from drflow.designs.visits.panel import Panel
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.errors import InputError, count
 from drflow.formulas.formula import Formula, spelled, sum_of
 from drflow.formulas.vocabulary import Reference
@@ -17,6 +17,7 @@ from drflow.notes import CAUTION, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
 from drflow.tables.columns import is_missing
+from drflow.tidy import Tidy
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Course:
             text = f"{count(lost_in_all, 'subject')} left before the outcome. They stay in the analysis, and are taken"
             advice = "Make sure that 'response_model' holds what predicts both leaving and the outcome."
             notes.append(Note(f"{text} to have left at random given their past. {advice}", CAUTION))
-        return Diagnostics({"regime_support": tidy(rows, list(rows[0])[1:])}, notes)
+        return Diagnostics({"regime_support": Tidy(rows, list(rows[0])[1:])}, notes)
 
 
 def _outcome(panel: Panel) -> str:

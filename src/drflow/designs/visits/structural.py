@@ -8,7 +8,7 @@ from drflow.designs.common.sample import Sample
 from drflow.designs.common.targets import stacked_designs
 from drflow.designs.visits.course import Course
 from drflow.designs.visits.regimes import Regimes, always_and_never
-from drflow.diagnostics import Diagnostics, tidy
+from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
 from drflow.errors import InputError
 from drflow.formulas.formula import Formula, explained, parse_formula, spelled, sum_of
@@ -21,6 +21,7 @@ from drflow.numerics import Array
 from drflow.numerics.losses import FAMILIES
 from drflow.sequential.problem import Problem, Step
 from drflow.study import limits
+from drflow.tidy import Tidy
 
 CUMULATIVE = Reference("cumulative")
 Target = tuple[Problem, list[Cohort], Diagnostics]
@@ -108,4 +109,4 @@ def structural_model(course: Course, steps: Sequence[Step], outcome: Array, samp
         "of that treatment, given the treatment before. If the model is not exact, its coefficients depend on these "
         "weights, which are held fixed."
     )
-    return problem, cohorts, Diagnostics({"regime_weights": tidy(rows, list(rows[0]))}, [note])
+    return problem, cohorts, Diagnostics({"regime_weights": Tidy(rows, list(rows[0]))}, [note])
