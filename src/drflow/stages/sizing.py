@@ -29,7 +29,7 @@ class Division:
         if self.size:
             return self.size
         work = replicates * seconds_each
-        shards = work / 120 if self.on_cluster else max(work / 60, min(work / 2, self.cores))
+        shards = work / 120 if self.on_cluster else max(work / 60, min(work / 1.5, self.cores))
         return max(math.ceil(replicates / min(max(int(shards), 1), MOST_SHARDS)), 1)
 
 
