@@ -1,4 +1,4 @@
-"""Runs one study: `snakemake --cores 2 [--config study=STUDY.yaml]`. `drflow run` starts this same workflow."""
+# Runs one study: `snakemake --cores 2 [--config study=STUDY.yaml]`. `drflow run` starts this same workflow.
 
 import sys
 

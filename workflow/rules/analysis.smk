@@ -1,4 +1,4 @@
-"""The stages of an analysis. A file's name is its key, and the plan says which keys feed which."""
+# The stages of an analysis. A file's name is its key, and the plan says which keys feed which.
 
 
 wildcard_constraints:

@@ -1,4 +1,4 @@
-"""The stages of a simulation study."""
+# The stages of a simulation study.
 
 
 rule simulate:
