@@ -68,6 +68,7 @@ def test_a_record_of_the_first_format_opens(tmp_path, monkeypatch, capsys):
         (lambda data: data.assign(z=data.z.mask(data.index < 9, 1 - data.z))[1:],
          ["1 row removed", "columns altered: 'z' (8 cells)"]),
         (lambda data: data.assign(x=np.roll(data.x, 1)), ["columns altered: 'x' (50 cells)"]),
+        (lambda data: data.assign(raw=[b"\xff"] * 50, lists=[[1]] * 50), ["columns added: 'raw', 'lists'"]),
         (lambda data: data.rename(columns={"x": "w"}), ["columns added: 'w'", "columns removed: 'x'"]),
     ],
 )  # fmt: skip

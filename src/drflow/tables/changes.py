@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
@@ -23,9 +24,13 @@ class Hashed:
     file: pq.ParquetFile
 
     def __getitem__(self, name: str) -> Hashes:
-        column = self.file.read([name]).column(0).to_pandas()
-        # One gap turns a column of whole numbers into floats, which is no change to the other cells.
-        column = column.astype(float) if pd.api.types.is_numeric_dtype(column) else column.astype("str")
+        cells = self.file.read([name]).column(name)
+        try:
+            # One gap turns a column of whole numbers into floats, which is no change to the other cells.
+            numbers = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+            column = cells.cast(pa.float64() if numbers else pa.large_string(), safe=not numbers).to_pandas()
+        except pa.ArrowException:
+            column = pd.Series(map(repr, cells.to_pylist()))
         return pd.util.hash_pandas_object(column, index=False).to_numpy()
 
     def rows(self, names: list[str]) -> Hashes:
