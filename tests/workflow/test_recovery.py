@@ -39,7 +39,7 @@ def test_after_kill_9_in_each_stage_the_same_command_finishes(finished, empty):
         logs = "publish.log" if done == 10 else "*/*.log"
         while len(list(store.glob(logs))) <= done % 10:
             assert process.poll() is None, process.stderr.read()
-            time.sleep(0.01)
+            time.sleep(0.04)
         time.sleep(0.0 if done == 10 else 0.3)
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
