@@ -221,3 +221,9 @@ def test_visits_sort_by_time(labels):
 def test_an_uncertain_order_of_visits_names_the_key_that_settles_it(labels):
     with pytest.raises(drflow.InputError, match="'categorical"):
         visits_in_order(labels)
+
+
+def test_a_stray_byte_in_utf_8_is_named(tmp_path):
+    (tmp_path / "towns.csv").write_bytes("town,y\nKöln,1\nKöln,2\n".encode() + "Köln,3\n".encode("cp1252"))
+    with pytest.raises(drflow.InputError, match="mostly UTF-8, but line 4 is not"):
+        drflow.read_table(tmp_path / "towns.csv")

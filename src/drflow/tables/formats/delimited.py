@@ -62,6 +62,8 @@ def _as_utf8(raw: bytes, source: DataSource, reading: Reading) -> bytes:
         raise InputError("this is a workbook or another binary file, not text. Give it its proper extension.")
     if encoding is None and raw.isascii():
         return raw
+    if encoding is None:
+        _refuse_mixed(raw)
     for name in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(name)
@@ -73,6 +75,20 @@ def _as_utf8(raw: bytes, source: DataSource, reading: Reading) -> bytes:
     raise InputError(
         f"the text is not {encoding or 'UTF-8 or Western European'}. Set 'encoding' under 'data', as in cp1250."
     )
+
+
+def _refuse_mixed(raw: bytes) -> None:
+    """UTF-8 with a few stray bytes must not pass for a code page, which would garble its accents."""
+    try:
+        raw.decode()
+    except UnicodeDecodeError as error:
+        valid = raw.decode(errors="ignore")
+        accented, stray = len(valid) - len(valid.encode("ascii", "ignore")), len(raw) - len(valid.encode())
+        if accented > stray:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"the text is mostly UTF-8, but line {line:,} is not. Correct it, or set 'encoding' under 'data'."
+            ) from None
 
 
 def _delimiter(sample: list[str]) -> str:
