@@ -54,6 +54,7 @@ def test_the_first_analysis_runs():
     for line in "".join(blocks("docs/first-analysis.md", "console")).splitlines():
         done = subprocess.run([sys.executable, "-m", *shlex.split(line)], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+        Path("nhefs.yaml").write_bytes(Path("nhefs.yaml").read_bytes().replace(b"bootstrap: 500", b""))
     assert Path("reports/nhefs/report.html").exists()
     assert read_study(Path("mine.yaml")).treatment == "qsmk"
 

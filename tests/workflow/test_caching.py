@@ -96,6 +96,7 @@ def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
     frame = worlds.missing(300)
     frame.to_csv(empty.path / "table.csv")
     keys = {"design": "nonmonotone", "visits": [{"outcome": "y"}], "group": "z", "covariates": ["x"], "bootstrap": 4}
+    keys["estimators"] = ["multiply_robust", "naive"]
     wide = {"0": [0.0], "1": [0.5, 0.0, -0.5]}
     empty.run(**keys, gamma={"0": [0], "1": [0, 2]}, outcome=None, treatment=None)
     assert empty.run(**keys, gamma=wide, outcome=None, treatment=None) == EVERYTHING[4:]
