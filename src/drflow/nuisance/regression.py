@@ -118,11 +118,9 @@ class WorkingModel:
             for part, basis in zip(self.parts, self.bases, strict=True)
         ]
 
-    def fit(self, response: Array, weights: Array, extra: Array | None = None, *, known: bool = False) -> "Fit":
+    def fit(self, response: Array, weights: Array, extra: Array | None = None) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
-        return Fit(
-            self, [self.fit_stratum(each, response, weights, extra, known=known) for each in range(len(self.parts))]
-        )
+        return Fit(self, [self.fit_stratum(each, response, weights, extra) for each in range(len(self.parts))])
 
     def extended(self, batch: Batch, extra: Array) -> "Fit":
         """The refit with extra columns (R, e, n), found from the refit without them."""

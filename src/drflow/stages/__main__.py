@@ -22,15 +22,12 @@ def run(stage: str, key: str) -> None:
     job = next(job for job in plan.jobs if job.address == [stage, key])
     if plan.software != fingerprint():
         raise InputError("drflow or one of its libraries changed while the study was running. Run it again.")
-    function = getattr(importlib.import_module(f"drflow.stages.{_HOMES.get(stage, 'analysis')}"), stage)
-    try:
-        with atomically(job.output, sealed=True) as target:
-            function(job, plan, target)
-    except InputError:
-        from drflow.study.variants import in_variant
+    # Here, so that publishing does not pay for the study's schema.
+    from drflow.study.variants import in_variant
 
-        with in_variant(job.variant):
-            raise
+    function = getattr(importlib.import_module(f"drflow.stages.{_HOMES.get(stage, 'analysis')}"), stage)
+    with in_variant(job.variant), atomically(job.output, sealed=True) as target:
+        function(job, plan, target)
 
 
 def explain(error: Exception, stage: str) -> str:
