@@ -57,7 +57,8 @@ def combine(parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Stu
         own = [row for each, _ in runs if each.estimator == name for row in estimate_rows(each, None, study.level)]
         diagnostics += Diagnostics({f"{name}_estimates": estimates_table(own)})
     if study.bootstrap and estimated.robust and estimated.rivals:
-        diagnostics += specification_tests(runs, estimated.robust, estimated.rivals)
+        truncated = "truncation" in diagnostics.tables and diagnostics.tables["truncation"]["rows_changed"].any()
+        diagnostics += specification_tests(runs, estimated.robust, estimated.rivals, bool(truncated))
     if study.bootstrap:
         last = runs[-1][0].estimand.visit
         own_runs = [run for run in runs if run[0].estimator in estimated.reported and run[0].estimand.visit == last]

@@ -16,10 +16,18 @@ class NoSolution(Exception):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists some of them."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    word = word[:200].casefold()
+    for name in difflib.get_close_matches(word, by_folded, n=3, cutoff=0.5):
+        if _near(word, name):
+            return f"Did you mean {by_folded[name]!r}?"
     return f"Choose from {listing(by_folded.values(), most=12)}."
+
+
+def _near(first: str, second: str) -> bool:
+    """A slip of the fingers, letters out of order, or a word cut short."""
+    shorter, longer = sorted((first, second), key=len)
+    cut_short = len(shorter) >= 4 and (longer.startswith(shorter) or shorter in longer.split("_"))
+    return cut_short or sorted(first) == sorted(second) or difflib.SequenceMatcher(None, first, second).ratio() >= 0.75
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

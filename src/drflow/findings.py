@@ -44,5 +44,5 @@ class Findings:
 
     @property
     def subjects(self) -> int:
-        """How many rows, or subjects of long data, were analysed."""
-        return int(self.tables["sample"]["number"].iloc[-1])
+        """How many were analysed."""
+        return int(self.tables["sample"]["subjects"].iloc[-1])

@@ -22,7 +22,7 @@ from drflow.numerics import Array
 from drflow.numerics.memory import reusing_memory
 from drflow.study.keys import Point
 from drflow.study.schema import Study
-from drflow.study.scopes import MODELS, cross_fitted, for_stage, learners, with_candidates
+from drflow.study.scopes import MODELS, cross_fitted, expands_counts, for_stage, learners, with_candidates
 from drflow.tables.table import Table
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
@@ -36,7 +36,8 @@ NO_INTERVAL = (
 
 def prepare(table: Table, study: Study) -> Sample:
     sample = design_named(study.design).prepare(table, for_stage(study, "prepare"))
-    return replace(sample, notes=sample.notes + table.notes)
+    sample = replace(sample, notes=sample.notes + table.notes)
+    return sample.expanded() if expands_counts(study) else sample
 
 
 def check(table: Table, sample: Sample, study: Study) -> list[Estimator]:
@@ -80,9 +81,10 @@ def assemble(
         ]
     elif "han_wang" in names:
         problems = [problem.with_candidates(fits[0][1:], fits[1][1:]) for problem in problems]
+    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
     own = analysis.diagnose
     return replace(
-        analysis, problems=problems, estimators=names, diagnose=lambda: own() + about_the_table(table, sample, study)
+        analysis, problems=problems, estimators=names, diagnose=lambda: about_the_table(table, sample, study) + own()
     )
 
 

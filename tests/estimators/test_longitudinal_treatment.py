@@ -149,7 +149,7 @@ def test_a_treatment_that_some_could_not_have_taken_is_caught():
     assert result.diagnostics["weights"]["largest_weight"].max() < 20
     assert "below 1e-6" in row(result, "bang_robins", "cumulative")["note"]
     assert np.isnan(row(result, "bang_robins", "cumulative")["estimate"])
-    assert said(result, f"at visit a2 gives {frame.cell.sum()} rows no chance of treatment, chiefly through 'cell'")
+    assert said(result, f"at visit a2 gives {frame.cell.sum()} subjects no chance of treatment, chiefly through 'cell'")
 
 
 def test_a_regime_that_nobody_follows_is_named():

@@ -9,6 +9,7 @@ from drflow.formulas.expression import Expression
 from drflow.formulas.formula import parse_formula
 from drflow.formulas.tokens import tokenise
 from drflow.formulas.vocabulary import Reference
+from drflow.inference.resampling import Units
 from drflow.nuisance.matrix import Rows, design_matrices
 from drflow.tables.table import Table
 
@@ -18,7 +19,9 @@ FRAME = pd.DataFrame(
 
 
 def rows_of(frame=FRAME):
-    return Rows(wide_reader(Table.of_frame(frame), np.arange(len(frame))), np.ones(len(frame), dtype=bool))
+    return Rows(
+        wide_reader(Table.of_frame(frame), np.arange(len(frame))), np.ones(len(frame), dtype=bool), Units(len(frame))
+    )
 
 
 @pytest.mark.parametrize(

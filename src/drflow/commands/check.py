@@ -1,12 +1,12 @@
 """`drflow check`: validate a study against its data, and summarise what is missing. Nothing is fitted."""
 
 import textwrap
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 
 from drflow import pipeline
 from drflow.designs import design_named
-from drflow.designs.common.description import formula_notes
+from drflow.designs.common.warnings import data_warnings
 from drflow.errors import InputError, count, printable
 from drflow.notes import worst_first
 from drflow.report.text import aligned
@@ -41,7 +41,7 @@ def check(study: Path) -> None:
                 table = Table.of_frame(frame, variant)
                 sample = pipeline.prepare(table, variant)
                 pipeline.check(table, sample, variant)
-            print(printable(f"Variant {name}: {count(sample.units.size, 'subject')}\n"))
+            print(printable(f"Variant {name}: {count(sample.units.subjects.sum(), 'subject')}\n"))
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: drflow run {study}")
@@ -53,7 +53,7 @@ def _check(table: Table, study: Study) -> None:
     notes, described = list(sample.notes), []
     try:
         models = list(design_named(study.design).working_models(table, sample, study))
-        notes += formula_notes(table, sample, study, [specification.formula for specification, _ in models])
+        notes += data_warnings(table, sample, study, models)
         for specification, rows in models:
             matrices = specification.matrices(rows)
             notes += matrices.notes
@@ -67,7 +67,11 @@ def _check(table: Table, study: Study) -> None:
             )
         print(printable(f"Missing values in the columns used\n{aligned(cells) if cells[1:] else '  none'}\n"))
     _section(
-        "Sample", [f"{step}: {number:,}" for step, number in (*sample.flow, ("Subjects analysed", sample.units.size))]
+        "Sample",
+        [
+            f"{step}: {number:,}" + ("" if subjects == number else f" ({count(subjects, 'subject')})")
+            for step, number, subjects in map(astuple, sample.tallies)
+        ],
     )
     _section(
         "Outcome observed",

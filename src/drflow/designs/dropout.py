@@ -50,7 +50,7 @@ def prepare(table: Table, study: Dropout) -> Sample:
 def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[Specification, Rows]]:
     """Each visit's model, and those at risk: they were seen at the visit before."""
     for visit, at_risk in enumerate([np.ones(panel.size, dtype=bool), *seen[:-1]]):
-        yield follow_up.visit_model(panel, key, visit), Rows(panel.reader(visit), at_risk)
+        yield follow_up.visit_model(panel, key, visit), panel.view(visit, at_risk)
 
 
 def _histories(panel: Panel, seen: list[Array]) -> list[tuple[Rows, list[Formula]]]:

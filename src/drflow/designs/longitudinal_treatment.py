@@ -12,7 +12,7 @@ from drflow.designs.common.analysis import sequential_analysis
 from drflow.designs.common.sample import Sample
 from drflow.designs.common.selection import Selection
 from drflow.designs.common.specification import POOLED, Specification
-from drflow.designs.visits import follow_up
+from drflow.designs.visits import attendance, follow_up
 from drflow.designs.visits.course import Course
 from drflow.designs.visits.panel import Panel
 from drflow.designs.visits.structural import Target, regime_means, structural_formula, structural_model
@@ -24,7 +24,7 @@ from drflow.nuisance.matrix import Rows
 from drflow.nuisance.regression import Strata, WorkingModel
 from drflow.sequential.problem import Step
 from drflow.study.schema import LongitudinalTreatment
-from drflow.tables.columns import meaning_none
+from drflow.tables.columns import is_missing, meaning_none
 from drflow.tables.table import Table
 
 
@@ -33,9 +33,10 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
         table.require(study.outcome)
     kept = Selection(table, study)
     panel = Panel.arrange(kept, study)
+    _require_no_ending_event(panel, study)
     if study.missing_covariates == "drop":
         course = Course.of(panel, "censor", [])
-        target = [(Rows(panel.reader(course.visits[0]), course.at_risk[0]), list(structural_formula(course) or [])[1:])]
+        target = [(panel.view(course.visits[0]), list(structural_formula(course) or [])[1:])]
         panel = follow_up.without_gaps(panel, kept, _histories(course) + target)
     course = Course.of(panel, study.intermittent, kept.notes)
     stated = table.level_called(study.outcome, study.event)
@@ -60,8 +61,20 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
         flow=kept.flow,
         event=event,
         course_levels=labels,
-        notes=kept.notes + coding + few,
+        notes=kept.notes + coding + few + follow_up.attendance_notes(panel),
     )
+
+
+def _require_no_ending_event(panel: Panel, study: LongitudinalTreatment) -> None:
+    treated = [~is_missing(column) for column in panel.role_columns()]
+    if panel.long and panel.varying(study.outcome).any():
+        outcomes = [panel.at(study.outcome, visit) for visit in range(len(treated) - 1)]
+        attendance.require_no_ending_event(panel, study.outcome, outcomes, panel.followed[1:])
+    elif len(treated) > 1:
+        # With one outcome for each subject: those whose treatments stop early have it, and it is always the same.
+        outcome = panel.fixed(study.outcome)
+        last = max(visit for visit, given in enumerate(treated) if given.any() or not visit)
+        attendance.require_one_ending(panel, study.outcome, outcome, ~treated[last])
 
 
 def _course(table: Table, sample: Sample, study: LongitudinalTreatment) -> Course:
@@ -70,10 +83,34 @@ def _course(table: Table, sample: Sample, study: LongitudinalTreatment) -> Cours
 
 def _specify(course: Course, key: str, step: int) -> Specification:
     visit, own_role = course.visits[step], key != "propensity_model"
-    specification = follow_up.visit_model(course.panel, key, visit, first=course.visits[0], own_role=own_role)
+    specification = follow_up.visit_model(
+        course.panel,
+        key,
+        visit,
+        first=course.visits[0],
+        own_role=own_role,
+        outcome_is_covariate=course.outcome_comes_later,
+    )
     if key == "response_model" and not (specification.stated or specification.learner):
         return _specify(course, "propensity_model", step).for_response(sum_of([spelled(course.present(step))]))
-    return specification
+    return specification if specification.stated else _with_earlier_outcomes(specification, course, step)
+
+
+def _with_earlier_outcomes(specification: Specification, course: Course, step: int) -> Specification:
+    """The outcome so far is the commonest reason to change a treatment, and so the commonest confounder."""
+    study, (complete, partial) = specification.study, course.earlier_outcomes(step)
+    if study.missing_covariates == "indicator":
+        complete, partial = complete + partial, []
+    formula, notes = specification.formula + sum_of(complete), list(specification.notes)
+    if partial := [term for term in partial if term not in map(spelled, formula.references)]:
+        text = (
+            f"The default models leave out {', '.join(partial)}, which some subjects lack. If earlier outcomes affect"
+        )
+        notes.append(Note(f"{text} the treatment, set 'missing_covariates: indicator'.", CAUTION, topic="partial"))
+    if course.outcome_comes_later and not formula.names(study.outcome):
+        text = f"The default models use {study.outcome!r} from earlier visits, but not from the treatment's own visit."
+        notes.append(Note(f"{text} If it was measured before that treatment, add it to 'covariates'.", CAUTION))
+    return replace(specification, formula=formula, notes=tuple(notes))
 
 
 def _histories(course: Course) -> list[tuple[Rows, list[Formula]]]:
@@ -148,7 +185,7 @@ def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tu
             continue
         if step and named[step] <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
-            note = Note(f"{text} Add them if they can affect the outcome directly.", CAUTION)
+            note = Note(f"{text} Add them if they can affect the outcome directly.", CAUTION, topic="no earlier")
             specification = replace(specification, notes=(*specification.notes, note))
         by_treatment = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
         yield specification, POOLED if step in named[step] else by_treatment

@@ -18,6 +18,7 @@ from drflow.estimators.missing_covariate.problem import FullData, Incomplete, Re
 from drflow.formulas.formula import Formula, explained
 from drflow.formulas.vocabulary import Reference
 from drflow.inference.estimation import Estimand
+from drflow.inference.resampling import Batch
 from drflow.inference.terms import coefficient_terms
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.gates.gate import Weighting
@@ -108,9 +109,10 @@ def assemble(
 ) -> Analysis:
     (own, levels), rows, formulas = _incomplete(table, sample, study), sample.view(table), _formulas(table, study)
     imputation = Imputation(outcome, own.seen[0], sample.units.weights)
-    # The gaps in the observed copy have no weight, so any observed values can fill them.
+    # The gaps in the observed copy have no weight in the equations, but they do in a formula's centres and knots.
+    expected = outcome.refit(Batch(sample.units.weights[None], full_sample=True)).prediction.taken[0]
     copies = [
-        np.where(own.seen[0], own.outcomes[0], np.resize(own.outcomes[0][own.seen[0]], rows.size)),
+        np.where(own.seen[0], own.outcomes[0], expected if levels is None else expected > 0.5),
         *imputation.values,
     ]
     columns: list[Column] = [*copies] if levels is None else [levels.column_of(each.astype(int)) for each in copies]

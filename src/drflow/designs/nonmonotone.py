@@ -14,11 +14,13 @@ from drflow.designs.common.selection import Selection
 from drflow.designs.common.specification import Specification, by_level
 from drflow.designs.common.targets import baseline_target
 from drflow.designs.visits import follow_up
+from drflow.designs.visits.attendance import no_returns
 from drflow.designs.visits.observed_past import past_model, selection_values
 from drflow.designs.visits.panel import Panel
 from drflow.designs.visits.sharing import repeated_sample, shared_matrices
 from drflow.designs.visits.time_target import time_target
 from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.balance import moments
 from drflow.diagnostics.sensitivity import implications, patterns
 from drflow.errors import InputError, listing
 from drflow.inference.estimation import Estimand
@@ -45,7 +47,9 @@ def prepare(table: Table, study: Nonmonotone) -> Sample:
         each = [past_model(panel, seen, key, visit) for key in KEYS for visit in range(len(seen))]
         histories = [(rows, [specification.formula]) for specification, rows in each]
         panel = follow_up.without_gaps(panel, kept, histories + time_target(panel).histories)
-    return follow_up.outcome_sample(panel, kept, study, [~is_missing(column) for column in panel.role_columns()])
+    seen = [~is_missing(column) for column in panel.role_columns()]
+    kept.notes += no_returns(panel, seen)
+    return follow_up.outcome_sample(panel, kept, study, seen)
 
 
 def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
@@ -112,7 +116,7 @@ def fit_outcome(table: Table, sample: Sample, study: Nonmonotone) -> list[Workin
 
 def default_grid(sample: Sample) -> list[Point]:
     """Out to one over the outcome's standard deviation, where a normal outcome's effective size falls to a third."""
-    spread = np.sqrt(np.mean([np.nanvar(outcome) for outcome in sample.outcomes]))
+    spread = np.sqrt(np.mean([moments(outcome, sample.units.weights[None])[1] for outcome in sample.outcomes]))
     reach, steps = 0.5 if sample.family == "binomial" else spread or 1.0, 3 if sample.arms else 4
     step = float(f"{1 / reach / steps:.2g}")
     values = [float(f"{step * index:.3g}") for index in range(-steps, steps + 1)]

@@ -8,7 +8,7 @@ import pandas as pd
 from drflow.designs import Analysis
 from drflow.designs.common import models, roles
 from drflow.designs.common.analysis import sequential_analysis
-from drflow.designs.common.sample import Sample
+from drflow.designs.common.sample import Levels, Sample
 from drflow.designs.common.specification import POOLED, Settings, Specification, by_level, specify
 from drflow.designs.common.targets import target_matrices
 from drflow.designs.missing_outcome import outcome_sample
@@ -186,9 +186,15 @@ def assemble(
         [(rows, _formulas(table, study))],
         options=[study.treatment] * len(settings) if arms is None else arms.described,
         treatments=[study.treatment],
+        populations=_populations(arms) if arms and population is None and study.target_model is None else (),
         more=lambda: Diagnostics(notes=_notes(table, sample, study, gate)),
     )
     return analysis if curve is None else replace(analysis, derive=curve.dose_response)
+
+
+def _populations(arms: Levels) -> list[str]:
+    """What the key `population` calls each of two arms."""
+    return ["untreated", "treated"][:: -1 if arms.reference else 1] if len(arms.labels) == 2 else []
 
 
 def _target_matrices(table: Table, sample: Sample, study: PointTreatment) -> Matrices:

@@ -1,6 +1,6 @@
 """Balance of the raw covariates, before and after weighting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,32 @@ def balance(
     followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
 ) -> Diagnostics:
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
-    rows: list[dict[str, Any]] = []
+    rows = list(_rows(followed, cohorts, covariates, dose))
+    off = untruncated = _unbalanced(rows)
+    if off and any(step.rule.floor for step in followed.problem.steps):
+        untruncated = _unbalanced(_rows(followed.untruncated(), cohorts, covariates, dose))
+    measure = f"{'a standardised difference' if dose is None else 'a correlation with the dose'} above {NOTABLE}"
+    remedies = {
+        "Consider more terms in the propensity model.": [name for name in off if name in untruncated],
+        "That is the work of 'truncate': lower it, or remove it.": [name for name in off if name not in untruncated],
+    }
+    visit = followed.visits[0] if len(followed.visits) == 1 else None
+    where = "" if visit is None else f" at visit {visit}"
+    notes = [
+        Note(f"Weighting leaves {measure} in {listing(names)}{where}. {remedy}", CAUTION, topic=remedy, visit=visit)
+        for remedy, names in remedies.items()
+        if names
+    ]
+    return Diagnostics({"balance": Tidy(rows, ["comparison", "covariate", "before", "after"])}, notes)
+
+
+def _unbalanced(rows: Iterable[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(row["covariate"] for row in rows if abs(row["after"]) > NOTABLE))
+
+
+def _rows(
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+) -> Iterator[dict[str, Any]]:
     for index, columns in enumerate(covariates):
         for comparison, weights in _comparisons(followed, cohorts, index):
             mass = weights.sum(axis=1)
@@ -70,12 +95,7 @@ def balance(
                 )
                 where = {"visit": followed.visits[index], "comparison": comparison if dose is None else "correlation"}
                 if np.isfinite(before):
-                    rows.append(where | {"covariate": name, "before": before, "after": after})
-    table = Tidy(rows, ["comparison", "covariate", "before", "after"])
-    off = list(dict.fromkeys(row["covariate"] for row in rows if abs(row["after"]) > NOTABLE))
-    measure = "a standardised difference" if dose is None else "a correlation with the dose"
-    text = f"Weighting leaves {measure} above {NOTABLE} in {listing(off)}. Consider more terms in the propensity model."
-    return Diagnostics({"balance": table}, [Note(text, CAUTION)] if len(off) else [])
+                    yield where | {"covariate": name, "before": before, "after": after}
 
 
 def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array]]:

@@ -1,7 +1,7 @@
 """What the diagnostics of a sequential problem look at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drflow.inference.resampling import Batch, Units
 from drflow.numerics import Array
@@ -29,6 +29,12 @@ class Followed:
     units: Units
     problem: Problem
     visits: Sequence[str | float | None]
+    # Where `population` could be set but is not: what it calls each arm.
+    populations: Sequence[str] = ()
+
+    def untruncated(self) -> "Followed":
+        steps = [replace(step, rule=replace(step.rule, floor=0.0)) for step in self.problem.steps]
+        return replace(self, problem=replace(self.problem, steps=steps))
 
     def inverse_weights(self, cohort: Cohort, index: int) -> Array:
         """After a step, without the case weights. Step -1 is the start."""

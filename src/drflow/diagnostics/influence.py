@@ -1,6 +1,7 @@
 """The rows on which an estimate depends most."""
 
 import numpy as np
+import pandas as pd
 
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
@@ -20,12 +21,13 @@ def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows:
     """
     assert estimate.parameters is not None and estimate.covariance is not None
     where, found = estimate.estimand.place | {"estimator": estimate.estimator}, []
+    first = ~pd.Index(rows).duplicated()  # where counts were expanded, a row has several subjects
     for term in estimate.estimand.terms:
         gradient = term.gradient(estimate.parameters[None])[0]
         change = -(gradient @ derivatives) * (1.0 if units.sampling is None else units.sampling)
         if not (error := np.sqrt(gradient @ estimate.covariance @ gradient)) > 0:
             continue
-        largest = np.argpartition(-np.abs(change), min(SHOWN, len(change)) - 1)[:SHOWN]
+        largest = np.argpartition(-np.abs(change) * first, min(SHOWN, first.sum()) - 1)[: min(SHOWN, first.sum())]
         found += [
             where
             | {"term": term.name, "row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}

@@ -1,6 +1,7 @@
 """Overlap: the fitted probabilities, the rows that have no chance of some option, and what `truncate` changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import InputError, count
-from drflow.notes import CAUTION, INFO, SERIOUS, Note
+from drflow.notes import CAUTION, INFO, SERIOUS, Note, at_visit
 from drflow.nuisance.gates.dose import Dose
 from drflow.nuisance.gates.gate import NO_SUPPORT, Gate, Weighting
 from drflow.nuisance.gates.response import Response
@@ -22,21 +23,23 @@ SMALL = 0.01
 
 def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
     bins, floors, notes = [], [], []
+    noun = "row" if followed.units.counts is None else "subject"
     for index, step in enumerate(followed.problem.steps):
-        for gate in step.gates:
+        for position, gate in enumerate(step.gates):
             where = {"visit": followed.visits[index], "model": gate.model.name}
             bins += [where | row for row in _histograms(followed, index, gate, options)]
-            notes += _support(followed, index, gate, options)
+            found = _support(followed, index, gate, options)
             if step.rule.floor:
-                changed = _floored(followed, index, gate)
+                changed = int(followed.units.subjects[truncated(followed, index, gate)].sum())
                 floors.append(where | {"floor": step.rule.floor, "rows_changed": changed})
                 effect = (
                     " This steadies the weights, at the price of some bias: compare with a lower floor."
                     if changed
                     else ""
                 )
-                text = f"'truncate' changed {count(changed, 'row')} in the {gate.model.name}.{effect}"
-                notes.append(Note(text, CAUTION if changed else INFO))
+                text = f"'truncate' changed {count(changed, noun)} in the {gate.model.name}.{effect}"
+                found.append(Note(text, CAUTION if changed else INFO, topic=f"truncated: {changed > 0}"))
+            notes += at_visit(found, followed.visits[index], f"gate {position}")
     tables = {"overlap": Tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}
     return Diagnostics(
         tables | ({"truncation": Tidy(floors, ["model", "floor", "rows_changed"])} if floors else {}), notes
@@ -71,46 +74,71 @@ def _needed(followed: Followed, index: int, option: int) -> Array:
     return followed.problem.steps[index].at_risk & (np.abs(columns) @ np.ones(columns.shape[1]) > 0)
 
 
-def _floored(followed: Followed, index: int, gate: Gate) -> int:
+def truncated(followed: Followed, index: int, gate: Gate) -> Array:
+    """The rows with a weight, under some option, that `truncate` changed."""
     step, probability = followed.problem.steps[index], gate.probability(followed.batch)
-    if isinstance(gate, Dose):
-        return int((probability.taken[0] < step.rule.floor).sum())
-    low = [probability.at(option)[0] < step.rule.floor for option in range(len(step.measure))]
-    return int((step.at_risk & np.any(low, axis=0)).sum())
+    options = [None] if isinstance(gate, Dose) else range(len(step.measure))
+    rules = (step.rule, replace(step.rule, floor=0.0))
+    changed = [np.not_equal(*(gate.inverse(probability, option, rule)[0] for rule in rules)) for option in options]
+    return step.at_risk & np.any(changed, axis=0)
+
+
+def better_population(followed: Followed, unlikely: Collection[int]) -> str:
+    """Of two arms, the one that some subjects are unlikely to be in can be the population: they then weigh little."""
+    if len(unlikely) != 1 or not followed.populations:
+        return ""
+    return f"'population: {followed.populations[min(unlikely)]}', which asks only about those like that arm; "
 
 
 def _support(followed: Followed, index: int, gate: Gate, options: Sequence[str]) -> list[Note]:
     """Look at every option, taken or not: observed weights can be tame while another option is impossible."""
-    step, problem = followed.problem.steps[index], followed.problem
+    step, problem, subjects = followed.problem.steps[index], followed.problem, followed.units.subjects
     rule, probability = Weighting(population=step.rule.population), gate.probability(followed.batch)
     needed = np.array([_needed(followed, index, option) for option in range(len(step.measure))])
     inverse = np.array([gate.inverse(probability, option, rule)[0] for option in range(len(step.measure))]) * needed
     population = needed.any(axis=0) & (True if problem.members is None else problem.members)
     impossible, unlikely = ((inverse > 1 / bound).any(axis=0) & population for bound in (NO_SUPPORT, SMALL))
-    what = "being observed" if isinstance(gate, Response) else "some doses"
+    what, rare = "being observed" if isinstance(gate, Response) else "some doses", []
     if not isinstance(gate, Response | Dose):
-        what = " or ".join(label for label, own in zip(options, inverse, strict=True) if own.max() > 1 / SMALL)
-    model = f"the {gate.model.name}"
+        rare = [option for option, weights in enumerate(inverse) if weights.max() > 1 / SMALL]
+        what = " or ".join(options[option] for option in rare)
+    model = gate.model.name
     if (
         not step.rule.floor
         and not isinstance(gate.model, WorkingModel)
         and (probability.taken[0][step.passed] < NO_SUPPORT).any()
     ):
         raise InputError(
-            f"Some rows have no chance of what happened to them under {model}. Set 'truncate', or change it."
+            f"Some rows have no chance of what happened to them under the {model}. Set 'truncate', or change it."
         )
     if not impossible.any():
         if not unlikely.any() or isinstance(gate, Dose):
             return []
-        text = f"Overlap is poor: {model} gives {count(unlikely.sum(), 'row')} a probability below {SMALL} of {what}."
-        return [Note(f"{text} Estimates for them rest on the outcome model. Consider 'subset' or 'truncate'.", CAUTION)]
+        return [
+            Note(
+                f"Overlap is poor: the {model} gives {count(subjects[unlikely].sum(), 'subject')} a probability below "
+                f"{SMALL} of {what}. Estimates for them rest on the outcome model. Consider "
+                f"{better_population(followed, rare)}a 'subset' without them; or, last, 'truncate', which brings bias.",
+                CAUTION,
+                topic="poor overlap",
+            )
+        ]
+    term = gate.strongest_term()
     text = (
-        f"gives {count(impossible.sum(), 'row')} no chance of {what}, chiefly through {gate.strongest_term()!r}, so "
-        "the data hold nobody like them."
+        f"The {model} gives {count(subjects[impossible].sum(), 'subject')} no chance of {what}, chiefly through "
+        f"{term!r}, so the data hold nobody like them."
     )
     lost = step.at_risk & ~step.passed
-    all_lost = isinstance(gate, Response) and impossible[lost].all() and lost.sum() > max(10, step.at_risk.sum() / 10)
-    if all_lost or impossible.sum() > population.sum() / 2:
-        raise InputError(f"The {gate.model.name} {text} Remove that term, or restrict the study with 'subset'.")
-    advice = "Their outcomes are not identified: weighting leaves them out, and outcome models extrapolate."
-    return [Note(f"The {gate.model.name} {text} {advice} Merge rare levels, or use 'subset'.", SERIOUS)]
+    many_lost = subjects[lost].sum() > max(10, subjects[step.at_risk].sum() / 10)
+    all_lost = isinstance(gate, Response) and impossible[lost].all() and many_lost
+    if all_lost or subjects[impossible].sum() > subjects[population].sum() / 2:
+        raise InputError(f"{text} Remove that term, or restrict the study with 'subset'.")
+    levels = isinstance(gate.model, WorkingModel) and term in gate.model.categorical
+    return [
+        Note(
+            f"{text} Their outcomes are not identified: weighting leaves them out, and outcome models extrapolate. "
+            f"Consider {better_population(followed, rare)}{'merging rare levels; ' * levels}a 'subset' without them.",
+            SERIOUS,
+            topic="no support",
+        )
+    ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.specification import suspect_model
 from drflow.errors import count
 from drflow.estimators.at_random.aipw import aipw
 from drflow.estimators.shadow import extended_outcome, extended_weights
@@ -65,8 +66,7 @@ def _roots(problem: Shadow) -> Diagnostics:
         values = estimate("aipw", at_root, problem, Units(len(problem.seen)), sandwich=False).parameters
         rows.append({"root": number} | ({} if values is None else dict(zip(names, values, strict=True))))
         if number == 1 and problem.floor:
-            changed = (fit.exact_odds != fit.odds).sum()
-            text = f"At the estimated gamma, 'truncate' changed {count(changed, 'row')}."
+            text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
             notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     if len(rows) > 1:
         listed = ", ".join(f"{row.get('log_odds_ratio', np.nan):.3g}" for row in rows)
@@ -75,6 +75,11 @@ def _roots(problem: Shadow) -> Diagnostics:
             Note(f"{text} The estimates use the one nearest to zero; the table of roots has the others.", SERIOUS)
         )
     return Diagnostics({"roots": Tidy(rows, ["root", *names])}, notes)
+
+
+def _truncated(problem: Shadow) -> int:
+    fit = problem.at(Batch(problem.weights[None], full_sample=True), problem.roots[0][None])
+    return int((fit.exact_odds != fit.odds).sum())
 
 
 def _tests(problem: Shadow, units: Units) -> Diagnostics:
@@ -88,12 +93,7 @@ def _tests(problem: Shadow, units: Units) -> Diagnostics:
         found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, units, sandwich=True)  # type: ignore[misc]
         rows.append({"model": model, "parameter": symbol} | _wald(found))
         if rows[-1].get("p_value", 1) < 0.05:
-            notes.append(
-                Note(
-                    f"The {model} looks wrong: its test has p = {rows[-1]['p_value']:.2g}. Revise its terms.",
-                    CAUTION,
-                )
-            )
+            notes.append(suspect_model(model, f"the test has p = {rows[-1]['p_value']:.2g}", _truncated(problem) > 0))
     columns = ["model", "parameter", "chi_square", "df", "p_value", "note"]
     return Diagnostics({"specification_tests": Tidy(rows, columns)}, notes)
 

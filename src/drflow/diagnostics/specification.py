@@ -16,7 +16,9 @@ from drflow.tidy import Tidy
 COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "statistic", "p_value", "note"]
 
 
-def specification_tests(runs: Sequence[tuple[Estimate, Array]], robust: str, rivals: Mapping[str, str]) -> Diagnostics:
+def specification_tests(
+    runs: Sequence[tuple[Estimate, Array]], robust: str, rivals: Mapping[str, str], truncated: bool
+) -> Diagnostics:
     """A doubly robust estimate and one that trusts a single model differ by chance alone if that model is right.
 
     `rivals` gives, for each model, the estimator that trusts it. Both estimates come from the same replicates.
@@ -42,9 +44,16 @@ def specification_tests(runs: Sequence[tuple[Estimate, Array]], robust: str, riv
         p_values = [row["p_value"] for row in own if "p_value" in row]
         if p_values and min(p_values) * len(p_values) < 0.05:
             text = f"{robust} and {rival} differ by more than chance explains (p = {min(p_values):.2g})"
-            notes.append(Note(f"The {model} looks wrong: {text}. Revise it, and do not rely on {rival}.", CAUTION))
+            notes.append(suspect_model(model, f"{text}, so do not rely on {rival}", truncated))
         rows += own
     return Diagnostics({"specification_tests": Tidy(rows, COLUMNS)}, notes)
+
+
+def suspect_model(model: str, evidence: str, truncated: bool) -> Note:
+    """Truncated weights fail the propensity model's test even when that model is right."""
+    if truncated and model == "propensity model":
+        return Note(f"'truncate' biases the weights: {evidence}. Remove it to test the {model} itself.", CAUTION)
+    return Note(f"The {model} looks wrong: {evidence}. Revise its terms.", CAUTION)
 
 
 def _test(difference: float, first: Array, second: Array) -> dict[str, float | str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
+from drflow.diagnostics.overlap import better_population
 from drflow.errors import count
 from drflow.notes import CAUTION, SERIOUS, Note
 from drflow.numerics import Array
@@ -21,7 +22,7 @@ def effective_size(weights: Array, counts: Array | float = 1.0) -> float:
 
 def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics:
     units, rows, notes = followed.units, [], []
-    for cohort in cohorts:
+    for position, cohort in enumerate(cohorts):
         warning = None
         for index, (before, after) in enumerate(zip(cohort.before, cohort.after, strict=True)):
             counts, inverse = units.subjects[after], followed.inverse_weights(cohort, index)[after]
@@ -37,8 +38,11 @@ def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics
                 warning = Note(
                     f"The weights of '{cohort.label}'{followed.at(index)} leave an effective sample size of "
                     f"{size:.1f} from {count(subjects, 'subject')}, so the intervals may be too narrow. Compare them "
-                    "with the bootstrap's, and consider a simpler propensity model or 'truncate'.",
+                    f"with the bootstrap's, and consider {better_population(followed, [position])}a simpler propensity "
+                    "model; or, last, 'truncate'.",
                     SERIOUS if size < FEW else CAUTION,
+                    topic=f"effective size of {cohort.label}",
+                    visit=followed.visits[index],
                 )
         notes += [warning] if warning else []
     return Diagnostics({"weights": Tidy(rows, COLUMNS)}, notes)

@@ -22,6 +22,7 @@ from drflow.formulas.vocabulary import (
     options_of,
     shifted,
 )
+from drflow.formulas.weighted import mean_and_sd
 from drflow.tables.columns import Column, as_category, is_missing, label
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ class Scope(Protocol):
 
     @property
     def size(self) -> int: ...
+
+    @property
+    def frequencies(self) -> np.ndarray | None:
+        """How many subjects each row counts for, unless it is one."""
 
     def value(self, reference: Reference) -> Column: ...
 
@@ -88,9 +93,9 @@ class Evaluation:
         values = self.number(argument, shift)
         if name in ELEMENTWISE:
             return ELEMENTWISE[name](values)
-        known = values[np.isfinite(values)]
-        moments = (known.mean(), known.std(ddof=1) or 1.0) if len(known) > 1 else (0.0, 1.0)
-        centre, spread = self.state.setdefault(id(node), moments)
+        if id(node) not in self.state:
+            self.state[id(node)] = mean_and_sd(values, self.scope.frequencies)
+        centre, spread = self.state[id(node)]
         return (values - centre) / (spread if name == "scale" else 1.0)
 
     def categorise(self, node: ast.Call, shift: Reference) -> pd.Categorical:

@@ -62,6 +62,8 @@ def _numbers(
     if not math.isfinite(value):
         notes.append("The ratio is undefined, because an arm's mean is on or beyond the edge of its range.")
         return {}
+    noise = term.noise(parameters)
+    value = value if abs(value) > noise else 0.0
     row: Row = {"estimate": value}
     if estimate.method == "none":
         return row
@@ -87,6 +89,9 @@ def _numbers(
         outside = not -NEGLIGIBLE <= value <= 1 + NEGLIGIBLE
         notes.append(f"The risk is {'outside' if outside else 'on the edge of'} [0, 1], so it has no interval.")
         row |= {"conf_low": np.nan, "conf_high": np.nan}
+    elif row.get("std_error", np.inf) <= noise:
+        notes.append("The outcomes behind it do not vary, so it has no interval.")
+        row = {"estimate": value}
     return row
 
 

@@ -29,6 +29,17 @@ class Units:
     def weights(self) -> Array:
         return self.subjects if self.sampling is None else self.subjects * self.sampling
 
+    def take(self, rows: Array) -> "Units":
+        """Those of some rows, which may repeat."""
+        columns = (self.sampling, self.counts, self.cluster)
+        return Units(len(rows), *(None if column is None else column[rows] for column in columns))
+
+    def frequencies(self, rows: Array | slice = slice(None)) -> Array | None:
+        """The weights of some rows, scaled to add up to their subjects. None if each row is one subject."""
+        if self.sampling is None and self.counts is None:
+            return None
+        return self.weights[rows] * (self.subjects[rows].sum() / self.weights[rows].sum())
+
     def resample(self, seed: int, replicates: range) -> Array:
         """Case weights (R, n). Those of replicate r depend on (seed, r) alone."""
         weights = np.empty((len(replicates), self.size))

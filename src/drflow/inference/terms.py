@@ -20,6 +20,13 @@ class Term:
     kind: Kind
     index: int
     reference: int = 0
+    of_events: bool = False  # the means are risks or rates
+
+    def noise(self, parameters: Array) -> float:
+        """The size of a value, or of a standard error, that only rounding or a solver's last step keeps from zero."""
+        if self.kind not in ("mean", "risk", "difference"):
+            return 0.0
+        return NEGLIGIBLE if self.of_events else 1e-14 * float(np.abs(parameters[:, self.index]).max())
 
     def value(self, parameters: Array) -> Array:
         """From parameters (R, p). NaN where a ratio is undefined."""
@@ -50,12 +57,13 @@ class Term:
 def mean_terms(family: str, arms: Sequence[str] | None = None, reference: int = 0) -> list[Term]:
     """One mean; or each arm's, and their contrasts with the reference."""
     mean: Kind = "risk" if family == "binomial" else "mean"
+    events = family != "gaussian"
     if arms is None:
-        return [Term("mean", mean, 0)]
+        return [Term("mean", mean, 0, 0, events)]
     ratios: dict[str, list[Kind]] = {"binomial": ["risk_ratio", "odds_ratio"], "poisson": ["rate_ratio"]}
     contrasts: list[Kind] = ["difference", *ratios.get(family, [])]
-    return [Term(f"mean[{arm}]", mean, index) for index, arm in enumerate(arms)] + [
-        Term(f"{kind}[{arm} vs {arms[reference]}]", kind, index, reference)
+    return [Term(f"mean[{arm}]", mean, index, 0, events) for index, arm in enumerate(arms)] + [
+        Term(f"{kind}[{arm} vs {arms[reference]}]", kind, index, reference, events)
         for kind in contrasts
         for index, arm in enumerate(arms)
         if index != reference

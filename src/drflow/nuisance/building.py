@@ -37,34 +37,33 @@ def working_model(
         transform, aliased, unidentified = stratum_transform(taken, options, stratum, rows)
         parts.append(Part(label, rows, transform))
         if len(rows):
-            notes += _rank_notes(name, parts[-1], matrices.names, aliased, unidentified)
-    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, notes=notes)
+            notes += _rank_notes(name, parts[-1], matrices, aliased, unidentified)
+    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, None, notes, matrices.categorical)
 
 
-def _rank_notes(name: str, part: Part, columns: list[str], aliased: list[int], unidentified: list[int]) -> list[Note]:
-    notes, where = [], f" among {part.label}" if part.label else ""
+def _rank_notes(name: str, part: Part, matrices: Matrices, aliased: list[int], unidentified: list[int]) -> list[Note]:
+    notes, columns, where = [], matrices.names, f" among {part.label}" if part.label else ""
     if redundant := [columns[index] for index in aliased if index not in unidentified]:
         notes.append(
             Note(f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms. "
-                 "No estimate changes.")
+                 "No estimate changes.", topic=f"leaves out {redundant}")
         )  # fmt: skip
-    if unidentified:
+    if lacking := [columns[index] for index in unidentified]:
+        rare = set(matrices.categorical).intersection(lacking)
         notes.append(
             Note(
-                f"The {name} cannot estimate {listing(columns[index] for index in unidentified)}{where}, so its "
+                f"The {name} cannot estimate {listing(lacking)}{where}, so its "
                 "predictions are not identified for the rows that need it; they are set near the other "
-                "predictions. Merge rare levels, or exclude those rows with 'subset'.",
+                f"predictions. {'Merge rare levels' if rare else 'Leave that term out'}, or exclude those rows with "
+                "'subset'.",
                 SERIOUS,
+                topic=f"cannot estimate {lacking}{where}",
             )
         )
-    if 1 < (rank := part.transform.shape[1]) > len(part.rows) / 3:
-        notes.append(
-            Note(
-                f"The {name} fits {count(rank, 'coefficient')} to only {count(len(part.rows), 'row')}{where}. "
-                "Unless each row stands for many subjects, standard errors will be too small: use fewer terms.",
-                CAUTION,
-            )
-        )
+    subjects = len(part.rows) if matrices.counts is None else matrices.counts[part.rows].sum()
+    if 1 < (rank := part.transform.shape[1]) > subjects / 3:
+        text = f"The {name} fits {count(rank, 'coefficient')} to only {count(subjects, 'subject')}{where}."
+        notes.append(Note(f"{text} Standard errors will be too small: use fewer terms.", CAUTION, topic=f"few{where}"))
     return notes
 
 

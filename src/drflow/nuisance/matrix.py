@@ -13,6 +13,8 @@ from drflow.errors import InputError, count, listing
 from drflow.formulas.expression import Expression
 from drflow.formulas.formula import Formula, spelled, sum_of
 from drflow.formulas.vocabulary import Reference
+from drflow.formulas.weighted import mean_and_sd, weighted_basis
+from drflow.inference.resampling import Units
 from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
 from drflow.study import limits
@@ -25,11 +27,16 @@ class Rows:
 
     read: Callable[[Reference], Column]  # for all subjects
     included: Array  # a mask over all subjects
+    units: Units  # of all subjects
     replaced: Mapping[Reference, Column] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
         return int(np.count_nonzero(self.included))
+
+    @property
+    def frequencies(self) -> Array | None:
+        return self.units.frequencies(self.included)
 
     def value(self, reference: Reference) -> Column:
         return self._restrict(self.replaced[reference] if reference in self.replaced else self.read(reference))
@@ -52,6 +59,8 @@ class Matrices:
     observed: Array
     counterfactual: list[Array]
     notes: list[Note]
+    categorical: Sequence[str] = ()  # the columns that involve a level of a category
+    counts: Array | None = None
 
 
 def design_matrices(
@@ -65,7 +74,7 @@ def design_matrices(
     observed = coder.matrix(rows)
     used = set(formula.references)
     others = [coder.matrix(rows.setting(setting)) if used.intersection(setting) else observed for setting in settings]
-    return Matrices(coder.names, observed, others, notes)
+    return Matrices(coder.names, observed, others, notes, sorted(coder.categorical), rows.units.counts)
 
 
 def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[Formula, Rows]:
@@ -77,7 +86,7 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
         if isinstance(column, pd.Categorical):
             filled: Column = column.add_categories("(missing)").fillna("(missing)")
         else:
-            filled = np.where(np.isnan(column), np.nanmean(rows.value(reference)), column)
+            filled = np.where(np.isnan(column), mean_and_sd(rows.value(reference), rows.frequencies)[0], column)
             formula += sum_of([f"observed({name})"])
         rows = rows.setting({reference: filled})
         notes.append(
@@ -86,6 +95,8 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
                 "assumes that the covariate is no confounder in the rows where it is missing. Compare the "
                 "results with 'missing_covariates: drop'.",
                 CAUTION,
+                topic=f"indicator of {name}",
+                of_data=True,
             )
         )
     return formula, rows
@@ -100,7 +111,9 @@ class _Coder:
         self.states: dict[int, dict[int, Any]] = {position: {} for position in self.factors}
         self.levels: dict[int, list[str]] = {}
         self.names: list[str] = []
+        self.categorical: set[str] = set()
         self.specification: Any = None
+        self.context: dict[str, Any] = {}  # the basis functions, and their options
 
     def matrix(self, rows: Rows) -> Array:
         values = {position: self._values(position, rows) for position in self.factors}
@@ -109,7 +122,7 @@ class _Coder:
         if additive and not any(factor.basis for factor in self.factors.values()):
             matrix = self._main_effects(values, rows.size)
         else:
-            matrix = self._by_formulaic(values, rows.size)
+            matrix = self._by_formulaic(values, rows)
         if rows.included.all():
             return matrix
         padded = np.zeros((len(rows.included), matrix.shape[1]), order="F")
@@ -154,33 +167,47 @@ class _Coder:
             name = self.factors[position].label
             if isinstance(column, pd.Categorical):
                 levels = list(enumerate(self.levels[position]))
-                columns |= {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
+                indicators = {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
+                columns |= indicators
+                self.categorical.update(indicators)
             else:
                 columns[f"`{name}`" if name in columns else name] = column
         self.names = list(columns)
         return np.array(list(columns.values()), dtype=float).T
 
-    def _by_formulaic(self, values: dict[int, Column], size: int) -> Array:
+    def _by_formulaic(self, values: dict[int, Column], rows: Rows) -> Array:
         import formulaic
 
-        frame, context, spelling = pd.DataFrame(index=range(size)), {}, {}
+        frame, spelling = pd.DataFrame(index=range(rows.size)), {}
         for position, column in values.items():
             name = spelling[position] = f"f{position}"
             if isinstance(column, pd.Categorical):
                 column = column.rename_categories(range(len(column.categories))).as_unordered()
             frame[name] = column
-            if basis := self.factors[position].basis:
-                spelling[position], context[f"o{position}"] = f"{basis[0]}({name}, **o{position})", basis[1]
+            if self.factors[position].basis:
+                spelling[position] = f"b{position}({name}, **o{position})"
         text = " + ".join(["0", *(":".join(spelling[position] for position in term) or "1" for term in self.terms)])
         try:
+            if self.specification is None:
+                self._fix_bases(values, rows.frequencies)
             specification = self.specification or formulaic.ModelSpec(formula=text, output="numpy", na_action="raise")
-            matrix = specification.get_model_matrix(frame, context=context)
-        except formulaic.errors.FormulaicError as error:
+            matrix = specification.get_model_matrix(frame, context=self.context)
+        except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
             bases = ", ".join(factor.label for factor in self.factors.values() if factor.basis)
             raise InputError(f"cannot build {bases or 'its columns'}: {error.__cause__ or error}") from None
         self.specification = matrix.model_spec
         self.names = [self._renamed(name) for name in matrix.model_spec.column_names]
+        categories = {spelling[position] for position in self.levels}
+        for term, columns in matrix.model_spec.term_indices.items():
+            if any(str(factor.expr) in categories for factor in term.factors):
+                self.categorical.update(self.names[column] for column in columns)
         return np.asfortranarray(matrix, dtype=float)
+
+    def _fix_bases(self, values: dict[int, Column], frequencies: Array | None) -> None:
+        for position, factor in self.factors.items():
+            if factor.basis:
+                function, options = weighted_basis(*factor.basis, values[position], frequencies)
+                self.context |= {f"b{position}": function, f"o{position}": options}
 
     def _renamed(self, name: str) -> str:
         def restore(match: re.Match[str]) -> str:

@@ -60,6 +60,7 @@ class WorkingModel:
     # What the stored coefficients were fitted to, with zeros outside the fit.
     response: Array | None = None
     notes: list[Note] = field(default_factory=list)
+    categorical: Sequence[str] = ()  # the columns that involve a level of a category
 
     @property
     def family(self) -> Family:

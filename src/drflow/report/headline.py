@@ -125,7 +125,8 @@ def _answer(row: Any, findings: Findings, study: Any) -> str:
         size, bounds = value.lstrip("-"), f"difference {value}; "
         if findings.family == "binomial":
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
-        claim = f"T{quantity[1:]} is estimated to be {size} {direction} {first} than {second}{among(findings, study)}"
+        compared = f"{size} {direction} {first} than" if row["estimate"] else f"the same {first} as"
+        claim = f"T{quantity[1:]} is estimated to be {compared} {second}{among(findings, study)}"
     else:
         subject = quantity if row["term"] == "mean" else f"the coefficient of {row['term']}"
         claim, bounds = f"{subject[0].upper()}{subject[1:]} is estimated to be {value}", ""

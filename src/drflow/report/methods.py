@@ -53,10 +53,8 @@ def _and(words: Sequence[str], joiner: str = ", ") -> str:
 
 def _sample(findings: Findings, study: Any) -> Iterator[str]:
     restricted = f", those with {study.subset}" if study.subset else ""
-    if study.counts:
-        yield f"We analysed {count(findings.subjects, 'row')}{restricted}, each standing for {study.counts} subjects."
-    else:
-        yield f"We analysed {count(findings.subjects, 'subject')}{restricted}."
+    counted = f", counted by {study.counts}" if study.counts else ""
+    yield f"We analysed {count(findings.subjects, 'subject')}{counted}{restricted}."
     if study.weights:
         yield f"All models and estimates were weighted by the sampling weights {study.weights}."
     if study.missing_covariates == "indicator":

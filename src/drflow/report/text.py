@@ -18,18 +18,21 @@ def summary(findings: Findings, study: Study) -> str:
     head = headline(findings, study)
     cells = [["estimator", "estimate", "std. error", f"{percent(study.level)} interval"]]
     cells += [_cells(row, "estimator") for _, row in head.rows.iterrows()]
-    blocks = [study.title, textwrap.fill(head.answer, 100), f"{head.term}\n{aligned(cells)}"]
+    blocks = [study.title, textwrap.fill(head.answer, 100), _warnings(findings), f"{head.term}\n{aligned(cells)}"]
     if len(variants := robustness(findings, study, head)[1:]):
         blocks.append(
             aligned([["variant", *cells[0][1:]], *(_cells(row, "variant") for _, row in variants.iterrows())])
         )
+    return printable("\n\n".join(filter(None, blocks)))
+
+
+def _warnings(findings: Findings) -> str:
     # A variant's cautions mostly repeat the study's own, with other counts.
     warnings = [note for note in findings.notes if note.severity >= CAUTION]
     shown = [note.text for note in warnings if note.severity > CAUTION or not note.text.startswith(IN_VARIANT)]
     if len(shown) < len(warnings):
         shown.append(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants.")
-    blocks.append("\n".join(textwrap.fill(text, 100, initial_indent="! ", subsequent_indent="  ") for text in shown))
-    return printable("\n\n".join(filter(None, blocks)))
+    return "\n".join(textwrap.fill(text, 100, initial_indent="! ", subsequent_indent="  ") for text in shown)
 
 
 def _cells(row: Any, name: str) -> list[str]:

@@ -31,11 +31,16 @@ def cross_fitted(study: Study, stage: str) -> bool:
     return any(each.column is None for each in learners(study, stage))
 
 
+def expands_counts(study: Study) -> bool:
+    """A fold holds out subjects, and not the whole row that stands for them."""
+    return study.counts is not None and any(cross_fitted(study, stage) for stage in MODELS)
+
+
 def _hidden_from(stage: str, study: Study) -> set[str]:
     unused = _PRESENTATION | _ESTIMATION | _CROSS_FITTING
     if stage == "prepare":
-        # Which rows are dropped depends on every column that a model uses.
-        if study.missing_covariates == "drop":
+        # Which rows are dropped depends on every column that a model uses, and whether they are expanded on its kind.
+        if study.missing_covariates == "drop" or expands_counts(study):
             return unused - {"target_model"}
         return unused | _ALL_MODELS | {"candidates", "covariates", "missing_covariates", "share_coefficients"}
     if stage not in MODELS:

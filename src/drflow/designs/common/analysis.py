@@ -18,6 +18,7 @@ from drflow.diagnostics.overlap import overlap
 from drflow.diagnostics.weights import weight_summary
 from drflow.formulas.formula import Formula
 from drflow.inference.resampling import Batch
+from drflow.notes import at_visit
 from drflow.nuisance.gates.gate import Weighting
 from drflow.nuisance.gates.response import Response
 from drflow.nuisance.learning.learned import Learned
@@ -37,6 +38,7 @@ def sequential_analysis(
     options: Sequence[str] = ("",),
     visits: Sequence[str | float | None] = (None,),
     treatments: Sequence[str] = (),
+    populations: Sequence[str] = (),
     more: Callable[[], Diagnostics] = Diagnostics,
 ) -> Analysis:
     """`histories` gives, for each step, the rows and the formulas whose covariates should be balanced.
@@ -46,11 +48,15 @@ def sequential_analysis(
     steps = problems[-1].steps
 
     def diagnose() -> Diagnostics:
-        followed = Followed(Batch(sample.units.weights[None], full_sample=True), sample.units, problems[-1], visits)
+        batch = Batch(sample.units.weights[None], full_sample=True)
+        followed = Followed(batch, sample.units, problems[-1], visits, populations)
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
         working: list[Any] = [model for step in steps for model in (*(gate.model for gate in step.gates), step.model)]
-        notes = [note for model in working for note in model.notes]
-        notes += widening_notes(problems, study.estimators or [])
+        notes = widening_notes(problems, study.estimators or [])
+        for step, visit in zip(steps, visits, strict=True):
+            for position, gate in enumerate(step.gates):
+                notes += at_visit(gate.model.notes, visit, f"gate {position}")
+            notes += at_visit(step.model.notes, visit, "outcome")
         return (
             Diagnostics(notes=notes)
             + overlap(followed, options)

@@ -8,11 +8,9 @@ import pandas as pd
 
 from drflow.designs import design_named
 from drflow.designs.common.sample import Sample
+from drflow.designs.common.warnings import data_warnings, role_columns
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import moments, raw_covariates
-from drflow.formulas.formula import Formula, spelled
-from drflow.formulas.vocabulary import Reference
-from drflow.notes import CAUTION, Note
 from drflow.numerics import Array
 from drflow.study.schema import RepeatedOutcomes
 from drflow.tables.columns import is_missing, label
@@ -20,18 +18,12 @@ from drflow.tables.table import Table
 from drflow.tidy import Tidy
 
 _CODING = ["meaning", "column", "level", "label"]
-_ROLES = ("outcome", "treatment", "group", "shadow", "incomplete")
 
 
 def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
     models = list(design_named(study.design).working_models(table, sample, study))
     formulas = [specification.formula for specification, _ in models]
-    roles = [
-        own
-        for each in (study, *(getattr(study, "visits", None) or []))
-        for key in _ROLES
-        if (own := getattr(each, key, None))
-    ]
+    roles = role_columns(study)
     names = list(dict.fromkeys([*roles, *(each.name for formula in formulas for each in formula.references)]))
     rows, reading = sample.rows[sample.rows >= 0], table.reading
     # In long data, a visit without a row lacks its outcome too.
@@ -49,11 +41,10 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
         }
         for name in names
     ]
-    flow = [*sample.flow, ("Subjects analysed" if sample.rows.ndim > 1 else "Analysed", sample.units.size)]
     treated = study.design.endswith("treatment") or sample.arms
     covariates = dict(_labelled(table, raw_covariates(models[0][1], formulas[:2], roles if treated else ())))
     tables: dict[str, Any] = {
-        "sample": Tidy([{"step": step, "number": number} for step, number in flow], ["step", "number"]),
+        "sample": Tidy([vars(tally) for tally in sample.tallies], ["step", "number", "subjects"]),
         "columns": Tidy(columns, list(columns[0])),
         "baseline": Tidy(
             list(_baseline(covariates, _groups(table, sample, study), sample)),
@@ -68,18 +59,7 @@ def about_the_table(table: Table, sample: Sample, study: Any) -> Diagnostics:
         seen = [int(sample.units.subjects[own].sum()) for own in sample.seen]
         shares = [1 - own / sample.units.subjects.sum() for own in seen]
         tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": seen, "missing_share": shares})
-    return Diagnostics(tables, [*sample.notes, *table.notes, *formula_notes(table, sample, study, formulas)])
-
-
-def formula_notes(table: Table, sample: Sample, study: Any, formulas: list[Formula]) -> list[Note]:
-    notes = list(_labelled_numbers(table, formulas))
-    if isinstance(study, RepeatedOutcomes) and len(sample.visits) > 1:
-        outcomes = {study.outcome} if study.outcome else set(sample.visits)
-        if not any(each.name in outcomes for formula in formulas for each in formula.references):
-            example = spelled(Reference(study.outcome, lag=1) if study.outcome else Reference(str(sample.visits[0])))
-            text = "No working model uses an earlier outcome, so missing a visit is taken not to depend on those."
-            notes.append(Note(f"{text} That is rarely so: add terms such as {example}.", CAUTION))
-    return notes
+    return Diagnostics(tables, [*sample.notes, *table.notes, *data_warnings(table, sample, study, models)])
 
 
 def _coding(table: Table, sample: Sample, study: Any) -> Iterator[dict[str, Any]]:
@@ -148,14 +128,3 @@ def _baseline(
                 "sd": np.sqrt(variance),
                 "binary": binary,
             }
-
-
-def _labelled_numbers(table: Table, formulas: list[Formula]) -> Iterator[Note]:
-    for name in dict.fromkeys(factor.label for formula in formulas for factor in formula.factors):
-        if len(codes := table.reading.value_labels.get(name, {})) > 2 and isinstance(column := table[name], np.ndarray):
-            values = np.unique(column[~np.isnan(column)])
-            if 2 < len(values) <= len(codes):
-                text = f"The file labels each value of {name!r}, but the models take it as a number."
-                yield Note(
-                    f"{text} If it is a category, write C({name}) or list it in 'categorical' under 'data'.", CAUTION
-                )

@@ -1,4 +1,4 @@
-"""Working models that are learners or columns, from a study's specification."""
+"""Working models that are learners, from a study's specification."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,10 +9,8 @@ import numpy as np
 from drflow.designs.common import roles
 from drflow.designs.common.sample import Sample
 from drflow.designs.common.specification import POOLED, Settings, Specification
-from drflow.errors import InputError, count
-from drflow.formulas.formula import explained
+from drflow.errors import InputError
 from drflow.formulas.vocabulary import Reference
-from drflow.notes import Note
 from drflow.nuisance.building import settings_of
 from drflow.nuisance.learning.folds import assign_folds
 from drflow.nuisance.learning.learned import Learned
@@ -77,48 +75,3 @@ def _strata(sample: Sample) -> Array:
     first = sample.arms.codes if sample.arms else 0 if sample.course is None else sample.course
     events = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
     return (first * (len(sample.outcomes) + 1) + np.sum(sample.seen, axis=0)) * 2 + events
-
-
-def from_columns(
-    specification: Specification,
-    family: str,
-    rows: Rows,
-    response: Array,
-    fitted: Array,
-    levels: Sequence[str] = ("",),
-    codes: Array | int = 0,
-) -> Learned:
-    """`{column: NAME}`, or one column for each level of a treatment."""
-    assert specification.learner is not None
-    given, probability = specification.learner.column, not specification.name.startswith("outcome")
-    with explained(specification.source):
-        if (set(given) != set(levels)) if isinstance(given, dict) else family == "multinomial":
-            wanted = (
-                "one column" if len(levels) < 2 else f"a column for each level: {{{': NAME, '.join(levels)}: NAME}}"
-            )
-            raise InputError(f"'column' must name {wanted}.")
-        names = [given[level] if isinstance(given, dict) else str(given) for level in levels]
-        values = np.zeros((len(names), len(response)))
-        for own, name in zip(values, names, strict=True):
-            own[rows.included] = roles.as_numbers(rows.value(Reference(name)), name)
-            wrong = np.isnan(own) | ((own < 0) | (own > 1) if probability or family == "binomial" else False)
-            if wrong.any():
-                raise InputError(f"{name!r} is missing or out of range in {count(wrong.sum(), 'row')}. Correct it.")
-        if family == "multinomial" and not np.allclose(values.sum(axis=0), 1, atol=1e-3):
-            raise InputError("the columns' probabilities do not sum to 1. Correct them.")
-    taken = values[codes, np.arange(len(response))]
-    meaning = (
-        "known probabilities. If they were estimated, the intervals ignore that" if probability else "fixed predictions"
-    )
-    note = Note(f"The {specification.name} takes {', '.join(dict.fromkeys(names))} as {meaning}.")
-    predictions: dict[tuple[int, int] | None, Array] = {None: np.vstack([taken, values])[None]}
-    return Learned(
-        specification.name,
-        ", ".join(dict.fromkeys(names)),
-        family,
-        "column",
-        response,
-        fitted,
-        predictions,
-        notes=[note],
-    )

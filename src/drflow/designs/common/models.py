@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.designs.common import learning
+from drflow.designs.common import learning, supplied
 from drflow.designs.common.sample import Levels, Sample
 from drflow.designs.common.specification import POOLED, Settings, Specification
 from drflow.errors import count
@@ -31,7 +31,7 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
         where = f" among {part.label}" if part.label else ""
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
             text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
-            notes.append(Note(f"{text} Do not rely on the intervals there.", CAUTION))
+            notes.append(Note(f"{text} Do not rely on the intervals there.", CAUTION, topic=f"constant{where}"))
         elif model.family_name == "binomial" and (
             extreme := int((np.abs(basis.columns @ part.coefficients) > CERTAIN).sum())
         ):
@@ -40,6 +40,7 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
                     f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
                     "predictions are used as they are, but standard errors may be too small. Consider fewer terms.",
                     CAUTION,
+                    topic=f"separated{where}",
                 )
             )
     return model.changed(notes=notes)
@@ -56,10 +57,7 @@ def fit_regression(
     """The regression of an outcome, among those for whom it was observed."""
     seen = ~np.isnan(outcome)
     if specification.is_column:
-        arms = (
-            (sample.arms.labels, sample.arms.codes) if sample.arms and len(settings) > 1 else ([""] * len(settings), 0)
-        )
-        return learning.from_columns(specification, sample.family, rows, np.nan_to_num(outcome), seen, *arms)
+        return supplied.predictions(specification, sample.family, rows, outcome, sample.arms if settings[1:] else None)
     if specification.learner:
         task = learning.task(specification, sample.family, rows, seen, strata, settings)
         return learning.learn([task], {0: outcome}, specification, rows, sample)[0]
@@ -72,8 +70,7 @@ def fit_treatment(specification: Specification, rows: Rows, levels: Levels, samp
     family, response = "binomial" if binary else "multinomial", 1.0 * codes
     model: Any
     if specification.is_column:
-        arms = () if binary else (levels.labels, codes)
-        model = learning.from_columns(specification, family, rows, response, rows.included, *arms)
+        model = supplied.probabilities(specification, rows, levels, sample.units)
     elif specification.learner:
         task = replace(
             learning.task(specification, family, rows, rows.included), classes=0 if binary else len(levels.labels)
@@ -94,7 +91,8 @@ def fit_response(
     if not modelled.any():
         specification = replace(specification, formula=main_effects([]), notes=())
     elif specification.is_column:
-        given = learning.from_columns(specification, "binomial", rows, response, rows.included, [""] * len(settings))
+        levels = Levels("", ["missing", "observed"], 1 * stayed)
+        given = supplied.probabilities(specification, rows, levels, sample.units, len(settings))
         return Response(given, response, rows.included)  # type: ignore[arg-type]
     elif specification.learner:
         task = learning.task(specification, "binomial", rows, modelled, strata, settings, modelled)
@@ -115,7 +113,8 @@ def response_gate(
     for stratum, label in enumerate(strata.labels):
         if not (modelled & (strata.taken == stratum)).any():
             where = f" among {label}" if label else ""
-            notes.append(Note(f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."))
+            text = f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."
+            notes.append(Note(text, topic=f"nobody missing{where}"))
     model = working_model(
         specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, strata
     )

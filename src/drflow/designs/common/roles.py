@@ -61,7 +61,7 @@ def outcomes(columns: Sequence[Column], names: Sequence[str], family: str | None
         if is_missing(column).all():
             raise InputError(f"The outcome {name!r} is missing in every row. Check the column and 'subset'.")
     if family in (None, "binomial") and len(levels := _few_levels(columns)) == 2:
-        if event is not None and _position(event, levels, names[-1], "event") == 0:
+        if event is not None and position(event, levels, names[-1], "event") == 0:
             levels.reverse()
         if levels != ["0", "1"]:
             categories = [as_category(column).set_categories(levels) for column in columns]
@@ -109,7 +109,7 @@ def levels_of(column: Column, key: str, name: str, reference: str | None = None)
             "Merge some of them."
         )
     numbers = [float(text) for text in labels] if isinstance(column, np.ndarray) else None
-    return Levels(name, labels, category.codes.astype(int), _position(reference, labels, name), numbers)
+    return Levels(name, labels, category.codes.astype(int), position(reference, labels, name), numbers)
 
 
 def binary_levels(
@@ -120,7 +120,7 @@ def binary_levels(
     if len(labels) != 2:
         found = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
         raise InputError(f"The treatment must have the same two levels at all visits, but it has {found}. Recode it.")
-    labels = labels[:: -1 if _position(reference or meaning_none(labels), labels, name) else 1]
+    labels = labels[:: -1 if position(reference or meaning_none(labels), labels, name) else 1]
     return [
         Levels(
             name,
@@ -132,7 +132,7 @@ def binary_levels(
     ]
 
 
-def _position(reference: str | None, labels: list[str], name: str, key: str = "reference") -> int:
+def position(reference: str | None, labels: list[str], name: str, key: str = "reference") -> int:
     if reference is None:
         return 0
     spellings = [reference, reference.removesuffix(".0"), {"true": "1", "false": "0"}.get(reference.lower())]

@@ -1,7 +1,7 @@
 """The subjects of an analysis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from drflow.inference.resampling import Units
 from drflow.notes import Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
+from drflow.study import limits
 from drflow.tables.columns import Column, pick
 from drflow.tables.table import Table
 
@@ -56,6 +57,15 @@ class Levels:
 
 
 @dataclass(frozen=True)
+class Tally:
+    """One line of the way from the table to the sample."""
+
+    step: str
+    number: int  # of rows; or of subjects, for a step that takes them whole
+    subjects: int
+
+
+@dataclass(frozen=True)
 class Sample:
     # The table's row for each subject. For long data (times, subjects), with -1 where there is none.
     rows: Array
@@ -66,7 +76,7 @@ class Sample:
     dose: Array | None = None  # a continuous treatment
     visits: list[str | float] = field(default_factory=list)
     course: Array | None = None  # of a treatment that changes: the number of treated visits
-    flow: list[tuple[str, int]] = field(default_factory=list)  # rows read, excluded and analysed
+    flow: list[Tally] = field(default_factory=list)  # what was read, and excluded
     notes: list[Note] = field(default_factory=list)
     event: str | None = None  # the outcome's level that counts as 1, unless that is 1 itself
     course_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
@@ -83,6 +93,30 @@ class Sample:
     def first_rows(self) -> Array:
         return first_rows(self.rows)
 
+    @property
+    def tallies(self) -> list[Tally]:
+        """The flow, down to those analysed."""
+        step = "Subjects analysed" if self.rows.ndim > 1 else "Analysed"
+        return [*self.flow, Tally(step, len(pd.unique(self.first_rows)), int(self.units.subjects.sum()))]
+
+    def expanded(self) -> "Sample":
+        """With a row for each subject in place of `counts`, so that folds can part the subjects of one row."""
+        if (subjects := self.units.subjects.sum()) > limits.EXPANDED_SUBJECTS:
+            raise InputError(
+                f"Cross-fitting needs a row for each subject, and 'counts' add up to {subjects:,.0f}, more than the "
+                f"limit of {limits.EXPANDED_SUBJECTS:,}. Give the working models as formulas."
+            )
+        index = np.repeat(np.arange(self.units.size), self.units.subjects.astype(int))
+        return replace(
+            self,
+            rows=self.rows[..., index],
+            units=replace(self.units.take(index), counts=None),
+            outcomes=[outcome[index] for outcome in self.outcomes],
+            arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
+            dose=None if self.dose is None else self.dose[index],
+            course=None if self.course is None else self.course[index],
+        )
+
     def groups(self, whole: str) -> list[tuple[str, Array]]:
         """Each arm's label and members; or, without arms, everyone's."""
         if self.arms is None:
@@ -93,15 +127,17 @@ class Sample:
         return lambda name: wide_reader(table, self.rows)(Reference(name))
 
     def view(self, table: Table) -> Rows:
-        return Rows(wide_reader(table, self.rows), self.everyone)
+        return Rows(wide_reader(table, self.rows), self.everyone, self.units)
 
 
 def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:
+    whole = len(rows) == table.size and bool((rows[1:] > rows[:-1]).all())
+
     def read(reference: Reference) -> Column:
         if reference != Reference(reference.name):
             raise InputError(f"{spelled(reference)} needs long data, with the keys 'id' and 'time'. Name the column.")
         column = table[reference.name]
-        return column if len(rows) == table.size else pick(column, rows)
+        return column if whole else pick(column, rows)
 
     return read
 

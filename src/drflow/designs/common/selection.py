@@ -3,19 +3,21 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from drflow.designs.common import roles
-from drflow.designs.common.sample import wide_reader
+from drflow.designs.common.sample import Tally, wide_reader
 from drflow.errors import InputError, count, listing
 from drflow.formulas.expression import Expression
-from drflow.formulas.formula import Formula, explained, minding_odd_names
+from drflow.formulas.formula import Formula, explained, minding_odd_names, spelled
 from drflow.formulas.tokens import tokenise
 from drflow.formulas.vocabulary import Reference
+from drflow.inference.resampling import Units
 from drflow.notes import CAUTION, INFO, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
 from drflow.study.schema import Study
-from drflow.tables.columns import Column, is_missing
+from drflow.tables.columns import Column, is_missing, pick
 from drflow.tables.table import Table
 
 
@@ -25,9 +27,9 @@ class Selection:
     def __init__(self, table: Table, study: Study) -> None:
         if not table.size:
             raise InputError("The data have no rows. Check the file.")
-        self.table = table
+        self.table, self.study = table, study
         self.rows = np.arange(table.size)
-        self.flow = [("Rows read", table.size)]
+        self.flow = [Tally("Rows read", table.size, self._subjects(self.rows))]
         self.notes: list[Note] = []
         if study.subset is not None:
             self._apply_subset(study.subset)
@@ -40,22 +42,52 @@ class Selection:
 
     def exclude(self, unwanted: Array, reason: str, severity: int = INFO, consequence: str = "") -> None:
         if unwanted.all():
-            raise InputError(f"No rows are left: in all of them, {reason}. Check the study against the data.")
+            raise InputError(
+                f"No rows are left: in all of them, {reason}.{consequence} Check the study against the data."
+            )
         if number := int(unwanted.sum()):
-            self.rows = self.rows[~unwanted]
-            self.flow.append((f"Excluded: {reason}", number))
-            self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}.{consequence}", severity))
+            before, self.rows = self._subjects(self.rows), self.rows[~unwanted]
+            subjects = before - self._subjects(self.rows)
+            self.flow.append(Tally(f"Excluded: {reason}", number, subjects))
+            whole = "" if subjects == number else f", and with them {count(subjects, 'subject')}"
+            self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}{whole}.{consequence}", severity))
+
+    def _lenient(self, key: str, name: str | None) -> Array | None:
+        """Weights or counts before `subset`, which may be there to exclude the rows that lack them."""
+        if name is None:
+            return None
+        with explained(repr(key)):
+            values = roles.as_numbers(self.table[name], name)
+        return np.where(values > 0, values, 0.0)
+
+    def _subjects(self, rows: Array) -> int:
+        """How many subjects have any of these rows."""
+        if getattr(self.study, "time", None):
+            with explained("'id'"):
+                ids = pick(self.table[vars(self.study)["id"]], rows)
+            rows = rows[~pd.Index(ids).duplicated() & ~is_missing(ids)]
+        counts = self._lenient("counts", self.study.counts)
+        return len(rows) if counts is None else int(counts[rows].sum())
 
     def _apply_subset(self, text: str) -> None:
+        weights, counts = self._lenient("weights", self.study.weights), self._lenient("counts", self.study.counts)
+        units = Units(self.table.size, weights, counts)
         with explained("'subset'"), minding_odd_names(text, self.table.names):
-            scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool))
-            keep = Expression(tokenise(text)).evaluate(scope)
+            scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), units)
+            condition = Expression(tokenise(text))
+            keep = condition.evaluate(scope)
             if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():
                 raise InputError("it must be true or false for each row, as in 'age >= 18'.")
-        self.exclude(
-            np.isnan(keep), "a missing value leaves 'subset' undecided", CAUTION, " Decide it with observed()."
-        )
-        self.exclude(keep[~np.isnan(keep)] == 0, "'subset' is false")
+        undecided, remedy = np.isnan(keep), ""
+        for blank in (spelled(each) for each in condition.references if not scope.observed(each)[undecided].all()):
+            remedy = remedy or (
+                f" A blank cell is a missing value: to keep those rows, write 'not observed({blank}) or' before the "
+                f"test of {blank}; to exclude them, 'observed({blank}) and'."
+            )
+        if remedy and not (keep == 1).any():
+            raise InputError(f"No rows pass 'subset', which is undecided in {count(undecided.sum(), 'row')}.{remedy}")
+        self.exclude(undecided, "a missing value leaves 'subset' undecided", CAUTION, remedy)
+        self.exclude(keep[~undecided] == 0, "'subset' is false")
 
     def drop_incomplete(self, formulas: Iterable[Formula], spared: Iterable[str]) -> None:
         """For `missing_covariates: drop`."""

@@ -6,8 +6,8 @@ from typing import Any
 
 from drflow.designs.common.sample import Levels
 from drflow.errors import InputError
-from drflow.formulas.formula import Formula, explained, main_effects, minding_odd_names, parse_formula
-from drflow.formulas.vocabulary import Reference
+from drflow.formulas.formula import Formula, explained, main_effects, minding_odd_names, parse_formula, sum_of
+from drflow.formulas.vocabulary import SHIFTS, Reference
 from drflow.notes import CAUTION, Note
 from drflow.nuisance.building import working_model
 from drflow.nuisance.matrix import Matrices, Rows, design_matrices
@@ -73,7 +73,7 @@ def specify(
         return Specification(
             name, repr(key), checked_formula(table, text, repr(key), barred, modelled), study, learner=learner
         )
-    formula = check_columns(table, main_effects(study.covariates or []), "'covariates'", barred)
+    formula = check_columns(table, covariate_formula(table, study.covariates or []), "'covariates'", barred)
     if learner and learner.column:
         columns = learner.column.values() if isinstance(learner.column, dict) else [learner.column]
         check_columns(table, main_effects(columns), repr(key), barred)
@@ -81,6 +81,16 @@ def specify(
     unadjusted = Note(f"The {name} has no baseline covariates to adjust for. Set 'covariates' or {key!r}.", CAUTION)
     notes = (unadjusted,) if study.covariates is None else ()
     return Specification(name, "'covariates'", formula, study, notes, stated=False, learner=learner)
+
+
+def covariate_formula(table: Table, covariates: Sequence[str]) -> Formula:
+    """Each is a column's name as it stands, or else lag() or baseline() of one."""
+    shifted = [text for text in covariates if text not in table.names and text.partition("(")[0].strip() in SHIFTS]
+    formula = main_effects(name for name in covariates if name not in shifted)
+    with explained("'covariates'"):
+        if any(")" not in text for text in shifted):
+            raise InputError("a comma parts the items of a list. Put quotes around an item such as 'lag(x, 2)'.")
+        return formula + sum_of(shifted) if shifted else formula
 
 
 def checked_formula(

@@ -44,16 +44,16 @@ def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: st
 
 def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[str], list[Array]]:
     """The design under each setting, coded on all of them together, since no one of them is what was observed."""
-    size = len(rows.included)
+    repeated = np.tile(np.arange(len(rows.included)), len(settings))
 
     @cache
     def read(reference: Reference) -> Column:
         if reference not in settings[0]:
-            return pick(rows.read(reference), np.tile(np.arange(size), len(settings)))
+            return pick(rows.read(reference), repeated)
         columns = [setting[reference] for setting in settings]
         return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
 
-    matrices = target_matrices(formula, Rows(read, np.ones(size * len(settings), dtype=bool)), [{}])
+    matrices = target_matrices(formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.units.take(repeated)), [{}])
     return matrices.names, np.split(matrices.observed, len(settings))
 
 
@@ -69,7 +69,8 @@ def widening_notes(problems: Sequence[Problem], estimators: Sequence[str]) -> li
     return [
         Note(
             f"For {' and '.join(users)}, the {name} was widened with the terms of the target, which it did not "
-            "span. Their double robustness needs those terms."
+            "span. Their double robustness needs those terms.",
+            topic="widened",
         )
         for name in dict.fromkeys(narrow)
     ]

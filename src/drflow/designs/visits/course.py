@@ -1,13 +1,14 @@
 """Each subject's course of treatment, and how long they were followed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from drflow.designs.common import roles
 from drflow.designs.common.sample import Levels, Sample
 from drflow.designs.common.specification import Settings
-from drflow.designs.visits import follow_up
+from drflow.designs.visits import attendance, follow_up
 from drflow.designs.visits.panel import Panel
 from drflow.diagnostics import Diagnostics
 from drflow.errors import InputError, count
@@ -38,7 +39,11 @@ class Course:
         seen = [~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(_outcome(panel), -1))]
         if not seen[0].all():
             raise InputError(
-                f"The first treatment is missing for {panel.named(~seen[0])}. Fill the gaps, or exclude those subjects."
+                attendance.unscheduled(panel)
+                or (
+                    f"The first treatment is missing for {panel.named(~seen[0])}. Fill the gaps, or exclude those "
+                    "subjects."
+                )
             )
         followed = follow_up.monotone(seen, panel, intermittent, notes)
         if not followed[-1].any():
@@ -52,7 +57,7 @@ class Course:
         return range(len(self.visits))
 
     def rows(self, step: int) -> Rows:
-        return Rows(self.panel.reader(self.visits[step], present=True), self.at_risk[step])
+        return self.panel.view(self.visits[step], self.at_risk[step], present=True)
 
     def present(self, step: int) -> Reference:
         return self.panel.role(self.visits[step], self.visits[step])
@@ -61,6 +66,29 @@ class Course:
         """The step whose treatment a reference means."""
         visit = self.panel.visit_of(reference, self.visits[seen_from])
         return None if visit is None else visit - self.visits[0]
+
+    @cached_property
+    def measured_outcomes(self) -> list[Array]:
+        """At each time of long data, who has a value of the outcome. None if that only repeats the final one."""
+        name = _outcome(self.panel)
+        if not (self.panel.long and self.panel.varying(name).any()):
+            return []
+        return [~is_missing(self.panel.at(name, visit)) for visit in range(len(self.panel.labels))]
+
+    @property
+    def outcome_comes_later(self) -> bool:
+        """The last time has no treatment, so a treatment's row may hold an outcome that was measured before it."""
+        return bool(self.measured_outcomes) and self.visits.stop < len(self.panel.labels)
+
+    def earlier_outcomes(self, step: int) -> tuple[list[str], list[str]]:
+        """As a formula spells them: those that everyone at risk has, and those that only some have."""
+        complete: list[str] = []
+        partial: list[str] = []
+        for earlier, known in enumerate(self.measured_outcomes[: self.visits[step]]):
+            if (known := known[self.at_risk[step]]).any():
+                reference = Reference(_outcome(self.panel), lag=self.visits[step] - earlier)
+                (complete if known.all() else partial).append(spelled(reference))
+        return complete, partial
 
     def without_treatments(self, formula: Formula, step: int) -> Formula:
         """The covariates of a formula, as main effects."""
@@ -89,7 +117,7 @@ class Course:
             if rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
                 who = "Everybody" if rows[-1]["treated"] else "Nobody"
                 text = f"{who} is treated at visit {visit}. Regimes that differ there have no support."
-                notes.append(Note(f"{text} Consider leaving that visit out.", CAUTION))
+                notes.append(Note(f"{text} Consider leaving that visit out.", CAUTION, topic=who, visit=visit))
         for regime in ("always", "never"):
             if empty := [row["visit"] for row in rows if not row[f"{regime}_treated"]]:
                 text = f"Nobody is {regime} treated through visit {empty[0]}, so the target model extrapolates to that."

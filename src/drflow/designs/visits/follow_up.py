@@ -6,28 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from drflow.designs.common import roles
-from drflow.designs.common.sample import Sample
+from drflow.designs.common.sample import Sample, Tally
 from drflow.designs.common.selection import COMPLETE_CASES, Selection
 from drflow.designs.common.specification import Specification, specify
+from drflow.designs.visits import attendance
 from drflow.designs.visits.panel import Panel
 from drflow.errors import InputError, count, listing
 from drflow.formulas.formula import Formula, explained, spelled, sum_of
 from drflow.formulas.vocabulary import Reference
-from drflow.notes import CAUTION, Note
+from drflow.notes import CAUTION, SERIOUS, Note
 from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
 from drflow.study.schema import RepeatedOutcomes
 from drflow.tables.columns import is_missing, label
 
 
-def visit_model(panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False) -> Specification:
-    """One visit's working model. With `own_role` it may use that visit's treatment. `first` is the first visit."""
+def visit_model(
+    panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False, outcome_is_covariate: bool = False
+) -> Specification:
+    """One visit's working model. `first` is the first visit.
+
+    With `own_role` it may use that visit's treatment, and with `outcome_is_covariate` that visit's outcome.
+    """
     study, where = panel.study, f" at visit {label(panel.labels[visit])}"
     barred = {
         panel.role(later, later).name: f"not in the past{where}" + (" (write lag() around it)" if panel.long else "")
         for later in range(visit + own_role, visit + 1 if panel.long else len(panel.labels))
     }
-    if study.role == "treatment":
+    if study.role == "treatment" and not outcome_is_covariate:
         barred[vars(study)["outcome"]] = "the outcome, which lies in the future"
     specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
     if specification.is_column and key == "outcome_model":
@@ -58,6 +64,8 @@ def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list
     if returned.any():
         who = panel.named(returned.any(axis=0))
         if intermittent == "error":
+            if cause := attendance.unscheduled(panel):
+                raise InputError(cause)
             other = ", or use the design 'nonmonotone'" if panel.study.role == "outcome" else ""
             raise InputError(
                 f"This design needs monotone dropout, but {who} missed a visit and came back. Set 'intermittent: "
@@ -72,6 +80,11 @@ def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list
             )
         )
     return list(followed)
+
+
+def attendance_notes(panel: Panel) -> list[Note]:
+    cause = attendance.unscheduled(panel)
+    return ([Note(cause, SERIOUS)] if cause else []) + attendance.deaths(panel)
 
 
 def require_past(specification: Specification, rows: Rows, stayed: Array) -> None:
@@ -99,7 +112,8 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
         raise InputError(f"Every subject lacks one of {listing(sorted(names))}. Leave those columns out.")
     if names:
         reason = f"{listing(sorted(names))} is missing"
-        kept.flow.append((f"Subjects excluded: {reason}", int(incomplete.sum())))
+        subjects = int(panel.units.subjects[incomplete].sum())
+        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects))
         text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
         kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
     return panel.keeping(~incomplete)
@@ -111,6 +125,9 @@ def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen:
     stated = panel.table.level_called(panel.role(0, 0).name, study.event)
     outcomes, family, coding, event = roles.outcomes(panel.role_columns(), names, study.family, stated)
     units, few = roles.units_of(panel.fixed, panel.size, study)
+    columns = panel.role_columns()
+    later = np.logical_or.accumulate([~is_missing(column) for column in columns[::-1]])[::-1]
+    attendance.require_no_ending_event(panel, study.outcome or "the outcome", columns[:-1], list(later[1:]))
     arms = None
     if study.group is not None:
         reference = panel.table.level_called(study.group, study.reference)
@@ -126,6 +143,7 @@ def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen:
         kept.notes
         + coding
         + few
+        + attendance_notes(panel)
         + ([Note(f"The reference level is {arms.described[arms.reference]}.")] if arms else [])
     )
     return Sample(

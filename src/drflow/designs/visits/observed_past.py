@@ -36,7 +36,7 @@ def past_model(panel: Panel, seen: list[Array], key: str, visit: int) -> tuple[S
 def _zero_filled(
     panel: Panel, seen: list[Array], visit: int, references: list[Reference]
 ) -> tuple[Rows, dict[int, list[Reference]]]:
-    rows = Rows(panel.reader(visit), np.ones(panel.size, dtype=bool))
+    rows = panel.view(visit)
     missed: dict[int, list[Reference]] = {}
     for reference in references:
         column = rows.read(reference)
@@ -67,6 +67,10 @@ class _Selection:
     def size(self) -> int:
         return self.panel.size
 
+    @property
+    def frequencies(self) -> Array | None:
+        return self.panel.units.frequencies()
+
     def outcome_visit(self, reference: Reference) -> int | None:
         if reference.name in ("y", "outcome") and reference.name not in self.panel.table.names:
             return 0 if reference.baseline else self.visit - reference.lag
@@ -96,7 +100,7 @@ class _Selection:
 def selection_values(panel: Panel, outcomes: list[Array], visit: int, text: str | None) -> tuple[Array, Array]:
     """q for each unit of gamma, and the same less its value at the average outcome. Zero for the missing."""
     seen = ~np.isnan(outcomes[visit])
-    average = np.full(panel.size, outcomes[visit][seen].mean())
+    average = np.full(panel.size, np.average(outcomes[visit][seen], weights=panel.units.weights[seen]))
     presents = [np.where(seen, outcomes[visit], average), average]
     if text is not None:
         with explained("'selection'"):

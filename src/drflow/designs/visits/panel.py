@@ -13,6 +13,8 @@ from drflow.designs.common.selection import Selection
 from drflow.errors import InputError, count, listing
 from drflow.formulas.formula import explained
 from drflow.formulas.vocabulary import Reference
+from drflow.inference.resampling import Units
+from drflow.nuisance.matrix import Rows
 from drflow.numerics import Array
 from drflow.study import limits
 from drflow.study.schema import Repeated
@@ -69,12 +71,29 @@ class Panel:
             return list(times)
         return times.astype(int).tolist() if (times % 1 == 0).all() else times.tolist()
 
+    @cached_property
+    def units(self) -> Units:
+        """The subjects' weights and counts. Once those are expanded, a subject's rows repeat."""
+        sampling = roles.case_weight(self.fixed, "weights", self.study.weights)
+        counts = roles.case_weight(self.fixed, "counts", self.study.counts)
+        return Units(self.size, sampling, counts if counts is None or pd.Index(self.first_rows).is_unique else None)
+
+    @cached_property
+    def followed(self) -> list[Array]:
+        """In long data, who has a row at each time or later."""
+        return list(np.logical_or.accumulate(self.rows[::-1] >= 0)[::-1])
+
+    def view(self, visit: int, included: Array | None = None, *, present: bool = False) -> Rows:
+        """Some subjects, or all, as a model at one visit sees them."""
+        included = np.ones(self.size, dtype=bool) if included is None else included
+        return Rows(self.reader(visit, present=present), included, self.units)
+
     def keeping(self, subjects: Array) -> "Panel":
         return replace(self, rows=self.rows[..., subjects])
 
     def named(self, subjects: Array) -> str:
         """A count and some examples, for a message."""
-        return count(subjects.sum(), "subject") + self.examples(subjects)
+        return count(subjects.sum(), "subject" if self.study.counts is None else "row") + self.examples(subjects)
 
     def examples(self, subjects: Array) -> str:
         rows = self.first_rows[subjects][:5]

@@ -9,7 +9,6 @@ import numpy as np
 from drflow.designs.common.sample import Sample
 from drflow.designs.visits.panel import Panel
 from drflow.formulas.tokens import quote
-from drflow.inference.resampling import Units
 from drflow.nuisance.matrix import Matrices
 
 
@@ -21,7 +20,9 @@ def shared_matrices(panel: Panel, by_visit: Sequence[Matrices]) -> Matrices:
     for visit, own in enumerate(by_visit):
         matrix[visit][:, [position[name] for name in names[visit]]] = own.observed
     stacked = matrix.reshape(-1, len(position))
-    return Matrices(list(position), stacked, [stacked], [note for own in by_visit for note in own.notes])
+    categorical = [name for own in by_visit for name in own.categorical]
+    notes, counts = [note for own in by_visit for note in own.notes], np.tile(panel.units.subjects, len(by_visit))
+    return Matrices(list(position), stacked, [stacked], notes, categorical, counts)
 
 
 def _relative(panel: Panel, name: str, visit: int) -> str:
@@ -40,10 +41,9 @@ def repeated_sample(sample: Sample, visits: Sequence[int]) -> Sample:
     if len(visits) == 1:
         return replace(sample, outcomes=[sample.outcomes[visits[0]]])
     units, arms = sample.units, sample.arms
-    columns = [None if own is None else np.tile(own, len(visits)) for own in (units.sampling, units.counts)]
     return replace(
         sample,
-        units=Units(units.size * len(visits), *columns),
+        units=units.take(np.tile(np.arange(units.size), len(visits))),
         outcomes=[np.concatenate([sample.outcomes[visit] for visit in visits])],
         arms=arms and replace(arms, codes=np.tile(arms.codes, len(visits))),
     )

@@ -10,6 +10,7 @@ from drflow.designs.visits.course import Course
 from drflow.designs.visits.regimes import Regimes, always_and_never
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
+from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.errors import InputError
 from drflow.formulas.formula import Formula, explained, parse_formula, spelled, sum_of
 from drflow.formulas.vocabulary import Reference
@@ -35,7 +36,9 @@ def regime_means(course: Course, steps: Sequence[Step], outcome: Array, sample: 
         Cohort(f"{name} treated", [sample.everyone, *course.following(level)[:-1]], course.following(level))
         for level, name in enumerate(("never", "always"))
     ]
-    return problem, cohorts, Diagnostics()
+    followers = [(f"the {cohort.label}", cohort.after[-1]) for cohort in cohorts]
+    notes = scarcity_notes(followers, sample.outcomes[0], sample.family, sample.units)
+    return problem, cohorts, Diagnostics(notes=list(notes))
 
 
 def _named(course: Course, formula: Formula) -> dict[Reference, int]:
@@ -45,7 +48,7 @@ def _named(course: Course, formula: Formula) -> dict[Reference, int]:
 
 
 def _baseline(course: Course) -> Rows:
-    return Rows(course.panel.reader(course.visits[0]), course.at_risk[0])
+    return course.panel.view(course.visits[0])
 
 
 def structural_formula(course: Course) -> tuple[Formula, Formula] | None:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from drflow.designs.common.targets import stacked_designs
 from drflow.designs.visits.panel import Panel
 from drflow.errors import InputError
@@ -34,7 +32,7 @@ class TimeTarget:
 
 
 def time_target(panel: Panel) -> TimeTarget:
-    rows, text = Rows(panel.reader(0), np.ones(panel.size, dtype=bool)), panel.study.target_model
+    rows, text = panel.view(0), panel.study.target_model
     if text is None:
         return TimeTarget(panel, None, rows, [])
     own = panel.study.time

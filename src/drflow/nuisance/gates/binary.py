@@ -31,12 +31,20 @@ class BinaryTreatment(Gate):
         return Prediction(of)
 
     def inverse(self, probability: Prediction, option: int | None, rule: Weighting) -> Array:
-        def bounded(value: Array) -> Array:
-            # Raising one level's probability to the floor lowers the other's.
-            return rule.floored(np.minimum(value, 1 - rule.floor) if rule.floor else value)
+        """For one arm as the population, its members weigh 1 and the others their odds of being in it.
 
-        share = 1 if rule.population is None else bounded(probability.at(rule.population))
-        return share / bounded(probability.at(option))
+        Those odds are large only where the other arm is unlikely, so the floor applies to that arm alone.
+        """
+
+        def capped(value: Array) -> Array:
+            # Raising one level's probability to the floor lowers the other's.
+            return np.minimum(value, 1 - rule.floor) if rule.floor else value
+
+        if rule.population is None:
+            return 1 / rule.floored(capped(probability.at(option)))
+        odds = capped(probability.at(rule.population)) / rule.floored(probability.at(1 - rule.population))
+        member = self.took(rule.population) if option is None else np.array(option == rule.population)
+        return member + ~member * odds
 
     def scores(self, batch: Batch) -> Scores:
         return [(self.treated - self.probability(batch).at(1), partial(self.model.dense, self.model.taken))]
