@@ -9,8 +9,10 @@ from drflow.numerics.autodiff import implicit, inverse, is_traced, jacobian, pla
 from drflow.numerics.basis import orthonormalise, triangle
 from drflow.numerics.linalg import project, pseudo_inverse
 from drflow.numerics.losses import Family
+from drflow.numerics.roots import ROUNDING_NOISE
 
 MAX_STEPS = 300
+SMALL_STEP = 1e-11
 
 
 def generalised_least_squares(
@@ -35,7 +37,7 @@ def generalised_least_squares(
         return (slope * (precision @ weighted)).reshape(len(beta), -1) @ columns, precision, slope
 
     beta = plain(start) @ np.linalg.pinv(transform).T
-    settled = np.zeros(len(beta), dtype=bool)
+    settled, length = np.zeros(len(beta), dtype=bool), np.full(len(beta), np.inf)
     for _ in range(MAX_STEPS):
         score, precision, slope = pieces(beta, *numbers)
         left = slope[..., None] * columns.reshape(designs.shape)
@@ -44,7 +46,8 @@ def generalised_least_squares(
         step = project(pseudo_inverse(information), score)
         beta[~settled] += step[~settled]
         # The step's length is measured in standard deviations of a residual.
-        settled |= ~(np.abs((step * score).sum(axis=1)) > 1e-22)
+        last, length = length, np.sqrt(np.abs((step * score).sum(axis=1)))
+        settled |= ~(length > np.where(length < last, SMALL_STEP, ROUNDING_NOISE))
         if settled.all():
             break
     beta[~settled] = np.nan

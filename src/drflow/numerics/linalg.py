@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices that may be singular."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from drflow.numerics import Array
@@ -50,6 +52,15 @@ def pseudo_inverse(matrix: Array) -> Array:
     """The pseudo-inverse of (R, k, k) matrices, which need not be symmetric; NaN where one is not finite."""
     finite = np.isfinite(matrix.sum(axis=(1, 2)))[:, None, None]
     return np.where(finite, np.linalg.pinv(np.where(finite, matrix, 0.0), rcond=RANK_TOLERANCE), np.nan)
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """One stack (R, k, k) from stacks of square matrices."""
+    edges = np.cumsum([0, *(block.shape[-1] for block in blocks)])
+    matrix = np.zeros((len(blocks[0]), edges[-1], edges[-1]))
+    for block, low, high in zip(blocks, edges[:-1], edges[1:], strict=True):
+        matrix[:, low:high, low:high] = block
+    return matrix
 
 
 def combine(coefficients: Array, columns: Array) -> Array:

@@ -9,7 +9,7 @@ from drflow.errors import NoSolution
 from drflow.inference.estimation import Estimand, solved
 from drflow.inference.resampling import Batch
 from drflow.nuisance.gates.response import Response
-from drflow.nuisance.regression import WorkingModel
+from drflow.nuisance.regression import Setting, WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.autodiff import concatenate, implicit, is_traced, jacobian, plain, total
 from drflow.numerics.basis import orthonormalise, triangle
@@ -55,6 +55,12 @@ class Shadow:
     def transform(self) -> Array:
         """From the inner gamma to the reported one."""
         return orthonormalise(triangle(self.modifiers))[0] / self.spread
+
+    @cached_property
+    def per_unit_of_outcome(self) -> Setting:
+        """The change in the shadow model's design. A difference of two predictions would lose the slope's digits."""
+        at_zero, at_one = self.shadow_model.options
+        return Setting(at_one.matrix - at_zero.matrix, at_zero.strata)
 
     def constant(self, values: Array) -> Array:
         """The inner gamma for log odds ratios, per standard deviation, that do not depend on covariates."""
@@ -160,11 +166,13 @@ class ShadowFit:
         """E(Z | missing, X)."""
         model, mean = self.problem.shadow_model, self.mean_of_missing
         fit = model.refit(self.batch)
-        if model.family_name == "gaussian" or self.problem.outcome_model.family_name == "binomial":
+        if self.problem.outcome_model.family_name == "binomial":
             return (1 - mean) * fit.prediction.at(0) + mean * fit.prediction.at(1)
+        base, slope = fit.predictor(model.options[0]), fit.predictor(self.problem.per_unit_of_outcome)
+        if model.family_name == "gaussian":
+            return base + slope * mean
         # A binary Z is not linear in a gaussian Y, so integrate over Y.
-        base = fit.predictor(model.options[0])
-        slope, (nodes, mass) = fit.predictor(model.options[1]) - base, np.polynomial.hermite_e.hermegauss(24)
+        nodes, mass = np.polynomial.hermite_e.hermegauss(24)
         values = [model.family.mean(base + slope * (mean + node * np.sqrt(self.variance))) for node in nodes]
         return total([value * share for value, share in zip(values, mass / mass.sum(), strict=True)])
 

@@ -1,4 +1,10 @@
-"""AIPW with the outcome model that minimises its variance (Cao, Tsiatis and Davidian, 2009)."""
+"""AIPW with the outcome model that minimises its variance (Cao, Tsiatis and Davidian, 2009).
+
+In the formulas, A is 1 where the outcome Y was seen, pi is its fitted probability from a logistic model with the
+design W, and m(eta) is the outcome model.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -7,13 +13,14 @@ from drflow.inference.resampling import Batch
 from drflow.numerics import Array
 from drflow.numerics.autodiff import concatenate, implicit, is_traced, plain, take
 from drflow.numerics.linalg import combine, project
+from drflow.numerics.losses import POISSON, Family
 from drflow.numerics.roots import least_squares
 from drflow.sequential.arms import Arm, by_arm
 from drflow.sequential.problem import Problem
 
 
 def cao(batch: Batch, problem: Problem) -> Array:
-    """Least squares of Y on m(eta) + c' pi W, with weights A (1 - pi) / pi^2; then AIPW.
+    """En[m + A (Y - m) / pi], where eta and c minimise En[A (1 - pi) / pi^2 (Y - m(eta) - c' pi W)^2].
 
     The term in c allows for the estimation of pi. It stays outside the link, and out of the final predictions.
     """
@@ -21,42 +28,69 @@ def cao(batch: Batch, problem: Problem) -> Array:
 
 
 def _mean(arm: Arm) -> Array:
-    family, rows, gap = arm.family, np.flatnonzero(arm.seen), 1 - arm.probability
-    design, outcome, size = arm.outcome_design[rows], arm.outcome[rows], arm.outcome_design.shape[1]
-    # Least squares judges rank relatively, so both groups of columns need the outcome's scale.
-    scale = max(1.0, outcome.mean()) if arm.step.model.family_name == "poisson" else 1.0
-    scores = take(arm.score_columns(), rows) * scale
-    weights = take(arm.weights * gap / arm.probability**2, rows)
-    weights = weights / plain(weights).sum(axis=1, keepdims=True)
+    m = arm.family.mean(_least_variance_coefficients(arm) @ arm.outcome_design.T)
+    return arm.augmented_mean(arm.probability, m)
 
-    def linearise(coefficients: Array, scores: Array) -> tuple[Array, Array, Array]:
-        fitted = family.mean(coefficients[:, :size] @ design.T)
-        columns = concatenate([family.slope(fitted)[:, None, :] * design.T, scores])
-        return outcome - fitted - combine(coefficients[:, size:], scores), columns, fitted
 
-    def expansion(coefficients: Array) -> tuple[Array, Array, Array, Array]:
-        residual, columns, fitted = linearise(coefficients, plain(scores))
-        weighted = columns * plain(weights)[:, None, :]
-        gauss_newton = weighted @ columns.mT
-        hessian = gauss_newton.copy()
-        hessian[:, :size, :size] -= (design.T * (plain(weights) * residual * family.bend(fitted))[:, None]) @ design
-        return (plain(weights) * residual**2).sum(axis=1), project(weighted, residual), gauss_newton, hessian
-
-    def squares(coefficients: Array) -> tuple[Array, Array, Array]:
-        """Near a minimum, the exact Hessian makes the convergence quadratic."""
-        value, score, gauss_newton, hessian = expansion(coefficients)
-        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
-        convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
-        return value, score, np.where(convex[:, None, None], hessian, gauss_newton)
-
-    start = np.zeros((len(weights), size + scores.shape[1]))
-    start[:, :size] = plain(arm.predictor) @ arm.outcome_design / len(arm.seen)
-    coefficients, converged = least_squares(squares, start, max_steps=300, tolerance=1e-13)
-    coefficients[~converged] = np.nan
-    solved(coefficients, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
-    if is_traced(weights):
-        residual, columns, fitted = linearise(coefficients, scores)
-        if family.slope(fitted).min() < 1e-12:
+def _least_variance_coefficients(arm: Arm) -> Array:
+    """eta, searched for from the ordinary fit. The sandwich takes its derivatives from the normal equations."""
+    regression = _Regression.of(arm)
+    numbers = replace(regression, weights=plain(regression.weights), scores=plain(regression.scores))
+    ordinary = plain(arm.predictor) @ arm.outcome_design / len(arm.seen)
+    start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
+    theta = least_squares(numbers.squares, start)
+    solved(theta, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
+    if is_traced(regression.weights):
+        m, residual, derivatives = numbers.linearised(theta)
+        if arm.family.slope(m).min() < 1e-12:
             arm.batch.remarks.append("Its outcome fit is separated, so the limit of the fitted values is used.")
-        coefficients = implicit(coefficients, project(columns, weights * residual), expansion(coefficients)[3])
-    return arm.augmented_mean(arm.probability, family.mean(coefficients[:, :size] @ arm.outcome_design.T))
+        theta = implicit(theta, regression.normal_equations(theta), numbers.hessians(m, residual, derivatives)[0])
+    return theta[:, : ordinary.shape[1]]
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """Weighted least squares of Y on m(eta) + c' pi W among those seen, in theta = (eta, c)."""
+
+    family: Family
+    outcome: Array  # (n,)
+    design: Array  # of m, (n, k)
+    scores: Array  # pi W, (R, q, n)
+    weights: Array  # (1 - pi) / pi^2, summing to 1, (R, n)
+
+    @classmethod
+    def of(cls, arm: Arm) -> "_Regression":
+        seen, pi = np.flatnonzero(arm.seen), arm.probability
+        outcome, weights = arm.outcome[seen], take(arm.weights * (1 - pi) / pi**2, seen)
+        # Least squares judges rank relatively, so the scores need the size of m's derivatives.
+        size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
+        scores, shares = take(arm.score_columns(), seen) * size, weights / plain(weights).sum(axis=1, keepdims=True)
+        return cls(arm.family, outcome, arm.outcome_design[seen], scores, shares)
+
+    def linearised(self, theta: Array) -> tuple[Array, Array, Array]:
+        """m, the residual, and the fitted values' derivatives (R, k + q, n)."""
+        eta, c = np.split(theta, [self.design.shape[1]], axis=1)
+        m = self.family.mean(eta @ self.design.T)
+        derivatives = concatenate([self.family.slope(m)[:, None, :] * self.design.T, self.scores])
+        return m, self.outcome - m - combine(c, self.scores), derivatives
+
+    def normal_equations(self, theta: Array) -> Array:
+        _, residual, derivatives = self.linearised(theta)
+        return project(derivatives, self.weights * residual)
+
+    def hessians(self, m: Array, residual: Array, derivatives: Array) -> tuple[Array, Array]:
+        """Of half the mean square: the exact one, and Gauss-Newton's, which leaves out the link's curvature."""
+        gauss_newton = derivatives * self.weights[:, None, :] @ derivatives.mT
+        exact, k = gauss_newton.copy(), self.design.shape[1]
+        exact[:, :k, :k] -= self.design.T * (self.weights * residual * self.family.bend(m))[:, None] @ self.design
+        return exact, gauss_newton
+
+    def squares(self, theta: Array) -> tuple[Array, Array, Array]:
+        """What the search needs. Near a minimum the exact Hessian is positive, and makes the convergence quadratic."""
+        m, residual, derivatives = self.linearised(theta)
+        exact, gauss_newton = self.hessians(m, residual, derivatives)
+        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(exact, posinf=0.0, neginf=0.0))
+        convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
+        weighted = self.weights * residual
+        hessian = np.where(convex[:, None, None], exact, gauss_newton)
+        return (weighted * residual).sum(axis=1), project(derivatives, weighted), hessian

@@ -29,7 +29,9 @@ def _mean(arm: Arm) -> Array:
     extended = likelihood.predictor(solved(likelihood.solve(), "Its extended propensity model has no maximum."))
     calibration = Glm(none, _CALIBRATION, (arm.seen, extended, gap), arm.weights, v)
     shift = calibration.predictor(solved(calibration.solve(), "No positive weights balance the predicted outcome."))
-    return arm.average(arm.seen * arm.outcome / _chance(extended + gap * shift, arm.seen))
+    weights = arm.seen / _chance(extended + gap * shift, arm.seen)
+    # Their mean is 1 but for the solver's last digits, which an outcome far from zero would magnify.
+    return arm.average(weights * arm.outcome) / arm.average(weights)
 
 
 def _chance(f: Array, seen: Array) -> Array:
