@@ -27,10 +27,7 @@ def test_a_replicate_equals_an_analysis_of_the_resampled_rows(world):
     draws, sample = replicates(frame, range(5), 5, **keys)
     resampled = frame.loc[frame.index.repeat(sample.units.resample(7, range(3, 4))[0].astype(int))]
     table = drflow.point_treatment(resampled, **keys).estimates
-    # The three-step search for a binary outcome stops early, at a point that depends a little on the basis.
-    searched = (table["estimator"] == "rotnitzky") & ("family" in world)
-    np.testing.assert_allclose(draws[3][~searched], table["estimate"][~searched], rtol=1e-6)
-    np.testing.assert_allclose(draws[3][searched], table["estimate"][searched], rtol=1e-2)
+    np.testing.assert_allclose(draws[3], table["estimate"], rtol=1e-6)
 
 
 def test_replicates_do_not_depend_on_their_batch():

@@ -5,13 +5,15 @@ import pandas as pd
 import pytest
 import worlds
 from helpers import ROOT, assembled, row, said
+from scipy.optimize import least_squares
 from worlds import RIGHT, WRONG
 
 import drflow
-from drflow.estimators.at_random.rotnitzky import rotnitzky, tilted_weights
+from drflow.estimators.at_random.rotnitzky import first_step, rotnitzky, tilted_weights
 from drflow.estimators.table import ESTIMATORS, markdown
 from drflow.inference.resampling import Batch
 from drflow.sequential.recursion import chains
+from drflow.sequential.variance import least_variance_fits
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
@@ -26,6 +28,42 @@ def test_equation_14_holds_at_the_final_fit(family):
     h = problem.link.mean(rotnitzky(batch, problem) @ b.T)
     np.testing.assert_allclose((m - h + weights[0] * (frame.y.fillna(0).to_numpy() - m)) @ b / len(b), 0, atol=1e-10)
     assert np.abs(weights[0] - problem.weights(batch)[0]).max() > 0.01
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_step_2_nears_the_minimum_of_equation_12(family):
+    """Against the equation as the paper prints it for a mean, minimised by scipy. The models share their terms."""
+    shares_of_the_gain = []
+    for seed in range(10):
+        frame = worlds.missing(600, family, seed)
+        analysis, sample = assembled(frame, design="missing_outcome", outcome="y", family=family, covariates=["x", "z"])
+        (problem,), batch = analysis.problems, Batch(sample.units.weights[None])
+        beta, first = first_step(batch, problem)
+        (best,) = least_variance_fits(batch, problem, beta, first)
+        design, seen = np.column_stack([np.ones(len(frame)), frame.x, frame.z]), frame.y.notna().to_numpy()
+        pi = problem.steps[0].gates[0].probability(batch).taken[0]
+        given = frame.y.fillna(0).to_numpy(), beta.item(), seen / pi, (seen - pi)[:, None] * design
+        before, after = ((influence(fits[0][0].prediction.taken[0], *given) ** 2).mean() for fits in (first, best))
+        model = first[0][0].model
+        eta = model.parts[0].transform @ first[0][0].coefficients[0][0]
+        least = least_squares(
+            lambda eta, x=design, mean=model.family.mean, given=given: influence(mean(x @ eta), *given), eta
+        )
+        shares_of_the_gain.append((before - after) / (before - (least.fun**2).mean()))
+    # With a link, the penalty and the few steps give up some of the gain by design.
+    assert min(shares_of_the_gain) > (0.99 if family == "gaussian" else 0.01)
+    assert np.median(shares_of_the_gain) > 0.5
+
+
+def influence(m, y, beta, w, scores):
+    """M - U - rho'S."""
+    residual = w * (y - beta) - (w - 1) * (m - beta)
+    return residual - scores @ np.linalg.lstsq(scores, residual)[0]
+
+
+def test_caos_log_linear_fit_converges_where_the_models_share_their_terms():
+    keys = {"outcome": "y", "family": "poisson", "covariates": ["x", "z"], "estimators": "cao", "bootstrap": 40}
+    assert drflow.missing_outcome(worlds.missing(400, "poisson"), **keys).estimates["boot_failed"].item() == 0
 
 
 def test_risks_stay_in_range_where_aipw_leaves_it():

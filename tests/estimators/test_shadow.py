@@ -96,15 +96,15 @@ def test_phi_is_not_testable_when_the_two_models_share_their_terms():
     assert tests["p_value"]["psi"] > 0
 
 
-def test_the_units_of_the_outcome_and_the_shadow_do_not_matter():
+@pytest.mark.parametrize(("factor", "shift"), [(1000, 5e4), (1, 1e4), (1e9, 0)])
+def test_the_units_of_the_outcome_and_the_shadow_do_not_matter(factor, shift):
     frame = shadowed(800)
     before = drflow.shadow(frame, **KEYS).estimates
-    after = drflow.shadow(frame.assign(Y=1000 * frame.Y + 5e4, Z=frame.Z / 100 - 7), **KEYS).estimates
+    after = drflow.shadow(frame.assign(Y=factor * frame.Y + shift, Z=frame.Z / 100 - 7), **KEYS).estimates
     is_mean = before["term"] == "mean"
-    scale = np.where(is_mean, 1000, 0.001)
-    assert_same_numbers(
-        after, before.assign(estimate=before.estimate * scale + 5e4 * is_mean, std_error=before.std_error * scale)
-    )
+    scale = np.where(is_mean, factor, 1 / factor)
+    restored = after.assign(estimate=(after.estimate - shift * is_mean) / scale, std_error=after.std_error / scale)
+    assert_same_numbers(restored, before)
 
 
 def test_a_binary_shadow_for_a_continuous_outcome_is_flagged():

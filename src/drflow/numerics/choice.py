@@ -118,7 +118,8 @@ class _Objective:
             length = np.concatenate([np.ones((len(origin), choice.shared_size)), size], axis=1) * 1e-3 + length
             scale = 1 / np.where(length > 0, length, 1.0)
             scaled = information * scale[:, :, None] * scale[:, None, :]
-            self.change = scale[:, :, None] * inverse_root(scaled, smallest=1e-11)
+            # Below this, rounding error would have a say in which directions are kept.
+            self.change = scale[:, :, None] * inverse_root(scaled, smallest=1e-9)
 
     def to_original(self, coefficients: Array) -> Array:
         return project(self.change, coefficients)

@@ -14,6 +14,7 @@ from drflow.nuisance.gates.gate import Gate, Weighting
 from drflow.nuisance.regression import Prediction, WorkingModel
 from drflow.numerics import Array
 from drflow.numerics.autodiff import plain, times, total
+from drflow.numerics.basis import orthonormalise, triangle
 from drflow.numerics.losses import Family
 from drflow.sequential.target import Target
 
@@ -63,6 +64,12 @@ class Instrument:
 
     def at(self, option: int | None) -> Array:
         return self.taken if option is None else self.options[option]
+
+    @cached_property
+    def to_orthonormal(self) -> Array:
+        """T (p, p) such that b T is orthonormal, lest a column far from zero pass for a multiple of the intercept."""
+        transform, aliased = orthonormalise(triangle(self.taken))
+        return np.eye(len(transform)) if aliased else transform
 
 
 @dataclass(frozen=True)

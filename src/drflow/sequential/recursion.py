@@ -62,7 +62,7 @@ class Regression:
         inverse = inverse * (self.step.passed if option is None else usable)
         if self.index:
             inverse = inverse * self.problem.weights(self.batch)[self.index - 1]
-        return inverse[:, None, :] * self.instrument.at(option).T
+        return inverse[:, None, :] * (self.instrument.at(option) @ self.instrument.to_orthonormal).T
 
     def supported(self) -> Array:
         """For each replicate: could every row have taken every option that the target asks about?"""

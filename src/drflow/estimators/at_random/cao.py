@@ -5,6 +5,7 @@ design W, and m(eta) is the outcome model.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.numerics import Array
 from drflow.numerics.autodiff import concatenate, implicit, is_traced, plain, take
-from drflow.numerics.linalg import combine, project
+from drflow.numerics.linalg import combine, inverse_root, project
 from drflow.numerics.losses import POISSON, Family
 from drflow.numerics.roots import least_squares
 from drflow.sequential.arms import Arm, by_arm
@@ -38,7 +39,11 @@ def _least_variance_coefficients(arm: Arm) -> Array:
     numbers = replace(regression, weights=plain(regression.weights), scores=plain(regression.scores))
     ordinary = plain(arm.predictor) @ arm.outcome_design / len(arm.seen)
     start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
-    theta = least_squares(numbers.squares, start)
+    if arm.family is POISSON:
+        # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
+        theta = numbers.with_best_c(least_squares(lambda theta: numbers.squares(numbers.with_best_c(theta)), start))
+    else:
+        theta = least_squares(numbers.squares, start)
     solved(theta, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
     if is_traced(regression.weights):
         m, residual, derivatives = numbers.linearised(theta)
@@ -66,6 +71,16 @@ class _Regression:
         size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
         scores, shares = take(arm.score_columns(), seen) * size, weights / plain(weights).sum(axis=1, keepdims=True)
         return cls(arm.family, outcome, arm.outcome_design[seen], scores, shares)
+
+    def with_best_c(self, theta: Array) -> Array:
+        """The same eta, and c from the linear regression of Y - m on pi W."""
+        eta = theta[:, : self.design.shape[1]]
+        moments = project(self.scores, self.weights * (self.outcome - self.family.mean(eta @ self.design.T)))
+        return np.hstack([eta, project(self._whiten, project(self._whiten.mT, moments))])
+
+    @cached_property
+    def _whiten(self) -> Array:
+        return inverse_root(self.scores * self.weights[:, None, :] @ self.scores.mT)
 
     def linearised(self, theta: Array) -> tuple[Array, Array, Array]:
         """m, the residual, and the fitted values' derivatives (R, k + q, n)."""
