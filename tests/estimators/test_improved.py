@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import worlds
-from helpers import ROOT, assembled, row, said
+from helpers import NHEFS_TERMS, ROOT, assembled, assert_same_numbers, extract, row, said
 from scipy.optimize import least_squares
 from worlds import RIGHT, WRONG
 
@@ -59,6 +59,14 @@ def influence(m, y, beta, w, scores):
     """M - U - rho'S."""
     residual = w * (y - beta) - (w - 1) * (m - beta)
     return residual - scores @ np.linalg.lstsq(scores, residual)[0]
+
+
+def test_the_penalty_leaves_a_weakly_determined_linear_fit_at_its_minimum(monkeypatch):
+    keys = {"outcome": "wt82_71", "treatment": "qsmk", "estimators": "rotnitzky"}
+    keys |= dict.fromkeys(["propensity_model", "outcome_model"], NHEFS_TERMS)
+    penalised = drflow.point_treatment(extract("nhefs"), **keys)
+    monkeypatch.setattr("drflow.sequential.variance.LINEAR_PENALTY", 0.0)
+    assert_same_numbers(penalised, drflow.point_treatment(extract("nhefs"), **keys), ["estimate"], tolerance=1e-4)
 
 
 def test_caos_log_linear_fit_converges_where_the_models_share_their_terms():

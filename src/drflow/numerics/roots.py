@@ -54,7 +54,7 @@ def least_squares(squares: Squares, start: Array) -> Array:
 def find_root(
     equations: Callable[[Array], Array], information: Callable[[Array], Array], start: Array, tolerance: float = 1e-10
 ) -> Array:
-    """Damped Newton steps on well-scaled equations (R, k); `information` is minus their Jacobian. NaN without a root."""
+    """Damped Newton steps on well-scaled equations (R, k); `information` is minus their Jacobian. NaN if unsolved."""
     root = start.copy()
     values = equations(root)
     size = np.linalg.norm(values, axis=1)

@@ -25,8 +25,9 @@ from drflow.numerics.products import Scaled, constant, inner_products
 from drflow.numerics.ridge import iterated_ridge, penalised_search
 from drflow.sequential.problem import Endpoint, Problem
 
-# As shares of the variance that a move would add on its own.
-LINEAR_PENALTY = 1e-6
+# As shares of the variance that a move would add on its own. Real data inform directions down to about 1e-7, and
+# below 1e-9 rounding error takes over.
+LINEAR_PENALTY = 3e-8
 LINK_PENALTY = 1e-3
 
 # For each outcome, its model's fit at each visit.
