@@ -1,5 +1,6 @@
-"""Storing the library's dataclasses as Parquet: a row group for each array, and the rest as JSON in the metadata.
+"""Storing the library's dataclasses as Parquet: row groups for each array, and then for the rest as JSON.
 
+Readers limit the size of a footer, so it holds none of the content.
 Unlike a pickle, a stored file can build only drflow's own dataclasses, and cannot run code.
 """
 
@@ -18,24 +19,44 @@ from drflow.stages.store import FORMAT
 from drflow.tidy import Tidy
 
 
+# The most values, or bytes of JSON, in a row group.
+_GROUP = 1 << 20
+# A longer column of numbers is stored as an array.
+_SHORT = 1000
+_SCHEMA = pa.schema([pa.field("value", pa.float64(), nullable=False), pa.field("json", pa.binary())])
+
+
 def save(content: Any, path: Path) -> None:
     encoder = _Encoder()
-    tree = encoder.encode(content)
-    schema = pa.schema([pa.field("value", pa.float64(), nullable=False)])
-    with pq.ParquetWriter(path, schema, compression="none", use_dictionary=False, write_statistics=False) as writer:
+    tree = json.dumps(encoder.encode(content)).encode()
+    with pq.ParquetWriter(path, _SCHEMA, compression="none", use_dictionary=False, write_statistics=False) as writer:
         for array in encoder.arrays:
             values = np.ravel(array, order="F").astype(float, copy=False)
             for start in range(0, len(values), _GROUP):
-                writer.write_table(pa.table([values[start : start + _GROUP]], schema=schema), row_group_size=_GROUP)
-        writer.add_key_value_metadata({"drflow": json.dumps({"format": FORMAT, "content": tree})})
+                piece = values[start : start + _GROUP]
+                writer.write_table(pa.table([piece, pa.nulls(len(piece), pa.binary())], schema=_SCHEMA), _GROUP)
+        starts = range(0, len(tree), _GROUP)
+        for start in starts:
+            writer.write_table(pa.table([[0.0], [tree[start : start + _GROUP]]], schema=_SCHEMA))
+        writer.add_key_value_metadata({"drflow": json.dumps({"format": FORMAT, "json_groups": len(starts)})})
 
 
 def load(path: Path) -> Any:
     file = pq.ParquetFile(path)
-    return _Decoder(file).decode(json.loads(file.metadata.metadata[b"drflow"])["content"])
+    footer = json.loads(file.metadata.metadata[b"drflow"])
+    if "content" in footer:  # as earlier versions wrote it
+        return _Decoder(file).decode(footer["content"])
+    groups = range(file.num_row_groups - footer["json_groups"], file.num_row_groups)
+    return _Decoder(file).decode(json.loads(b"".join(file.read_row_groups(groups, ["json"]).column(0).to_pylist())))
 
 
-_GROUP = 1 << 20
+def _cells(column: pd.Series) -> Any:
+    """Arrays are stored as doubles, which hold whole numbers exactly only up to 2 ** 53."""
+    if len(column) > _SHORT and isinstance(column.dtype, np.dtype):
+        kind = column.dtype.kind
+        if kind in "fb" or (kind in "iu" and column.between(-(2**53), 2**53).all()):
+            return column.to_numpy()
+    return column.tolist()
 
 
 class _Encoder:
@@ -59,7 +80,7 @@ class _Encoder:
         if isinstance(item, Tidy):
             item = item.frame()
         if isinstance(item, pd.DataFrame):
-            return {"frame": [[name, str(item[name].dtype), self.encode(item[name].tolist())] for name in item]}
+            return {"frame": [[name, str(item[name].dtype), self.encode(_cells(item[name]))] for name in item]}
         if id(item) in self.seen:
             return {"same": self.seen[id(item)][0]}
         number = len(self.seen)
@@ -73,7 +94,9 @@ class _Encoder:
 
 class _Decoder:
     def __init__(self, file: pq.ParquetFile) -> None:
-        self.groups = (file.read_row_group(group).column(0).to_numpy() for group in range(file.num_row_groups))
+        self.groups = (
+            file.read_row_group(group, ["value"]).column(0).to_numpy() for group in range(file.num_row_groups)
+        )
         self.seen: dict[int, Any] = {}
 
     def decode(self, node: Any) -> Any:
@@ -85,7 +108,7 @@ class _Decoder:
             case {"dict": pairs}:
                 return dict(self.decode(pairs))
             case {"frame": columns}:
-                return pd.DataFrame({name: pd.Series(values, dtype=kind) for name, kind, values in columns})
+                return pd.DataFrame({name: pd.Series(self.decode(cells), dtype=kind) for name, kind, cells in columns})
             case {"same": number}:
                 return self.seen[number]
             case {"array": shape, "dtype": kind, "number": number}:
