@@ -68,15 +68,20 @@ def test_post_lasso_copes_with_more_covariates_than_rows():
     [
         ("lasso", {"terms": RIGHT, "cv": 2}),
         ("splines", {}),
-        ("random_forest", {"n_estimators": 20}),
+        ("random_forest", {"n_estimators": 20, "min_samples_leaf": 15}),
         ("ensemble", {"members": ["glm", "post_lasso"], "terms": RIGHT, "cv": 2}),
     ],
 )
 @pytest.mark.parametrize(("family", "levels"), [("binomial", 2), ("gaussian", 3)])
 def test_each_learner_finds_the_truth_with_sampling_weights(learner, options, family, levels):
-    frame = worlds.with_units(worlds.treated(900, family, levels))
-    result = drflow.point_treatment(frame, **KEYS, **both(learner, **options), weights="w", folds=2)
-    assert errors_in_standard_errors(result, {EFFECT: (frame.truth1 - frame.truth0).mean()}).max() < 4
+    frame = worlds.treated(1800, family, levels)
+    truth = {EFFECT: (frame.truth1 - frame.truth0).mean()}
+    # Sampling depends on the treatment and the outcome, so only weighted learners describe the population.
+    frame["w"] = np.where((frame.a == 1) == (frame.y > frame.y.mean()), 1.0, 4.0)
+    frame = frame[np.random.default_rng(1).random(len(frame)) < 1 / frame.w]
+    keys = KEYS | both(learner, **options) | {"estimators": ["aipw", "tmle", "ipw", "regression"]}
+    result = drflow.point_treatment(frame, **keys, weights="w", folds=2)
+    assert errors_in_standard_errors(result, truth).max() < 4
 
 
 @pytest.mark.parametrize("wrong", ["propensity", "outcome"])

@@ -6,6 +6,7 @@ import numpy as np
 
 from drflow.diagnostics import Diagnostics
 from drflow.notes import CAUTION, Note
+from drflow.nuisance.learning.deviance import MEASURES, row_losses
 from drflow.nuisance.learning.learned import Learned
 from drflow.numerics import Array
 from drflow.tidy import Tidy
@@ -23,17 +24,16 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
         if model.family_name == "multinomial":
             observed, predicted = 1.0 * (observed == np.arange(len(predicted) - 1)[:, None]), predicted[1:]
         else:
-            observed, predicted = observed[None], predicted[:1]
-        constant = (observed @ own / own.sum())[:, None]
+            predicted = predicted[0]
+        constant = np.broadcast_to((observed @ own / own.sum())[..., None], observed.shape)
         loss, baseline = (
-            np.average(_loss(model.family_name, observed, each), weights=own) for each in (predicted, constant)
+            np.average(row_losses(model.family_name, observed, each), weights=own) for each in (predicted, constant)
         )
-        measure = "log loss" if model.family_name.endswith("nomial") else "squared error"
         losses.append(
             {
                 "model": model.name,
                 "learner": model.method,
-                "measure": measure,
+                "measure": MEASURES[model.family_name],
                 "loss": loss,
                 "loss_of_a_constant": baseline,
             }
@@ -42,7 +42,7 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
             notes.append(
                 Note(f"The {model.name} predicts new rows worse than a constant does. Use a simpler learner.", CAUTION)
             )
-        own, order = np.tile(own, len(observed)), np.argsort(predicted, axis=None, kind="stable")
+        own, order = np.broadcast_to(own, observed.shape).ravel(), np.argsort(predicted, axis=None, kind="stable")
         for group in np.array_split(order, min(GROUPS, max(len(order) // 10, 1))):
             means = [np.average(values.ravel()[group], weights=own[group]) for values in (predicted, observed)]
             calibration.append({"model": model.name, "rows": len(group), "predicted": means[0], "observed": means[1]})
@@ -59,11 +59,3 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
     return Diagnostics(
         {"learners": Tidy(losses, list(losses[0])), "calibration": Tidy(calibration, list(calibration[0]))}, notes
     )
-
-
-def _loss(family: str, observed: Array, predicted: Array) -> Array:
-    if not family.endswith("nomial"):
-        return ((observed - predicted) ** 2)[0]
-    if family == "binomial":
-        observed, predicted = np.vstack([observed, 1 - observed]), np.vstack([predicted, 1 - predicted])
-    return -(observed * np.log(np.maximum(predicted, 1e-15))).sum(axis=0)

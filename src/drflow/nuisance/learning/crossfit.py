@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from drflow.errors import InputError
 from drflow.notes import Note
 from drflow.nuisance.learning.learned import Learned
-from drflow.nuisance.learning.learners import Trained, train
+from drflow.nuisance.learning.learners import Trained, family_notes, train
 from drflow.nuisance.regression import Setting
 from drflow.numerics import Array
 from drflow.numerics.autodiff import total
@@ -75,7 +75,7 @@ def cross_fit(
 ) -> list[Learned]:
     """`outcomes` gives the response of each step at which a recursion starts."""
     splits = [(repeat, own == fold) for repeat, own in enumerate(folds) for fold in np.unique(own)]
-    threads = int(os.environ.get("DRFLOW_THREADS", "1"))
+    threads = int(os.environ.get("DRFLOW_THREADS", "1")) if all(_thread_safe(task.learner) for task in tasks) else 1
     # One thread inside each learner, so that the number of cores cannot change a sum's order.
     with threadpool_limits(1):
         results = Parallel(threads, prefer="threads", return_as="generator")(
@@ -89,10 +89,15 @@ def cross_fit(
     return [
         Learned(
             task.name, task.formula, task.family, task.learner.name, np.nan_to_num(outcomes.get(step, 0 * weights)),
-            task.fitted, stored[step], folds, task.notes,
+            task.fitted, stored[step], folds, task.notes + family_notes(task.learner, task.family),
         )
         for step, task in enumerate(tasks)
     ]  # fmt: skip
+
+
+def _thread_safe(learner: Learner) -> bool:
+    """liblinear and libsvm keep one random stream for all threads, and the user's own estimator may hold either."""
+    return isinstance(learner.learner, str) and learner.options.get("solver") != "liblinear"
 
 
 def _one_fold(

@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
-from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
+from drflow.nuisance.learning.generalised import Unpenalised, penalised_path, weight_shares
 from drflow.numerics import Array
 
 
@@ -19,21 +20,25 @@ class PlugInLasso(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     discrete response are selected for one at a time, by a linear fit to their indicators.
     """
 
-    def __init__(self, penalty: float = 1.0) -> None:
+    def __init__(self, family: str = "gaussian", penalty: float = 1.0) -> None:
+        self.family = family
         self.penalty = penalty
 
-    def fit(self, matrix: Array, response: Array) -> Self:
-        rows, columns = matrix.shape
+    def fit(self, matrix: Array, response: Array, sample_weight: Array | None = None) -> Self:
+        weights, columns = weight_shares(sample_weight, len(response)), matrix.shape[1]
+        # Unequal weights add noise, as fewer rows would.
+        rows = 1 / (weights @ weights)
         level = self.penalty * NormalDist().inv_cdf(1 - 0.1 / np.log(rows + 2) / (2 * columns)) / np.sqrt(rows)
         discrete = np.issubdtype(response.dtype, np.integer)
         self.kept_ = np.zeros(columns, dtype=bool)
         for target in [1.0 * (response == each) for each in np.unique(response)] if discrete else [response]:
-            noise = target.std()
+            noise = spread = np.sqrt(weights @ (target - weights @ target) ** 2)
             for _ in range(5):
-                kept = Lasso(level * noise + 1e-9 * target.std(), max_iter=5000).fit(matrix, target).coef_ != 0
-                design = np.column_stack([np.ones(rows), matrix[:, kept]])
-                residual = target - design @ np.linalg.lstsq(design, target)[0]
-                noise = max(np.sqrt(residual @ residual / max(rows - design.shape[1], 1)), 0.01 * target.std())
+                penalty = level * noise + 1e-9 * spread
+                kept = next(penalised_path(self.family, matrix, target, weights, [penalty]))[1:] != 0
+                refit = Unpenalised(self.family).fit(matrix[:, kept], target, weights)
+                variance = weights @ (target - refit.predict(matrix[:, kept])) ** 2
+                noise = max(np.sqrt(variance * len(target) / max(len(target) - kept.sum() - 1, 1)), 0.01 * spread)
             self.kept_ |= kept
         return self
 
@@ -47,9 +52,9 @@ class Splines(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(self, knots: int = 5) -> None:
         self.knots = knots
 
-    def fit(self, matrix: Array, response: Any = None) -> Self:
+    def fit(self, matrix: Array, response: Any = None, sample_weight: Array | None = None) -> Self:
         self.smooth_ = np.array([len(np.unique(column)) > 2 * self.knots for column in matrix.T])
-        self.scaler_ = StandardScaler().fit(matrix)
+        self.scaler_ = StandardScaler().fit(matrix, sample_weight=sample_weight)
         if self.smooth_.any():
             self.splines_ = SplineTransformer(self.knots, extrapolation="linear").fit(matrix[:, self.smooth_])
         return self
@@ -69,10 +74,8 @@ class LogisticCV(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, matrix: Array, response: Array, sample_weight: Array | None = None) -> Self:
         self.classes_, counts = np.unique(response, return_counts=True)
-        solver = "lbfgs" if not self.l1_ratio else "liblinear" if len(counts) == 2 and self.l1_ratio == 1 else "saga"
-        model = LogisticRegression(
-            l1_ratio=self.l1_ratio, solver=solver, max_iter=2000, intercept_scaling=20, random_state=self.random_state
-        )
+        solver = "saga" if self.l1_ratio else "lbfgs"
+        model = LogisticRegression(l1_ratio=self.l1_ratio, solver=solver, max_iter=2000, random_state=self.random_state)
         if counts.min() > 1:
             splits = StratifiedKFold(min(self.cv, counts.min()), shuffle=True, random_state=self.random_state)
             model = GridSearchCV(
