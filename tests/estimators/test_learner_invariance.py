@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import worlds
-from helpers import assert_same_numbers
+from helpers import ROOT, assert_same_numbers
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -87,23 +87,26 @@ def test_the_ensemble_is_chosen_for_the_rows_that_carry_the_weight(family):
 
 
 SCRIPT = f"""
-import drflow, numpy as np, pandas as pd
-random = np.random.default_rng(0)
-frame = pd.DataFrame(random.normal(size=(500, 1)) + 0.3 * random.normal(size=(500, 8))).add_prefix("x")
-keys = dict(covariates=list(frame), outcome="y", treatment="a", family="poisson", folds=2, estimators="aipw")
-frame["a"], frame["y"] = frame.x0 + random.logistic(size=500) > 0, random.poisson(np.exp(frame.x1 / 2))
-models = [dict(learner=name, **{QUICK}.get(name, dict())) for name in {list(LEARNERS)}]
-for model in [*models, dict(learner="glm", solver="liblinear", l1_ratio=1)]:
-    outcome = model if model in models else None
-    print(drflow.point_treatment(frame, **keys, propensity_model=model, outcome_model=outcome).estimates.to_csv())
+import drflow, helpers, worlds
+frame = worlds.treated(200, "poisson")
+keys = dict(covariates=["x", "z"], outcome="y", treatment="a", family="poisson", estimators="aipw", folds=2)
+for name in {list(LEARNERS)}:
+    model = dict(learner=name, **{QUICK}.get(name, dict()))
+    print(drflow.point_treatment(frame, **keys, propensity_model=model, outcome_model=model).estimates.to_csv())
+# These correlated terms keep a solver busy for long enough that the folds' fits overlap.
+frame, keys = helpers.extract("nhefs"), dict(outcome="wt71", treatment="qsmk", covariates=["age"], estimators="aipw")
+for model in dict(learner="lasso", cv=2), dict(learner="glm", solver="liblinear", l1_ratio=1):
+    model["terms"] = helpers.NHEFS_TERMS.partition(" + wt71")[0]
+    print(drflow.point_treatment(frame, **keys, propensity_model=model).estimates.to_csv())
 """
 
 
 def test_the_number_of_threads_changes_no_digit():
     def printed(threads):
         limits = dict.fromkeys(("DRFLOW_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads)
-        return subprocess.check_output([sys.executable, "-c", SCRIPT], env=os.environ | limits, text=True)
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.check_output(command, cwd=ROOT / "tests", env=os.environ | limits, text=True)
 
     alone = printed("1")
-    assert alone.count("aipw,mean") == 2 * (len(LEARNERS) + 1)
+    assert alone.count("aipw,mean") == 2 * (len(LEARNERS) + 2)
     assert alone == printed("2")

@@ -74,10 +74,11 @@ def test_post_lasso_copes_with_more_covariates_than_rows():
 )
 @pytest.mark.parametrize(("family", "levels"), [("binomial", 2), ("gaussian", 3)])
 def test_each_learner_finds_the_truth_with_sampling_weights(learner, options, family, levels):
-    frame = worlds.treated(1800, family, levels)
+    frame = worlds.treated(3000, family, levels)
     truth = {EFFECT: (frame.truth1 - frame.truth0).mean()}
     # Sampling depends on the treatment and the outcome, so only weighted learners describe the population.
-    frame["w"] = np.where((frame.a == 1) == (frame.y > frame.y.mean()), 1.0, 4.0)
+    mean = frame.filter(like="truth").to_numpy()[frame.index, frame.a]
+    frame["w"] = np.where((frame.a == 1) == (frame.y > mean), 1.0, 4.0)
     frame = frame[np.random.default_rng(1).random(len(frame)) < 1 / frame.w]
     keys = KEYS | both(learner, **options) | {"estimators": ["aipw", "tmle", "ipw", "regression"]}
     result = drflow.point_treatment(frame, **keys, weights="w", folds=2)

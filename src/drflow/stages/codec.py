@@ -18,7 +18,6 @@ import pyarrow.parquet as pq
 from drflow.stages.store import FORMAT
 from drflow.tidy import Tidy
 
-
 # The most values, or bytes of JSON, in a row group.
 _GROUP = 1 << 20
 # A longer column of numbers is stored as an array.
