@@ -51,6 +51,14 @@ def test_columns_are_standardised_in_the_population(name):
     assert np.average(scaled**2, axis=0, weights=weights) == pytest.approx(1)
 
 
+def test_a_constant_column_changes_no_weighted_fit():
+    learner, response = Learner(learner="glm"), np.exp(MATRIX[:, 0] + MATRIX[:, 1] ** 2 / 4)
+    padded = np.column_stack([MATRIX, np.full(400, 0.7)])
+    for weights in np.random.default_rng(0).lognormal(size=(20, 400)):
+        found = train(learner, "poisson", padded, response, weights, 1, "model").mean(padded)
+        np.testing.assert_allclose(found, predictions(learner, "poisson", MATRIX, response, weights))
+
+
 def test_weights_reach_every_step_of_a_nested_pipeline():
     def ridge(penalty):
         return Learner(learner=make_pipeline(make_pipeline(StandardScaler(), "passthrough"), Ridge(penalty)))

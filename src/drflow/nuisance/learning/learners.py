@@ -215,7 +215,9 @@ def fit(estimator: Any, matrix: Array, response: Array, weights: Array) -> Any:
     weighted = [prefix for prefix, step in steps if has_fit_parameter(step, "sample_weight")]
     if steps[-1][0] not in weighted:
         raise ValueError("it takes no sample weights, which this study needs. Use another learner.")
-    return estimator.fit(matrix, response, **{f"{prefix}sample_weight": weights for prefix in weighted})
+    # A constant column's weighted variance can round below 0. StandardScaler takes its root, and then sets that aside.
+    with np.errstate(invalid="ignore"):
+        return estimator.fit(matrix, response, **{f"{prefix}sample_weight": weights for prefix in weighted})
 
 
 def _steps(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
