@@ -171,7 +171,6 @@ def test_a_stray_word_among_numbers_is_named_with_its_row(tmp_path, column, stra
 @pytest.mark.parametrize(
     ("content", "name", "message"),
     [
-        ("a,b,a \n1,2,3\n", "t.csv", "more than one column is called 'a'"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "t.csv", "line 3 has 3 cells"),
         ('a,b\n1,"open\n3,4\n', "t.csv", "quotation mark"),
         ("1,2\n3,4\n", "t.csv", "numbers where the columns' names should be"),

@@ -68,7 +68,7 @@ def read_study(path: Path) -> Study | Simulation:
 def data_path(study_file: Path, study: Study) -> Path:
     assert study.data is not None
     path = (study_file.parent / Path(study.data.path.replace("\\", "/")).expanduser()).resolve()
-    if not path.is_file():
+    if not (path.is_file() or path.is_dir()):
         raise InputError(
             f"There is no data file {str(path)!r}. Correct 'data' in {study_file.name}: its path starts from the "
             "study file's folder."

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from drflow.estimators.table import DEFAULTS, of_design
 from drflow.study.schema import Study
+from drflow.study.source import files_of
 
 MOST_SHARDS = 200
 # A stage that takes less than this is not worth a place in a cluster's queue.
 SMALL_SECONDS = 10
-_COMPRESSED = (".gz", ".xlsx", ".parquet", ".feather", ".rds")
+_COMPRESSED = (".gz", ".xlsx", ".parquet", ".feather", ".rds", ".rda", ".rdata", ".zip")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Division:
 
 def numbers_in(table: Path) -> float:
     """About how many cells a data file has."""
-    return table.stat().st_size / (3 if table.suffix.lower() in _COMPRESSED else 6)
+    size = sum(file.stat().st_size for file in files_of(table))
+    return size / (3 if table.is_dir() or table.suffix.lower() in _COMPRESSED else 6)
 
 
 def replicate_seconds(study: Study, numbers: float, points: int) -> float:

@@ -12,6 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from drflow.study.source import files_of
+
 # Relative to the folder in which the workflow runs.
 STORE = Path("data/store")
 FORMAT = 1
@@ -27,6 +29,10 @@ def output_path(stage: str, key: str) -> Path:
 
 
 def digest(path: Path) -> str:
+    if path.is_dir():
+        # The names count too, as they hold the values of the columns that divide the table.
+        files = [[file.relative_to(path).as_posix(), digest(file)] for file in files_of(path)]
+        return hashlib.sha256(json.dumps(files).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -6,14 +6,11 @@ import pyarrow.compute as pc
 
 from drflow.errors import count, listing
 from drflow.study.source import DataSource
+from drflow.tables.missing_cells import MISSING_NUMBERS, usual_spellings, without, without_declared, without_errors
 from drflow.tables.reading import Reading
 
-# Missing in any column; and, whatever their case, in a column of numbers. `None` can be a real category.
-USUALLY_MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "#NULL!", ".")
-MISSING_NUMBERS = (
-    r"(?i)^(na|n/a|n\.a\.|#n/a|#nv|<na>|nan|null|#null!|\\n|none|missing|\.[a-z_]?|-+|\x{2013}|\x{2014}|\?)$"
-)
-
+# A column with no more values than this may hold codes, even if they look like numbers.
+MOST_CODES = 20
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _CURRENCY = r"^([-+]?)[$\x{a3}\x{20ac}\x{a5}] ?|[ \x{a0}]?[$\x{a3}\x{20ac}\x{a5}]$"
 _OTHER = {".": ",", ",": "."}
@@ -32,43 +29,47 @@ def _any(cells: pa.ChunkedArray, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
 
 
-def _without(cells: pa.ChunkedArray, unwanted: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.if_else(unwanted, pa.scalar(None, cells.type), cells)
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
 def interpret(table: pa.Table, source: DataSource, reading: Reading, *, text: bool) -> pa.Table:
     """Type every column. Unless the format is `text`, it has already said which columns are numbers."""
     columns, candidates = {}, {}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        if is_text(column.type):
             column, marks = _from_text(name, column, source, reading, numbers=text and name not in source.categories)
             if marks:
                 candidates[name] = marks
+        elif pa.types.is_dictionary(column.type):
+            column = without_declared(name, column, source, reading)
+            usual_spellings(name, pc.cast(column.unique(), pa.string()).to_pylist(), source, reading, factor=True)
         columns[name] = column
     sure = {marks for marks in candidates.values() if len(marks) == 1}
     for name, marks in candidates.items():
         decimal = marks if len(marks) == 1 else min(sure) if len(sure) == 1 else None
-        columns[name] = _as_numbers(name, columns[name], decimal, reading)
+        columns[name] = _unmerged(name, table[name], _as_numbers(name, columns[name], decimal, reading), reading)
     if "," in sure:
         reading.decisions.append("Numbers have decimal commas.")
-    return pa.table({name: _declared_missing(name, column, source, reading) for name, column in columns.items()})
+    for name, column in columns.items():
+        if not pa.types.is_dictionary(column.type):
+            columns[name] = _exact(without_declared(name, column, source, reading))
+    return pa.table(columns)
 
 
 def _from_text(
     name: str, cells: pa.ChunkedArray, source: DataSource, reading: Reading, *, numbers: bool
 ) -> tuple[pa.ChunkedArray, str]:
     """The column; and, if it may still hold numbers with a decimal mark, the marks that fit it."""
-    if numbers and source.decimal != "," and (plain := _plain_numbers(cells)) is not None:
+    if numbers and source.decimal != "," and (plain := plain_numbers(cells)) is not None:
         if pa.types.is_integer(plain.type):
             return plain, ""
         # 1.234 alone could be a thousand and more.
         if not _all(cells.slice(0, 200), _number_pattern(",")):
             return plain, "."
     cells = pc.utf8_trim(cells, " \t\r\n\u00a0\u200b\ufeff")
-    listed = pa.array(["", *(source.missing_values or [])], cells.type)
-    if declared := pc.sum(pc.is_in(cells, listed[1:])).as_py():
-        reading.decisions.append(f"{name}: {count(declared, 'cell')} in 'missing_values', read as missing.")
-    cells = _without(cells, pc.is_in(cells, listed))
+    cells = without_declared(name, without(cells, pc.equal(cells, "")), source, reading)
+    cells = without_errors(name, cells, reading)
     distinct = pa.chunked_array([cells.unique()]).drop_null()
     spellings = distinct.filter(pc.match_substring_regex(distinct, MISSING_NUMBERS))
     values = _bare(distinct.filter(pc.invert(pc.is_in(distinct, spellings))))
@@ -78,18 +79,17 @@ def _from_text(
         reading.decisions.append(f"{name}: kept as text, as it has leading zeros or very long numbers.")
         marks = ""
     if not (marks or truths):
-        usual = USUALLY_MISSING if source.missing_values is None else ()
-        spellings = spellings.filter(pc.is_in(spellings, pa.array(usual, cells.type)))
+        spellings = pa.array(usual_spellings(name, spellings.to_pylist(), source, reading, factor=False), cells.type)
     if len(spellings):
         gaps = pc.is_in(cells, spellings)
         reading.decisions.append(
             f"{name}: {listing(spellings.to_pylist())} read as missing in {count(pc.sum(gaps).as_py(), 'row')}."
         )
-        cells = _without(cells, gaps)
+        cells = without(cells, gaps)
     return (pc.cast(pc.equal(pc.utf8_lower(cells), "true"), pa.int8()), "") if truths else (cells, marks)
 
 
-def _plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
+def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The quick way, for a column that needs no cleaning."""
     if not _all(cells.slice(0, 200), r"^[-+.0-9eE]+$"):
         return None
@@ -123,27 +123,52 @@ def _as_numbers(name: str, cells: pa.ChunkedArray, decimal: str | None, reading:
         )
         return cells
     decimal = decimal or "."
-    if _any(bare, separators := rf"\{_OTHER[decimal]}|{_GROUPING}"):
+    if _any(bare, rf"\{_OTHER[decimal]}|{_GROUPING}"):
         reading.decisions.append(f"{name}: thousands separators removed.")
-    values = pc.cast(pc.replace_substring(pc.replace_substring_regex(bare, separators, ""), decimal, "."), pa.float64())
+    values = _parsed(bare, decimal)
     if _any(cells, "%$"):
         reading.decisions.append(f"{name}: percentages read as fractions, so that 50% is 0.5.")
         return pc.divide(values, 100)
     return values
 
 
-def _declared_missing(name: str, column: pa.ChunkedArray, source: DataSource, reading: Reading) -> pa.ChunkedArray:
-    """`missing_values` in a column of numbers, where -99 also matches -99.0; and in a column of categories."""
-    if not source.missing_values:
+def loose_numbers(cells: pa.ChunkedArray) -> np.ndarray:
+    """The cells that are numbers, with the decimal mark that fits most of them, and NaN for the others."""
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        return cells.to_numpy().astype(float, copy=False)
+    if (plain := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
+        return loose_numbers(plain)
+    bare = _bare(pc.utf8_trim_whitespace(cells))
+    fitting = {mark: pc.match_substring_regex(bare, _number_pattern(mark)) for mark in ".,"}
+    decimal = max(fitting, key=lambda mark: pc.sum(fitting[mark]).as_py() or 0)
+    return _parsed(without(bare, pc.invert(fitting[decimal])), decimal).to_numpy()
+
+
+def _parsed(bare: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
+    digits = pc.replace_substring_regex(bare, rf"\{_OTHER[decimal]}|{_GROUPING}", "")
+    return pc.cast(pc.replace_substring(digits, decimal, "."), pa.float64())
+
+
+def _unmerged(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray, reading: Reading) -> pa.ChunkedArray:
+    """As numbers, 1.1 and 1.10 are one. A column of such codes stays text; of any other, the reading keeps a pair."""
+    if is_text(numbers.type) or not _any(cells, r"[.,]\d+0\s*$|\d[eE]\d|^\s*(0\d|\d{16})"):
+        return numbers
+    texts = without(pc.utf8_trim_whitespace(cells), pc.is_null(numbers))
+    pairs = pa.table({"text": pc.replace_substring_regex(texts, r"[.,]0*$", ""), "number": numbers}).drop_null()
+    pairs = pairs.group_by(["number", "text"], use_threads=False).aggregate([]).sort_by("number")
+    values = pairs["number"].to_numpy()
+    if not len(repeated := np.flatnonzero(values[1:] == values[:-1])):
+        return numbers
+    reading.merged[name] = pairs["text"].slice(repeated[0], 2).to_pylist()
+    if len(pairs) <= MOST_CODES or not _all(texts, r"^\d+(\.[1-9]|[eE]\d)\d*$"):
+        return numbers
+    reading.decisions.append(f"{name}: kept as text, as {listing(reading.merged[name])} would be one number.")
+    return texts
+
+
+def _exact(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Whole numbers with a gap become floats in pandas, which would merge long ones."""
+    if not (pa.types.is_integer(column.type) and 0 < column.null_count < len(column)):
         return column
-    if pa.types.is_dictionary(column.type):
-        gaps = pc.is_in(pc.cast(column, pa.string()), pa.array(source.missing_values))
-    elif pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        codes = pa.chunked_array([source.missing_values])
-        codes = pc.cast(codes.filter(pc.match_substring_regex(codes, r"^-?\d+(\.\d+)?$")), pa.float64())
-        gaps = pa.chunked_array([np.isin(column.to_numpy(), codes.to_numpy())])
-    else:
-        return column
-    if number := pc.sum(gaps).as_py():
-        reading.decisions.append(f"{name}: {count(number, 'cell')} in 'missing_values', read as missing.")
-    return _without(column, gaps) if number else column
+    largest = max(map(abs, pc.min_max(column).as_py().values()))
+    return pc.cast(column, pa.string()) if largest >= 2**53 else column

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 Column: TypeAlias = np.ndarray | pd.Categorical
-_EXACT_INTEGERS = 2**53
+EXACT_INTEGERS = 2**53
 
 
 def label(value: Any) -> str:
@@ -19,7 +19,7 @@ def label(value: Any) -> str:
         return str(int(value))
     if isinstance(value, numbers.Real):
         number = float(value)
-        return str(int(number)) if number.is_integer() and abs(number) < _EXACT_INTEGERS else repr(number)
+        return str(int(number)) if number.is_integer() and abs(number) < EXACT_INTEGERS else repr(number)
     if isinstance(value, pd.Timestamp):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     return unicodedata.normalize("NFC", str(value)).strip()
@@ -54,18 +54,26 @@ def pick(column: Column, rows: np.ndarray) -> Column:
     return picked
 
 
+def is_duration(series: pd.Series) -> bool:
+    return series.dtype.kind == "m" or (series.dtype == object and pd.api.types.infer_dtype(series) == "timedelta")
+
+
+def durations(seconds: np.ndarray) -> pd.TimedeltaIndex:
+    return pd.to_timedelta(seconds, unit="s")
+
+
 def typed(series: pd.Series) -> Column:
     """Any pandas column as numbers or categories. The series is not changed."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         return _labelled(series.cat.codes.to_numpy(), list(series.cat.categories), sort=False)
     if series.dtype == np.float64:
         return np.ascontiguousarray(series.to_numpy())
-    if pd.api.types.is_timedelta64_dtype(series):
-        series = series / pd.Timedelta(days=1)
+    if is_duration(series):
+        series = pd.to_timedelta(series) / pd.Timedelta(days=1)
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):
         values = series.to_numpy(dtype=float, na_value=np.nan)
-        if kind != "integer" or not (np.abs(values) >= _EXACT_INTEGERS).any():
+        if kind not in ("integer", "decimal") or not (np.abs(values) >= EXACT_INTEGERS).any():
             return values
     codes, levels = pd.factorize(series)
     return _labelled(codes, list(levels), sort=True)

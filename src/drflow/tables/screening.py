@@ -1,98 +1,90 @@
 """Looking over a column when a study first uses it, for what would otherwise become a silent error."""
 
-import re
-import unicodedata
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 
 from drflow.errors import InputError, count, listing
 from drflow.notes import CAUTION, Note
+from drflow.tables.cells import MOST_CODES
 from drflow.tables.columns import Column
+from drflow.tables.extra_rows import is_a_sum
+from drflow.tables.missing_cells import ERRORS, MISSING_NUMBERS, USUALLY_MISSING
+from drflow.tables.spellings import KEEP, one_spelling, similar_level_notes
 
-MOST_CODES = 20
-_MISSING_CODES = re.compile(r"-?(9+|9+[78]|8{2,}|7{2,})|-1")
-_KEEP = "list it in 'categorical' under 'data' (in Python, make it a pandas category)"
+_CLOCK = r"(-?[0-9]+ days?,? \+?)?-?[0-9]+:[0-5][0-9]:[0-5][0-9](\.[0-9]+)?"
+
+
+def level_numbers(levels: pd.Index) -> np.ndarray:
+    return np.asarray(pd.to_numeric(levels.astype(str).str.replace(",", ""), errors="coerce"), dtype=float)
 
 
 def screened_text(name: str, category: pd.Categorical, notes: list[Note]) -> Column:
-    """Text that nobody declared a category: numbers with a stray word, or one word in several spellings."""
+    """Text that nobody declared a category: numbers with a stray word, durations, or one word in several spellings."""
+    category = _without_gaps(name, category, notes)
     levels = category.categories
     rows = np.bincount(category.codes[category.codes >= 0], minlength=len(levels))
-    numbers = np.asarray(pd.to_numeric(levels.str.replace(",", ""), errors="coerce"), dtype=float)
+    numbers = level_numbers(levels)
     numeric = ~np.isnan(numbers)
     if numeric.all() and not levels.str.contains(",").any():
         return np.append(numbers, np.nan)[category.codes] if len(levels) > MOST_CODES else category
+    if levels.str.fullmatch(_CLOCK).all():
+        days = (pd.to_timedelta(levels) / pd.Timedelta(days=1)).to_numpy()
+        # A few times of day may be labels.
+        if len(levels) > MOST_CODES or days.max() >= 1 or levels.str.contains("day").any():
+            notes.append(duration_note(name, "days"))
+            return np.append(days, np.nan)[category.codes]
     if numeric.sum() > MOST_CODES / 2 or (numeric.sum() > 1 and rows[~numeric].sum() < max(2, rows.sum() / 20)):
         odd = np.flatnonzero(~numeric if not numeric.all() else levels.str.contains(","))
         row = int(np.isin(category.codes, odd).argmax())
+        heading = " If the first rows are not subjects, set 'skip_rows' there." if row < 3 else ""
         raise InputError(
             f"the column {name!r} holds numbers, but has {category[row]!r} in row {row + 1:,} of the data, and such "
-            f"text in {count(rows[odd].sum(), 'row')} in all. Correct it, or add it to 'missing_values' under 'data'. "
-            f"If the column is a category, {_KEEP}."
+            f"text in {count(rows[odd].sum(), 'row')} in all. Correct it, or add it to 'missing_values' under 'data'."
+            f"{heading} If the column is a category, {KEEP}."
         )
     if len(levels) > MOST_CODES and levels.str.fullmatch(r"[<>~]?\s*[-+]?[0-9.,]+\s*\D{0,12}").mean() > 0.9:
         raise InputError(
-            f"the column {name!r} holds numbers with text, such as {levels[0]!r}. Remove the text, or {_KEEP}."
+            f"the column {name!r} holds numbers with text, such as {levels[0]!r}. Remove the text, or {KEEP}."
         )
-    notes += _stray_spellings(name, levels, rows)
-    return _one_spelling(name, category, rows, notes)
+    return screened_levels(name, category, notes)
 
 
-def _stray_spellings(name: str, levels: pd.Index, rows: np.ndarray) -> list[Note]:
-    """A level of one or two rows that is a common level with something added, such as `male.`."""
-    letters = {level: re.sub(r"\W", "", level.casefold()) for level in levels[: 10 * MOST_CODES]}
-    common = [level for level, number in zip(letters, rows, strict=False) if number >= 10 and len(letters[level]) > 1]
-    return [
-        Note(
-            f"In {name!r}, {rare!r} is a level of its own, beside {usual!r}. If they are the same, correct it.", CAUTION
-        )
-        for rare, number in zip(letters, rows, strict=False)
-        for usual in common
-        if 0 < number <= 2 and letters[usual] in letters[rare] and rare.casefold() != usual.casefold()
-    ]
+def screened_levels(name: str, category: pd.Categorical, notes: list[Note], *, factor: bool = False) -> pd.Categorical:
+    category = one_spelling(name, category, notes, factor=factor)
+    notes += similar_level_notes(name, category)
+    return category
 
 
-def _one_spelling(name: str, category: pd.Categorical, rows: np.ndarray, notes: list[Note]) -> pd.Categorical:
-    spellings = defaultdict(list)
-    for code, level in enumerate(category.categories):
-        spellings[" ".join(unicodedata.normalize("NFKC", level).casefold().split())].append(code)
-    if len(spellings) == len(rows):
+def _without_gaps(name: str, category: pd.Categorical, notes: list[Note]) -> pd.Categorical:
+    """Numbers that are stored as text spell a missing value as a text file does."""
+    levels = category.categories
+    gaps = levels.str.match(MISSING_NUMBERS) | levels.str.match(ERRORS)
+    if not gaps.any() or (~gaps).sum() <= MOST_CODES / 2 or np.isnan(level_numbers(levels[~gaps])).any():
         return category
-    recode = np.full(len(rows) + 1, -1)
-    levels: list[str] = []
-    for word, codes in spellings.items():
-        recode[codes] = len(levels)
-        levels.append(category.categories[max(codes, key=lambda code: rows[code])])
-        if len(codes) > 1:
-            variants = listing(category.categories[codes])
-            if len(word) == 2 and word[0] == word[1]:
-                raise InputError(
-                    f"the column {name!r} has {variants}, which may be genotypes. Spell them alike, or {_KEEP}."
-                )
-            notes.append(Note(f"In {name!r}, {variants} were read as one level. To keep them apart, {_KEEP}.", CAUTION))
-    return pd.Categorical.from_codes(recode[category.codes], pd.Index(levels, dtype=object))
+    rows = count(category.isin(levels[gaps]).sum(), "row")
+    notes.append(Note(f"In {name!r}, {listing(levels[gaps])} was read as missing in {rows}.", CAUTION))
+    return category.remove_categories(levels[gaps])
 
 
-def missing_code_notes(name: str, values: np.ndarray) -> list[Note]:
-    """An extreme value such as -99 or 999 that stands apart from all the others."""
-    notes = []
-    for extreme in {np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)}:
-        if not (extreme.is_integer() and _MISSING_CODES.fullmatch(str(int(extreme)))):
-            continue
-        others = np.unique(
-            values[
-                np.isfinite(values) & ~np.isin(values, [extreme, extreme - np.sign(extreme)][: 1 + (abs(extreme) > 9)])
-            ]
-        )
-        if len(others) < 2:
-            continue
-        gap, span = np.abs(others - extreme).min(), np.ptp(others)
-        alone_below_zero = extreme < 0 <= others[0] and (extreme < -1 or len(others) > MOST_CODES)
-        if alone_below_zero or gap > max(span / (1 if abs(extreme) < 10 else 3), 2):
-            text = f"{name!r} is {extreme:.0f} in {count((values == extreme).sum(), 'row')}, far from its other values."
-            notes.append(
-                Note(f"{text} If that is a code for missing, add it to 'missing_values' under 'data'.", CAUTION)
-            )
-    return notes
+def missing_level_notes(name: str, levels: pd.Index) -> list[Note]:
+    """For a data frame, whose missing values no reader has looked for."""
+    if not len(found := levels[levels.isin(USUALLY_MISSING) | levels.str.match(ERRORS)]):
+        return []
+    text = f"In {name!r}, {listing(found)} was read as a level. If it means missing, replace it with None."
+    return [Note(f"{text} If it is a level, make the column a pandas category.", CAUTION)]
+
+
+def duration_note(name: str, unit: str) -> Note:
+    return Note(f"{name!r} is a duration, counted in {unit}.")
+
+
+def sum_notes(name: str, values: np.ndarray) -> list[Note]:
+    """A value that is the sum of all the others, wherever its row is."""
+    half = np.nansum(values[np.isfinite(values)]) / 2
+    for extreme in (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)):
+        if abs(extreme - half) <= 1e-6 * abs(half):
+            row = int((values == extreme).argmax())
+            if is_a_sum(extreme, np.nan_to_num(np.delete(values, row))):
+                text = f"In row {row + 1:,} of the data, {name!r} is the sum of all the other rows."
+                return [Note(f"{text} If that row is a total, delete it, or exclude it with 'subset'.", CAUTION)]
+    return []

@@ -9,12 +9,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from drflow.errors import InputError, suggestion
+from drflow.errors import InputError, listing, suggestion
 from drflow.notes import CAUTION, Note
 from drflow.tables.chronology import chronological
-from drflow.tables.columns import Column, typed
+from drflow.tables.columns import EXACT_INTEGERS, Column, is_duration, typed
+from drflow.tables.missing_codes import missing_code_notes
 from drflow.tables.reading import ATTRIBUTE, Reading
-from drflow.tables.screening import missing_code_notes, screened_text
+from drflow.tables.screening import (
+    duration_note,
+    level_numbers,
+    missing_level_notes,
+    screened_levels,
+    screened_text,
+    sum_notes,
+)
+from drflow.tables.spellings import KEEP, identifier_notes, one_spelling
 
 
 @dataclass
@@ -33,10 +42,16 @@ class Table:
     def of_frame(cls, frame: pd.DataFrame, study: object = None) -> "Table":
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}. Try read_table().")
-        names = [unicodedata.normalize("NFC", str(name)).strip() for name in frame.columns]
-        return cls(
-            names, len(frame), lambda at: frame.iloc[:, at], Reading(**frame.attrs.get(ATTRIBUTE, {})), *_roles(study)
-        )
+        reading = Reading(**frame.attrs.get(ATTRIBUTE, {}))
+        indexes = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        names = [unicodedata.normalize("NFC", str(name)).strip() for name in (*frame.columns, *indexes)]
+
+        def load(position: int) -> pd.Series:
+            if position < frame.shape[1]:
+                return frame.iloc[:, position]
+            return pd.Series(frame.index.get_level_values(indexes[position - frame.shape[1]]))
+
+        return cls(names, len(frame), load, reading, *_roles(study))
 
     @classmethod
     def of_parquet(cls, path: Path, study: object) -> "Table":
@@ -54,7 +69,9 @@ class Table:
     def notes(self) -> list[Note]:
         """About the file, and about the columns used so far."""
         own = [note for name in sorted(self._notes) for note in self._notes[name]]
-        return [*(Note(text, CAUTION) for text in self.reading.warnings), *own]
+        concerned = self.reading.warned_columns
+        warnings = [text for text in self.reading.warnings if text not in concerned or concerned[text] in self._notes]
+        return [*(Note(text, CAUTION) for text in warnings), *own]
 
     @property
     def used(self) -> list[str]:
@@ -71,7 +88,8 @@ class Table:
 
     def require(self, name: str) -> None:
         if name not in self.names:
-            raise InputError(f"the data have no column {name!r}. {suggestion(name, self.names)}")
+            unknown = f"the data have no column {name!r}. {suggestion(name, self.names)}"
+            raise InputError(self.reading.problems.get(name, unknown))
         if self.names.count(name) > 1:
             raise InputError(f"the data have {self.names.count(name)} columns called {name!r}. Rename all but one.")
 
@@ -87,11 +105,17 @@ class Table:
         except TypeError:
             raise InputError(f"the column {name!r} holds lists or other objects. Give it numbers or text.") from None
         notes = self._notes.setdefault(name, [])
+        if unit := "days" if is_duration(series) else self.reading.units.get(name):
+            notes.append(duration_note(name, unit))
         if isinstance(column, np.ndarray):
-            notes += [] if name in self.identifiers else missing_code_notes(name, column)
+            if name not in self.identifiers:
+                notes += self._number_notes(name, column)
+            elif name != self.time:
+                self._require_distinct(name, column, notes)
             return column
         declared = isinstance(series.dtype, pd.CategoricalDtype)
         if name == self.time:
+            column = column if declared else one_spelling(name, column, notes)
             # Alphabetical order is what pandas and R give a category when nobody chose one.
             levels = list(column.categories)
             chosen = declared and (
@@ -99,11 +123,50 @@ class Table:
             )
             column = column.remove_unused_categories()
             return column if chosen else column.reorder_categories(chronological(name, list(column.categories)))
-        if declared or name in self.identifiers:
+        if name in self.identifiers:
+            notes += [] if declared else identifier_notes(name, column.categories)
             return column
-        if name in self.reading.problems:
-            raise InputError(self.reading.problems[name])
-        return screened_text(name, column, notes)
+        return self._screened_category(name, column, notes, declared=declared)
+
+    def _screened_category(self, name: str, category: pd.Categorical, notes: list[Note], *, declared: bool) -> Column:
+        column: Column = category
+        if not declared:
+            if name in self.reading.problems:
+                raise InputError(self.reading.problems[name])
+            column = screened_text(name, category, notes)
+        elif name in (self.reading.factors or []):
+            column = screened_levels(name, category, notes, factor=True)
+        elif self.reading.factors is not None:
+            return category
+        if isinstance(column, np.ndarray):
+            return self._from_text(name, category, column, notes)
+        if self.reading.factors is None and not declared:
+            notes += missing_level_notes(name, column.categories)
+        # An outcome's levels are taken as numbers.
+        if not np.isnan(numbers := level_numbers(column.categories)).any():
+            notes += self._number_notes(name, np.append(numbers, np.nan)[column.codes])
+        return column
+
+    def _from_text(self, name: str, texts: pd.Categorical, numbers: np.ndarray, notes: list[Note]) -> np.ndarray:
+        notes += self._number_notes(name, numbers)
+        spelt = pd.Series(numbers, texts)[~np.isnan(numbers) & ~pd.Index(texts).duplicated()]
+        if len(merged := spelt[spelt.duplicated(keep=False)].sort_values(kind="stable")):
+            text = f"{name!r} was read as numbers, so that {listing(merged.index[:2])} are the same."
+            notes.append(Note(f"{text} If they are codes, {KEEP}.", CAUTION))
+        return numbers
+
+    def _number_notes(self, name: str, values: np.ndarray) -> list[Note]:
+        return missing_code_notes(name, values, self.reading.value_labels.get(name, {})) + sum_notes(name, values)
+
+    def _require_distinct(self, name: str, identifiers: np.ndarray, notes: list[Note]) -> None:
+        if name in self.reading.merged:
+            raise InputError(
+                f"the column {name!r} has {listing(self.reading.merged[name])}, which are one number. If they are "
+                f"the same, spell them alike. If not, {KEEP}."
+            )
+        if (np.abs(identifiers) >= EXACT_INTEGERS).any():
+            text = f"The numbers in {name!r} are too long to be stored exactly, so some may have become one."
+            notes.append(Note(f"{text} Export the column again as text.", CAUTION))
 
 
 def _roles(study: object) -> tuple[list[str | None], str | None]:

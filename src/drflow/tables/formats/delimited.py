@@ -4,17 +4,19 @@ import codecs
 import csv
 import gzip
 import io
+import re
 from collections import Counter
 from itertools import islice
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from drflow.errors import InputError, count
 from drflow.study.source import DataSource
 from drflow.tables.formats.grid import SAMPLE_ROWS, header_row, without_padding
-from drflow.tables.reading import Reading
+from drflow.tables.reading import GUESSED_ENCODING, Reading
 
 # In order of preference, since a comma may also be a decimal mark.
 DELIMITERS = "\t;,|"
@@ -25,7 +27,14 @@ _MARKS = (
 
 
 def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
-    raw = path.read_bytes()
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        return _read(path.read_bytes(), source, reading)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _read(raw: bytes, source: DataSource, reading: Reading) -> pa.Table:
     data = _as_utf8(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, source, reading).rstrip(b"\x1a")
     lines = data[: 1 << 20].splitlines(keepends=True)[: 5 * SAMPLE_ROWS]
     hint = lines[0].strip(b'\r\n"').decode() if lines else ""
@@ -39,7 +48,10 @@ def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
     parser = csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
     rows = [(row, parser.line_num) for row in islice(parser, SAMPLE_ROWS)]
     header = header_row([row for row, _ in rows], source, reading)
-    names, skipped = rows[header]
+    names = rows[header][0]
+    if (header := header + (source.skip_rows or 0)) >= len(rows):
+        raise InputError(f"'skip_rows' must leave some rows, and end within the first {SAMPLE_ROWS}. Lower it.")
+    skipped = rows[header][1]
     widths = {len(row) for row, _ in rows[header + 1 : -1 if len(rows) > header + 2 else None] if row}
     if widths == {len(names) + 1} and any(row[-1] for row, _ in rows[header + 1 :] if row):
         # R's write.table gives no name to the column of row names.
@@ -51,7 +63,26 @@ def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
         table = _regular(body, len(names), delimiter, quoted=b'"' in data)
     except pa.ArrowInvalid:
         table = _ragged(body.to_pybytes().decode(), len(names), delimiter, skipped, reading)
+    if b'"' in data:
+        _warn_of_swallowed_rows(table.rename_columns(names), delimiter, reading)
     return without_padding(table.rename_columns(names), reading)
+
+
+def _warn_of_swallowed_rows(table: pa.Table, delimiter: str, reading: Reading) -> None:
+    """Two stray quotation marks, such as ditto marks or inches, make one cell of all that lies between them."""
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        broken = pc.or_(pc.match_substring(column, "\n"), pc.match_substring(column, "\r"))
+        for row in pc.indices_nonzero(pc.fill_null(broken, False).combine_chunks()).to_pylist():
+            cell = column[row].as_py()
+            lines = len(re.findall(r"\r\n?|\n", cell))
+            # In prose, a space follows a comma.
+            prose = 0 if delimiter in "\t " else len(re.findall(rf"{re.escape(delimiter)}( [^\W\d]|[\r\n])", cell))
+            if cell.count(delimiter) - prose >= lines * (table.num_columns - 1) * 0.8 > 0:
+                reading.warnings.append(
+                    f"A quoted cell of {name!r}, in row {row + 1:,} of the data, seems to have swallowed "
+                    f"{count(lines, 'row')}. If so, remove the stray quotation marks at its start and end."
+                )
+                return
 
 
 def _as_utf8(raw: bytes, source: DataSource, reading: Reading) -> bytes:
@@ -69,8 +100,8 @@ def _as_utf8(raw: bytes, source: DataSource, reading: Reading) -> bytes:
             text = raw.decode(name)
         except (UnicodeError, LookupError):
             continue
-        guess = " It is not UTF-8, so that is a guess: if accents look wrong, set 'encoding' under 'data'."
-        reading.decisions.append(f"The encoding is {name}.{guess if name == 'cp1252' and not encoding else ''}")
+        guess = GUESSED_ENCODING if name == "cp1252" and not encoding else ""
+        reading.decisions.append(f"The encoding is {name}.{guess}")
         return text.lstrip("\ufeff").encode()
     raise InputError(
         f"the text is not {encoding or 'UTF-8 or Western European'}. Set 'encoding' under 'data', as in cp1250."

@@ -1,4 +1,4 @@
-"""Finding the table in a grid of cells: below any title, and without empty rows or a row of totals."""
+"""Finding the table in a grid of cells: below any title, and without empty rows."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from drflow.tables.reading import Reading
 
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9][0-9.,]*(e[-+]?[0-9]+)?", re.IGNORECASE)
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def header_row(rows: Sequence[Sequence[str]], source: DataSource, reading: Reading) -> int:
@@ -55,11 +54,6 @@ def without_padding(table: pa.Table, reading: Reading) -> pa.Table:
         if empty.true_count:
             reading.decisions.append(f"Skipped {count(empty.true_count, 'empty row')}.")
             table = table.filter(pc.invert(empty))
-    last = next((column for column in table.columns if len(column) and column[-1].is_valid), None)
-    word = None if last is None else last[-1].as_py()
-    if isinstance(word, str) and word.strip(" :").lower() in _TOTALS and pc.sum(pc.equal(last, word)).as_py() == 1:
-        reading.warnings.append(f"The last row starts with {word!r}, so it was skipped as a summary of the others.")
-        return table.slice(0, table.num_rows - 1)
     return table
 
 

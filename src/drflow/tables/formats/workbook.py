@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import re
+from datetime import time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from python_calamine import CalamineWorkbook
 
 from drflow.errors import InputError, listing, suggestion
 from drflow.study.source import DataSource
+from drflow.tables.formats.error_cells import error_cells
 from drflow.tables.formats.grid import SAMPLE_ROWS, header_row, without_padding
 from drflow.tables.reading import Reading
 
@@ -19,8 +21,12 @@ def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
     name = _sheet(workbook, source.sheet)
     reading.decisions.append(f"The sheet is {name!r}.")
     rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    for row, position, error in error_cells(path, name):
+        if row < len(rows) and position < len(rows[row]):
+            rows[row][position] = error
     header = header_row([[_text(cell) for cell in row] for row in rows[:SAMPLE_ROWS]], source, reading)
-    columns = [_column([row[position] for row in rows[header + 1 :]]) for position in range(len(rows[header]))]
+    body = rows[header + 1 + (source.skip_rows or 0) :]
+    columns = [_column([row[position] for row in body]) for position in range(len(rows[header]))]
     return without_padding(pa.table(columns, names=[_text(cell) for cell in rows[header]]), reading)
 
 
@@ -41,7 +47,15 @@ def _sheet(workbook: CalamineWorkbook, wanted: str | None) -> str:
 def _column(cells: list[Any]) -> pa.Array:
     if all(cell == "" or isinstance(cell, int | float) for cell in cells):
         return pa.array([None if cell == "" else float(cell) for cell in cells], pa.float64())
+    if {timedelta} == {type(cell) for cell in cells if cell != ""} - {time}:
+        return pa.array(list(map(_duration, cells)), pa.duration("us"))
     return pa.array([_text(cell) or None for cell in cells], pa.string())
+
+
+def _duration(cell: Any) -> timedelta | None:
+    if isinstance(cell, time):
+        return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    return None if cell == "" else cell
 
 
 def _text(cell: Any) -> str:
