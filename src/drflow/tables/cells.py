@@ -151,19 +151,28 @@ def _parsed(bare: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
 
 def _unmerged(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray, reading: Reading) -> pa.ChunkedArray:
     """As numbers, 1.1 and 1.10 are one. A column of such codes stays text; of any other, the reading keeps a pair."""
-    if is_text(numbers.type) or not _any(cells, r"[.,]\d+0\s*$|\d[eE]\d|^\s*(0\d|\d{16})"):
+    if is_text(numbers.type):
         return numbers
-    texts = without(pc.utf8_trim_whitespace(cells), pc.is_null(numbers))
-    pairs = pa.table({"text": pc.replace_substring_regex(texts, r"[.,]0*$", ""), "number": numbers}).drop_null()
-    pairs = pairs.group_by(["number", "text"], use_threads=False).aggregate([]).sort_by("number")
+    # The two counts spare most columns the slow comparison.
+    distinct = len(np.unique(numbers.drop_null().to_numpy()))
+    if distinct == len(numbers) - numbers.null_count or distinct == pc.count_distinct(cells).as_py():
+        return numbers
+    pairs = _distinct(pa.table({"text": cells, "number": numbers}).drop_null())
+    digits = pc.replace_substring_regex(pc.utf8_trim_whitespace(pairs["text"]), r"[.,]0*$", "")
+    pairs = _distinct(pa.table({"text": digits, "number": pairs["number"]})).sort_by("number")
     values = pairs["number"].to_numpy()
     if not len(repeated := np.flatnonzero(values[1:] == values[:-1])):
         return numbers
     reading.merged[name] = pairs["text"].slice(repeated[0], 2).to_pylist()
+    texts = without(pc.utf8_trim_whitespace(cells), pc.is_null(numbers))
     if len(pairs) <= MOST_CODES or not _all(texts, r"^\d+(\.[1-9]|[eE]\d)\d*$"):
         return numbers
     reading.decisions.append(f"{name}: kept as text, as {listing(reading.merged[name])} would be one number.")
     return texts
+
+
+def _distinct(table: pa.Table) -> pa.Table:
+    return table.group_by(table.column_names, use_threads=False).aggregate([])
 
 
 def _exact(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -2,6 +2,7 @@
 
 import re
 from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,12 @@ from drflow.tables.cells import is_text, loose_numbers
 from drflow.tables.missing_cells import ERRORS, MISSING_NUMBERS
 from drflow.tables.reading import Reading
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_HEADINGS, _MOST_AT_END, _SAMPLE = 4, 25, 200
+# In the last row of headings that Qualtrics and SurveyMonkey export.
+_SURVEY_HEADINGS = ('{"ImportId"', "Open-Ended Response")
 _TOTAL = r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma"
 _SUMMARY = re.compile(rf"(?:{_TOTAL}|mean|average|mittelwert|moyenne)(?:\W*\(.*\)|\W+n ?=.*)?\W*", re.IGNORECASE)
 # These could also be a subject's name or state.
@@ -87,7 +93,7 @@ def _headings(table: pa.Table) -> int:
     """How many of the first rows have words, and no number, in the columns that hold numbers further down."""
     rows = [_row(table, at) for at in range(min(_MOST_HEADINGS, table.num_rows - 2))]
     for at, row in enumerate(rows):
-        if any(isinstance(cell, str) and cell.startswith('{"ImportId"') for cell in row):
+        if any(isinstance(cell, str) and cell.startswith(_SURVEY_HEADINGS) for cell in row):
             return at + 1
     for number in range(len(rows), 0, -1):
         if all(_is_heading(row, table.slice(number)) for row in rows[:number]):
@@ -117,7 +123,8 @@ def _without_ending(table: pa.Table, reading: Reading) -> pa.Table:
         if _is_footnote(row, above) or _has_label(row, above, _SUMMARY) or _is_computed(row, above):
             kept, skipped = at, list(ending)
         elif _has_label(row, above, _STATISTIC):
-            if _holds_numbers(above.column(_first(row))) or len(ending) - len(skipped) > 2:
+            beside_others = len(ending) - len(skipped) > 2 or len(ending) - 1 == len(skipped) > 0
+            if beside_others or _holds_numbers(above.column(_first(row))):
                 kept, skipped = at, list(ending)
         elif not _may_follow_a_summary(row, above):
             break
@@ -156,9 +163,11 @@ def _is_footnote(row: list[str | float | None], above: pa.Table) -> bool:
 
 
 def _may_follow_a_summary(row: list[str | float | None], above: pa.Table) -> bool:
-    """An unlabelled row, or a lone remark. It is skipped only if a summary or a footnote comes before it."""
+    """A lone remark, or a row that names no subject. It is skipped only if a summary or a footnote comes before it."""
     filled = sum(cell is not None for cell in row)
-    return filled == 0 or (filled == 1 and isinstance(row[_first(row)], str)) or _lacks_a_key(row, above)
+    if isinstance(row[_first(row)], str) and (filled == 1 or _holds_numbers(above.column(_first(row)))):
+        return True
+    return filled == 0 or _lacks_a_key(row, above)
 
 
 def _lacks_a_key(row: list[str | float | None], above: pa.Table) -> bool:
@@ -196,18 +205,30 @@ def is_a_sum(value: float, others: np.ndarray) -> bool:
 
 
 def _warn_of_subtotals(table: pa.Table, reading: Reading) -> None:
-    """Rows called a total that leave empty a column which every other row fills."""
-    for column in table.columns[:3]:
-        if not is_text(column.type) or not pc.any(pc.match_substring(column, "otal")).as_py():
+    """Rows called a total or a mean, in a column of numbers, or with a gap in a column that all other rows fill."""
+    for position, column in enumerate(table.columns[:3]):
+        if not is_text(column.type):
             continue
-        called = pc.fill_null(pc.match_substring_regex(column, r"(?i)^(sub-? ?)?total\b|\b(sub-?)?total\W*$"), False)
+        called = pc.match_substring_regex(column, r"(?i)\b((sub-?)?total|sum|mean|average)\b")
+        if not 0 < (number := pc.sum(called := pc.fill_null(called, False)).as_py() or 0) < table.num_rows / 2:
+            continue
         totals, others = table.filter(called), table.filter(pc.invert(called))
-        if 0 < len(totals) < len(others) and any(
-            blank.null_count == len(totals) and not full.null_count
+        if _holds_numbers(others.column(position)) or any(
+            blank.null_count == number and not full.null_count
             for blank, full in zip(totals.columns[:3], others.columns, strict=False)
+            if number > 1 or position == 0
         ):
             reading.warnings.append(
-                f"The data seem to have {count(len(totals), 'row')} of totals (first: row "
-                f"{pc.index(called, True).as_py() + 1:,}), read as subjects. Delete them, or use 'subset'."
+                f"The data seem to have {count(number, 'row')} of totals or means (first: row "
+                f"{pc.index(called, True).as_py() + 1:,}), read as subjects. If so, delete them."
             )
             return
+
+
+def summary_warnings(frame: "pd.DataFrame") -> list[str]:
+    """A data frame is analysed as it is, so a summary among its last rows gets only a warning."""
+    for labels in (frame.index, *(column for _, column in frame.iloc[:, :1].items())):
+        for word in labels.take(range(max(len(labels) - 5, 0), len(labels))):
+            if isinstance(word, str) and _SUMMARY.fullmatch(word) and (labels == word).sum() == 1:
+                return [f"A row near the end is called {word!r}, and was read as a subject. If it is none, delete it."]
+    return []

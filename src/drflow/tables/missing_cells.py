@@ -50,6 +50,8 @@ def _is_number(text: str) -> bool:
 
 
 def without_errors(name: str, cells: pa.ChunkedArray, reading: Reading) -> pa.ChunkedArray:
+    if not pc.any(pc.or_(pc.starts_with(cells, "#"), pc.starts_with(cells, "Err:"))).as_py():
+        return cells
     failed = pc.match_substring_regex(cells, ERRORS)
     if not (number := pc.sum(failed).as_py()):
         return cells

@@ -79,9 +79,14 @@ def _apart(distinct: np.ndarray, rows: np.ndarray) -> int:
         if number > 1 and coded > rows.sum() / 2 and size < 100:
             continue
         gap, span, step = abs(codes[-1] - others[0]), np.ptp(others), np.median(np.abs(np.diff(others[:10])))
-        if gap > max(span / (1 if size < 10 else 3), 2, 1.5 * step):
+        # 8 years of school, or a saturation of 77, may well be the lowest value; and a lone 7 or 95 the highest.
+        inward = (others[0] - codes[-1]) * codes[-1] > 0
+        lone = coded < _PILE and (inward or not (_PLAIN_CODES.intersection(codes) or 9 in codes or size > 100))
+        if lone and 0 < codes[0] < 9:
+            continue
+        if gap > max(span * (2 if lone else 1 if inward or size < 10 else 1 / 3), 2, 1.5 * step):
             return number
-        if coded >= _PILE * number**0.5 and gap > max(2.5 * step, 2):
+        if not inward and coded >= _PILE * number**0.5 and gap > max(2.5 * step, 2):
             return number
         if codes[-1] < 0 <= others[0] and _below_zero(codes, others, rows):
             return number
@@ -91,11 +96,14 @@ def _apart(distinct: np.ndarray, rows: np.ndarray) -> int:
 def _below_zero(codes: np.ndarray, others: np.ndarray, rows: np.ndarray) -> bool:
     """Whether the only negative values are codes, and not the scale's own lower end."""
     widest = np.diff([*codes, others[0]]).max()
-    if len(others) <= 20 and widest <= 2 and len(codes) - (codes[0] < -1 and len(codes) == 1):
+    if len(others) <= 20 and widest <= 2 and (len(codes) > 1 or codes[0] == -1):
         return False
-    coded, lowest = rows[: len(codes)], rows[len(codes)]
-    whole = np.median(np.diff(others[:20])) == 1
-    return not (whole and widest <= 6 and lowest <= 3 * coded.sum() + _PILE and coded.max() <= 2 * lowest + _PILE)
+    coded, beyond = rows[: len(codes)], rows[len(codes) :]
+    reach = others[min(np.searchsorted(beyond.cumsum(), _PILE), len(others) - 1)] - others[0]
+    if coded.max() <= 2 and widest <= 5 * reach:
+        return False
+    whole = np.diff(others[:5]).min() == 1
+    return not (whole and widest <= 6 and beyond[0] <= 3 * coded.sum() + 10 and coded.max() <= 2 * beyond[0] + 10)
 
 
 def _piled(distinct: np.ndarray, rows: np.ndarray, at: int) -> bool:

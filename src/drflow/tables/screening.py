@@ -26,7 +26,11 @@ def screened_text(name: str, category: pd.Categorical, notes: list[Note]) -> Col
     numbers = level_numbers(levels)
     numeric = ~np.isnan(numbers)
     if numeric.all() and not levels.str.contains(",").any():
-        return np.append(numbers, np.nan)[category.codes] if len(levels) > MOST_CODES else category
+        if len(levels) > MOST_CODES:
+            return np.append(numbers, np.nan)[category.codes]
+        if len(levels) > 2:
+            notes.append(Note(f"The numbers in {name!r} are stored as text, so a formula takes them as levels."))
+        return category
     if levels.str.fullmatch(_CLOCK).all():
         days = (pd.to_timedelta(levels) / pd.Timedelta(days=1)).to_numpy()
         # A few times of day may be labels.
@@ -86,5 +90,5 @@ def sum_notes(name: str, values: np.ndarray) -> list[Note]:
             row = int((values == extreme).argmax())
             if is_a_sum(extreme, np.nan_to_num(np.delete(values, row))):
                 text = f"In row {row + 1:,} of the data, {name!r} is the sum of all the other rows."
-                return [Note(f"{text} If that row is a total, delete it, or exclude it with 'subset'.", CAUTION)]
+                return [Note(f"{text} If that row is a total, delete it.", CAUTION)]
     return []

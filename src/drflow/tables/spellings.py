@@ -52,9 +52,10 @@ def one_spelling(name: str, category: pd.Categorical, notes: list[Note], *, fact
 
 
 def identifier_notes(name: str, levels: pd.Index) -> list[Note]:
-    alike = next((codes for codes in _alike(levels).values() if len(codes) > 1), None)
-    if alike is None:
+    folded = levels.astype(str).str.lower().str.replace(" ", "")
+    if not (repeated := folded.duplicated()).any():
         return []
+    alike = folded == folded[repeated.argmax()]
     example = f", such as {listing(levels[alike])},"
     text = f"Values of {name!r} that differ only in case or spacing{example} were kept apart."
     return [Note(f"{text} If they are the same, spell them alike. If not, {KEEP}.", CAUTION, example)]

@@ -13,6 +13,7 @@ from drflow.errors import InputError, listing, suggestion
 from drflow.notes import CAUTION, Note
 from drflow.tables.chronology import chronological
 from drflow.tables.columns import EXACT_INTEGERS, Column, is_duration, typed
+from drflow.tables.extra_rows import summary_warnings
 from drflow.tables.missing_codes import missing_code_notes
 from drflow.tables.reading import ATTRIBUTE, Reading
 from drflow.tables.screening import (
@@ -42,7 +43,7 @@ class Table:
     def of_frame(cls, frame: pd.DataFrame, study: object = None) -> "Table":
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}. Try read_table().")
-        reading = Reading(**frame.attrs.get(ATTRIBUTE, {}))
+        reading = Reading(**frame.attrs.get(ATTRIBUTE, {"warnings": summary_warnings(frame)}))
         indexes = [name for name in frame.index.names if name is not None and name not in frame.columns]
         names = [unicodedata.normalize("NFC", str(name)).strip() for name in (*frame.columns, *indexes)]
 

@@ -63,7 +63,9 @@ def _read(raw: bytes, source: DataSource, reading: Reading) -> pa.Table:
         table = _regular(body, len(names), delimiter, quoted=b'"' in data)
     except pa.ArrowInvalid:
         table = _ragged(body.to_pybytes().decode(), len(names), delimiter, skipped, reading)
-    if b'"' in data:
+    if b'"' in data and max(data.count(b"\n"), data.count(b"\r")) > skipped + table.num_rows - (
+        data[-1] not in b"\r\n"
+    ):
         _warn_of_swallowed_rows(table.rename_columns(names), delimiter, reading)
     return without_padding(table.rename_columns(names), reading)
 
