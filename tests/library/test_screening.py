@@ -119,6 +119,7 @@ def test_na_is_never_a_level_in_silence(read):
         "M,Male,Female", "f,female,male", "Y,YES,NO", "1,yes,no", "Pbo,Placebo,Drug", "ctrl,control,treated",
         "UC,Usual care,Exercise", "Pos.,positive,negative", "Mod,Moderate,Severe", "non-smoker,nonsmoker,smoker",
         "Koln,Köln,Bonn", "Placbo,Placebo,Drug", "Femael,Female,Male", "10mg,10 mg,20 mg", "high_dose,High dose,Low",
+        "**Bonn**,Bonn,Köln", "male (trans),male,female",
     ],
 )  # fmt: skip
 def test_two_spellings_of_a_level_are_named(levels, read):
@@ -174,6 +175,11 @@ def test_rows_below_the_names(heading, read):
     assert not notes(read(text, skip_rows=number))
     with pytest.raises(drflow.InputError, match="set 'skip_rows'"):
         effect(read(text, skip_rows=0))
+
+
+def test_a_row_of_dashes_is_a_subject_only_if_dashes_recur(read):
+    assert len(read(f"{HEAD}\n,-,-,-\n{BODY}")) == 200
+    assert len(read(f"{HEAD}\n,-,-,-\n0,50,1,-\n{BODY}")) == 202
 
 
 def test_statistics_below_identifiers_that_are_text(read):

@@ -13,6 +13,7 @@ from drflow.stages.store import digest
 
 def test_a_parquet_folder_is_checked_planned_and_ingested(empty, monkeypatch, capsys):
     monkeypatch.chdir(empty.path)
+    monkeypatch.setattr("drflow.stages.planning.lock", lambda: None)
     frame = worlds.treated(200).astype({"a": int})
     frame.to_parquet("table", partition_cols=["a"])
     empty.write(data={"path": "table", "missing_values": {"y": [-99]}})

@@ -36,7 +36,7 @@ def subjects_only(table: pa.Table, source: DataSource, reading: Reading) -> pa.T
         return table
     table = _without_repeated_names(table, reading)
     if source.skip_rows is None and (headings := _headings(table)):
-        first = [cell for cell in _row(table, 0) if isinstance(cell, str)]
+        first = [column[0].as_py() for column in table.columns if is_text(column.type) and column[0].is_valid]
         reading.warnings.append(
             f"Skipped {count(headings, 'row')} of units or headings below the names, starting {listing(first, 3)}. "
             f"Confirm that with 'skip_rows: {headings}' under 'data', or keep every row with 'skip_rows: 0'."
@@ -98,7 +98,16 @@ def _headings(table: pa.Table) -> int:
     for number in range(len(rows), 0, -1):
         if all(_is_heading(row, table.slice(number)) for row in rows[:number]):
             return number
-    return 0
+    return int(bool(rows) and all(cell is None for cell in rows[0]) and _starts_with_dashes(table))
+
+
+def _starts_with_dashes(table: pa.Table) -> bool:
+    """A rule below the names, or units that do not apply; unless dashes are how the table spells a missing value."""
+    texts = [column.slice(0, _SAMPLE) for column in table.columns if is_text(column.type)]
+    dashes = [
+        pc.fill_null(pc.match_substring_regex(cells, r"^\s*[-\x{2013}]+\s*$"), False).to_numpy() for cells in texts
+    ]
+    return sum(found[0] for found in dashes) > 1 and not any(found[1:].any() for found in dashes)
 
 
 def _is_heading(row: list[str | float | None], below: pa.Table) -> bool:

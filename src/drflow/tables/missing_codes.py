@@ -49,7 +49,7 @@ def missing_code_notes(name: str, values: np.ndarray, labels: Mapping[str, str])
     low, high = _apart(distinct, rows), _apart(distinct[::-1], rows[::-1])
     apart = np.r_[:low, max(len(distinct) - high, low) : len(distinct)]
     notes += _note(name, distinct[apart], rows[apart], "far from its other values")
-    piled = [at for at in np.flatnonzero(rows >= 2 * _PILE) if at not in apart and _piled(distinct, rows, at)]
+    piled = [at for at in np.flatnonzero(rows >= 2 * _PILE).tolist() if at not in apart and _piled(distinct, rows, at)]
     return notes + _note(name, distinct[piled], rows[piled], "far more often than the values around")
 
 
@@ -99,7 +99,7 @@ def _below_zero(codes: np.ndarray, others: np.ndarray, rows: np.ndarray) -> bool
     if len(others) <= 20 and widest <= 2 and (len(codes) > 1 or codes[0] == -1):
         return False
     coded, beyond = rows[: len(codes)], rows[len(codes) :]
-    reach = others[min(np.searchsorted(beyond.cumsum(), _PILE), len(others) - 1)] - others[0]
+    reach = others[min(int(np.searchsorted(beyond.cumsum(), _PILE)), len(others) - 1)] - others[0]
     if coded.max() <= 2 and widest <= 5 * reach:
         return False
     whole = np.diff(others[:5]).min() == 1

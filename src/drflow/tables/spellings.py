@@ -72,9 +72,10 @@ def similar_level_notes(name: str, category: pd.Categorical) -> list[Note]:
     pairs: dict[frozenset[str], tuple[str, str]] = {}
     for odd, usual in permutations(words, 2):
         first, second = words[odd], words[usual]
+        rare = rows[odd] <= max(2, rows[usual] / 20) and rows[usual] >= 10
         if (
             first.replace(" ", "") == second.replace(" ", "")
-            or (rows[odd] <= max(2, rows[usual] / 20) and rows[usual] >= 10 and _mistyped(first, second))
+            or (rare and (_mistyped(first, second) or _decorated(first, second)))
             or (
                 len(words) <= _FEW_LEVELS
                 and not (lettered and len(first) == 1)
@@ -101,6 +102,12 @@ def _words(level: str) -> str:
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", _folded(level)))
     spaced = re.sub(r"(?<=[^\W\d])[-_./](?=\w)|(?<=\d)[-_](?=[^\W\d])|['\"\u2019`]|[.,;:?!*]+$", " ", plain)
     return re.sub(r"(?<=\d) (?=\d)", "_", " ".join(spaced.split())) or plain
+
+
+def _decorated(odd: str, usual: str) -> bool:
+    """A word with stray signs, markup or a remark in brackets."""
+    bare = re.sub(r"<[^<>]*>|&\w+;|\(.*\)", "", odd)
+    return len(usual) > 2 and bool(re.fullmatch(rf"[^\w<>+-]*{re.escape(usual)}[^\w<>+-]*", bare))
 
 
 def _mistyped(odd: str, usual: str) -> bool:
