@@ -6,7 +6,14 @@ import pyarrow.compute as pc
 
 from drflow.errors import count, listing
 from drflow.study.source import DataSource
-from drflow.tables.missing_cells import MISSING_NUMBERS, usual_spellings, without, without_declared, without_errors
+from drflow.tables.missing_cells import (
+    MISSING_NUMBERS,
+    is_text,
+    usual_spellings,
+    without,
+    without_declared,
+    without_errors,
+)
 from drflow.tables.reading import Reading
 
 # A column with no more values than this may hold codes, even if they look like numbers.
@@ -27,10 +34,6 @@ def _all(cells: pa.ChunkedArray, pattern: str) -> bool:
 
 def _any(cells: pa.ChunkedArray, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
 def interpret(table: pa.Table, source: DataSource, reading: Reading, *, text: bool) -> pa.Table:

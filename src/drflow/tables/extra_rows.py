@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from drflow.errors import count, listing
 from drflow.study.source import DataSource
-from drflow.tables.cells import is_text, loose_numbers
-from drflow.tables.missing_cells import ERRORS, MISSING_NUMBERS
+from drflow.tables.cells import loose_numbers
+from drflow.tables.missing_cells import ERRORS, MISSING_NUMBERS, is_text
 from drflow.tables.reading import Reading
 
 if TYPE_CHECKING:

@@ -19,26 +19,32 @@ MISSING_NUMBERS = (
 ERRORS = r"^(#(N/A|NV|DIV/0!|NAME\?|(VALUE|REF|NUM|SPILL|CALC|WERT|BEZUG|ZAHL|VALEUR|VALOR)!)|Err:\d{3})$"
 
 
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+
+
 def without(cells: pa.ChunkedArray, unwanted: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.if_else(unwanted, pa.scalar(None, cells.type), cells)
 
 
 def without_declared(name: str, column: pa.ChunkedArray, source: DataSource, reading: Reading) -> pa.ChunkedArray:
     """`missing_values`. Among numbers -99 also matches -99.0, as it does in the text of a column that it names."""
-    if not (codes := source.missing_in(name)) or pa.types.is_nested(column.type):
+    if not (codes := source.missing_in(name)):
         return column
     numbers = np.array([float(code) for code in codes if _is_number(code)])
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         # In single precision, which is Stata's default, 999.9 is 999.900024.
         single = numbers[numbers % 1 != 0].astype(np.float32)
         gaps = pa.chunked_array([np.isin(column.to_numpy(), [*numbers, *single])])
-    else:
+    elif is_text(column.type) or pa.types.is_dictionary(column.type) or pa.types.is_date(column.type):
         texts = pc.utf8_trim_whitespace(pc.cast(column, pa.string()))
         if isinstance(source.missing_values, dict) and name in source.missing_values:
             codes += [
                 text for text in texts.unique().drop_null().to_pylist() if _is_number(text) and float(text) in numbers
             ]
         gaps = pc.is_in(texts, pa.array(codes))
+    else:
+        return column
     if not (number := pc.sum(gaps).as_py()):
         return column
     reading.decisions.append(f"{name}: {count(number, 'cell')} in 'missing_values', read as missing.")

@@ -99,9 +99,9 @@ def _plain(table: pa.Table, reading: Reading) -> pa.Table:
                 column = pc.cast(column, pa.string())
                 if kind.scale > 0 or (pc.max(pc.utf8_length(column)).as_py() or 0) < 16:
                     column = pc.cast(column, pa.float64())
-            elif pa.types.is_string_view(kind) or pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
+            elif _is_bytes(kind):
                 column = pc.cast(column, pa.string())
-            elif pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+            elif pa.types.is_dictionary(kind) and _is_bytes(kind.value_type):
                 column = pc.cast(column, pa.dictionary(pa.int32(), pa.string(), kind.ordered))
             column.validate(full=True)
             if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
@@ -109,6 +109,11 @@ def _plain(table: pa.Table, reading: Reading) -> pa.Table:
             names.append(name)
             columns.append(column)
     return pa.table(columns, names=names)
+
+
+def _is_bytes(kind: pa.DataType) -> bool:
+    """Text in a form that Arrow's functions do not take."""
+    return pa.types.is_string_view(kind) or pa.types.is_binary(kind) or pa.types.is_large_binary(kind)
 
 
 def tidy_name(name: object) -> str:

@@ -11,7 +11,7 @@ from drflow.tables.extra_rows import is_a_sum
 from drflow.tables.missing_cells import ERRORS, MISSING_NUMBERS, USUALLY_MISSING
 from drflow.tables.spellings import KEEP, one_spelling, similar_level_notes
 
-_CLOCK = r"(-?[0-9]+ days?,? \+?)?-?[0-9]+:[0-5][0-9]:[0-5][0-9](\.[0-9]+)?"
+_CLOCK = r"(-?[0-9]{1,4} days?,? \+?)?-?[0-9]{1,6}:[0-5][0-9]:[0-5][0-9](\.[0-9]+)?"
 
 
 def level_numbers(levels: pd.Index) -> np.ndarray:
