@@ -1,62 +1,101 @@
 """Putting visits that are named in words, or dated, in the order of time."""
 
+import json
 import re
 from collections.abc import Sequence
+from functools import cmp_to_key
+from itertools import pairwise
 
 import pandas as pd
 
-from drflow.errors import InputError, listing
-from drflow.tables.columns import natural_key
+from drflow.errors import InputError
+from drflow.tables.visit_labels import DURING, FOLLOW_UP, Span, Timing, timings
 
-_DAYS = {"h": 1 / 24, "d": 1, "w": 7, "m": 30.44, "y": 365.25}
-_UNIT = r"(h|hrs?|hours?|d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)"
-_DURATION = re.compile(rf"{_UNIT}[ _]*(-?[0-9.]+)|(-?[0-9.]+)[ _-]*{_UNIT}")
-_WORDS = {
-    **dict.fromkeys(("screening", "screen"), -2e9),
-    **dict.fromkeys(("baseline", "base", "bl", "pre", "before", "enrolment", "enrollment"), -1e9),
-    **dict.fromkeys(("post", "after"), 1e9),
-}
 _DATES = (
     "ISO8601", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y",
     "%d%b%Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y", "%B %Y", "%b-%y",
+    "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d%b%Y:%H:%M:%S", "%H:%M", "%H:%M:%S", "%I %p", "%I%p", "%I:%M %p",
 )  # fmt: skip
+_MOST_LISTED = 30
 
 
 def chronological(name: str, labels: Sequence[str]) -> list[str]:
-    if len(labels) < 2:
-        return list(labels)
-    # REDCap adds the arm to the name of each event.
-    words = {text: re.sub(r"_arm_\d+$", "", text.casefold()) for text in labels}
-    places = {text: _WORDS[word] for text, word in words.items() if word in _WORDS}
-    orders = _orders({text: word for text, word in words.items() if text not in places})
-    if len(orders) != 1 or len(set(places.values())) < len(places):
-        raise InputError(
-            f"the order in time of {listing(labels)} is not certain. Under 'data', give it as 'categorical: "
-            f"{{{name}: [first, second, ...]}}' (in Python, make an ordered pandas category), or number the visits."
-        )
-    return sorted(labels, key=(places | {text: place for place, text in enumerate(orders.pop())}).__getitem__)
+    """The labels in order, if each is certain to come before the next under every way of reading them."""
+    first, *others = [_sorted(name, dict(zip(labels, way, strict=True))) for way in _ways_to_read(labels)]
+    for other in others:
+        if swapped := next((pair for pair in zip(first, other, strict=True) if pair[0] != pair[1]), None):
+            raise _uncertain(name, swapped, first)
+    return first
 
 
-def _orders(words: dict[str, str]) -> set[tuple[str, ...]]:
-    """Every order that the labels could mean."""
-    texts = list(words)
-    if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text) for text in texts):
-        return {tuple(sorted(texts, key=float))}
-    dated = [
-        dates
-        for form in _DATES
-        if (dates := pd.to_datetime(texts, format=form, errors="coerce", utc=True)).notna().all()
-    ]
-    if dated:
-        return {tuple(texts[at] for at in dates.argsort()) for dates in dated}
-    durations = {text: _DURATION.fullmatch(word) for text, word in words.items()}
-    if all(durations.values()):
-        days = {text: float(own[2] or own[3]) * _DAYS[(own[1] or own[4])[0]] for text, own in durations.items() if own}
-        return {tuple(sorted(texts, key=days.__getitem__))} if len(set(days.values())) == len(days) else set()
-    # Labels such as `visit 2` and `visit 10`, which differ in one number only.
-    parts = [re.split(r"([0-9]+(?:\.[0-9]+)?)", word) for word in words.values()]
-    varying = [at for at, own in enumerate(zip(*parts, strict=False)) if len(set(own)) > 1]
-    year_first = all(len(own) > 1 and len(own[1]) == 4 for own in parts)
-    if len({len(own) for own in parts}) == 1 and all(at % 2 for at in varying) and (len(varying) < 2 or year_first):
-        return {tuple(sorted(texts, key=natural_key))}
-    return set()
+def _ways_to_read(labels: Sequence[str]) -> list[list[Timing]]:
+    """One for each format that fits the dates, if the labels are dates."""
+    found = timings(labels)
+    unnamed = [label for label, timing in zip(labels, found, strict=True) if not timing.named]
+    if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label) for label in unnamed):
+        return [found]
+    ways = []
+    for form in _DATES:
+        if (dates := pd.to_datetime(unnamed, format=form, errors="coerce", utc=True)).notna().all():
+            dated = {
+                label: Timing((DURING, FOLLOW_UP), counts={("date", 0): date.timestamp()})
+                for label, date in zip(unnamed, dates, strict=True)
+            }
+            ways.append([dated.get(label, timing) for label, timing in zip(labels, found, strict=True)])
+    return ways or [found]
+
+
+def _sorted(name: str, timing: dict[str, Timing]) -> list[str]:
+    likely = sorted(timing, key=lambda label: (sum(timing[label].stage), timing[label].days or (0, 0), label))
+    order = sorted(likely, key=cmp_to_key(lambda first, second: _compare(timing[first], timing[second])))
+    for first, second in pairwise(order):
+        if _compare(timing[first], timing[second]) >= 0:
+            raise _uncertain(name, (first, second), order)
+    return order
+
+
+def _compare(first: Timing, second: Timing) -> int:
+    """-1 if the first is earlier, and 1 if it is later. 0 if nothing says which, or the signs disagree."""
+    stage, numbers = _compare_spans(first.stage, second.stage), _compare_numbers(first, second)
+    if first.words == second.words and first.named == second.named and (first.stage == second.stage or not first.named):
+        signs = {stage, *numbers}
+    elif first.words == second.words and first.days and second.days:
+        # `Follow-up week 4` may count from a later start than `week 12`, so only a larger number settles it.
+        signs = {stage, *numbers, _sign(first.stage[0] - second.stage[0])} if any(numbers) else {stage}
+    else:
+        signs = {stage, *numbers} if stage else set()
+    return sum(signs)
+
+
+def _compare_numbers(first: Timing, second: Timing) -> set[int]:
+    if len(first.round) != len(second.round):
+        return set()
+    if first.round != second.round:
+        return {-1 if first.round < second.round else 1}
+    signs = {_sign(first.counts[key] - second.counts[key]) for key in first.counts.keys() & second.counts.keys()}
+    for (unit, number), (other_unit, other) in zip(first.durations, second.durations, strict=False):
+        if unit != other_unit or number != other:
+            if unit == other_unit:
+                return signs | {_sign(number - other)}
+            at = first.durations.index((unit, number))
+            rests = [Timing(durations=timing.durations[at:]).days or (0, 0) for timing in (first, second)]
+            return signs | {_compare_spans(*rests)}
+    return signs
+
+
+def _compare_spans(first: Span, second: Span) -> int:
+    return (first[0] > second[1]) - (first[1] < second[0])
+
+
+def _sign(number: float) -> int:
+    return (number > 0) - (number < 0)
+
+
+def _uncertain(name: str, pair: Sequence[str], order: list[str]) -> InputError:
+    listed = order if len(order) <= _MOST_LISTED else [*order[:3], "..."]
+    return InputError(
+        f"the order in time of the visits {pair[0]!r} and {pair[1]!r} is not certain. Put this list in the right "
+        f"order, and give it as 'categorical' under 'data', beside 'path':\n  categorical: "
+        f"{json.dumps({name: listed}, ensure_ascii=False)}\nIn Python, make an ordered pandas category. Or number the "
+        "visits, with one number for two spellings of the same visit."
+    )

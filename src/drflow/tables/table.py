@@ -12,7 +12,7 @@ import pandas as pd
 from drflow.errors import InputError, suggestion
 from drflow.notes import CAUTION, Note
 from drflow.tables.chronology import chronological
-from drflow.tables.columns import Column, typed
+from drflow.tables.columns import Column, natural_key, typed
 from drflow.tables.reading import ATTRIBUTE, Reading
 from drflow.tables.screening import missing_code_notes, screened_text
 
@@ -95,7 +95,7 @@ class Table:
             # Alphabetical order is what pandas and R give a category when nobody chose one.
             levels = list(column.categories)
             chosen = declared and (
-                series.cat.ordered or levels not in (sorted(levels), sorted(levels, key=str.casefold))
+                series.cat.ordered or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
             )
             column = column.remove_unused_categories()
             return column if chosen else column.reorder_categories(chronological(name, list(column.categories)))
