@@ -1,6 +1,7 @@
 """Model formulas. formulaic expands the terms, but sees only placeholders for the factors, never the user's text."""
 
 import ast
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -151,11 +152,11 @@ def _expand(skeleton: list[str]) -> tuple[tuple[int, ...], ...]:
         return ((), *dict.fromkeys((int(name[1:]),) for name in names if name != "1"))
     import formulaic
 
-    # `%` binds as `*` does, which is enough for counting.
-    if _most_terms(parse_python(" ".join(skeleton).replace(":", "%"))) > 5 * limits.DESIGN_COLUMNS:
+    if _most_terms(_tree(skeleton)) > 5 * limits.DESIGN_COLUMNS:
         raise InputError(f"it expands to more than {limits.DESIGN_COLUMNS:,} terms. Use fewer interactions.")
+    text = " ".join(_powers_as_products(skeleton))
     try:
-        terms = [[str(factor.expr) for factor in term.factors] for term in formulaic.Formula(" ".join(skeleton))]
+        terms = [[str(factor.expr) for factor in term.factors] for term in formulaic.Formula(text)]
     except Exception:  # formulaic raises many kinds, and its messages would show the placeholders
         raise InputError("it is not a valid formula. Check its operators and brackets.") from None
     if any(name[0] != "f" and term != ["1"] for term in terms for name in term):
@@ -163,6 +164,31 @@ def _expand(skeleton: list[str]) -> tuple[tuple[int, ...], ...]:
     if not terms:
         raise InputError("it has no terms. Write 1 for a model without covariates.")
     return tuple(tuple(int(name[1:]) for name in term if name != "1") for term in terms)
+
+
+def _tree(skeleton: list[str]) -> ast.expr:
+    # `%` binds as `*` does, which is enough for counting.
+    return parse_python(" ".join(skeleton).replace(":", "%"))
+
+
+def _powers_as_products(skeleton: list[str]) -> list[str]:
+    """For a power, formulaic tries all n**k choices of terms. In a product, it drops the repeats at each step."""
+    pieces, opened, group_start = list[str](), list[int](), 0
+    remaining = iter(skeleton)
+    for piece in remaining:
+        if piece == "**" and pieces[-1] == ")":
+            group, power = pieces[group_start:], [next(remaining)]
+            while power.count("(") > power.count(")"):
+                power.append(next(remaining))
+            copies = int(min(int(power[len(power) // 2]), _most_terms(_tree(group))))
+            pieces[group_start:] = ["(", *group, *[":", *group] * (copies - 1), ")"]
+            continue
+        if piece == "(":
+            opened.append(len(pieces))
+        elif piece == ")":
+            group_start = opened.pop()
+        pieces.append(piece)
+    return pieces
 
 
 def _most_terms(node: ast.expr, depth: int = 0) -> float:
@@ -176,7 +202,8 @@ def _most_terms(node: ast.expr, depth: int = 0) -> float:
         case ast.BinOp(op=ast.Pow(), left=ast.Name()):
             raise InputError("a power of a single column is just that column. For its square, write I(x**2).")
         case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int() as power)) if 0 < power < 20:
-            return added + min(_most_terms(node.left, depth + 1), 1e6) ** power
+            terms = int(min(_most_terms(node.left, depth + 1), 1e6))
+            return added + sum(math.comb(terms, size) for size in range(1, power + 1))
         case ast.BinOp(op=ast.Pow()):
             raise InputError("a group of terms can be raised only to a small whole power.")
         case ast.BinOp():
