@@ -8,14 +8,24 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from drflow.study.schema import STUDIES
 
 
-class _Untitled(GenerateJsonSchema):
+class _Generator(GenerateJsonSchema):
+    """No titles, and sorted choices: `typing` caches a union in the order of whichever library made it first."""
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+    def literal_schema(self, schema: Any) -> dict[str, Any]:
+        return super().literal_schema(schema | {"expected": sorted(schema["expected"], key=repr)})
+
+    def get_flattened_anyof(self, schemas: list[dict[str, Any]]) -> dict[str, Any]:
+        flat = super().get_flattened_anyof(schemas)
+        flat.get("anyOf", []).sort(key=lambda choice: json.dumps(choice, sort_keys=True))
+        return flat
 
 
 def json_schema() -> str:
     models: Any = [(study, "validation") for study in STUDIES.values()]
-    references, shared = models_json_schema(models, schema_generator=_Untitled)
+    references, shared = models_json_schema(models, schema_generator=_Generator)
     definitions = shared["$defs"]
     definitions["DataSource"] = {"anyOf": [{"type": "string"}, definitions["DataSource"]]}
     schema = {
