@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from drflow import pipeline
+from drflow.commands.shell import run_command
 from drflow.designs import design_named
 from drflow.designs.common.description import formula_notes
 from drflow.errors import InputError, count, printable
@@ -44,7 +45,7 @@ def check(study: Path) -> None:
             print(printable(f"Variant {name}: {count(sample.units.size, 'subject')}\n"))
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
-    print(f"Ready. Next: drflow run {study}")
+    print(f"Ready. Next: {run_command(study)}")
 
 
 def _check(table: Table, study: Study) -> None:

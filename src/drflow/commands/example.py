@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+from drflow.commands.shell import run_command
 from drflow.commands.writing import write_new, write_study
 from drflow.errors import InputError, suggestion
 from drflow.software import bundled
@@ -24,4 +25,4 @@ def example(name: str | None) -> None:
     source, study = bundled("config/examples") / studies[name]["data"], Path(f"{name}.yaml")
     write_new(Path(source.name), source.read_bytes(), "Move it away, or use an empty folder.")
     write_study(study, re.sub(r"(?m)^data: \S+", f"data: {source.name}", texts[name]), "Move it away first.")
-    print(f"Wrote {study} and {source.name}. Next: drflow run {study}")
+    print(f"Wrote {study} and {source.name}. Next: {run_command(study)}")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from drflow.commands.shell import run_command
 from drflow.errors import InputError, count, printable, suggestion
 from drflow.report.numbers import cell, rounded
 from drflow.report.text import aligned
@@ -23,7 +24,7 @@ def history(study: Path, everything: bool) -> None:
     if not (paths := records.paths(name)):
         others = [folder.name for folder in records.HISTORY.glob("*")]
         advice = (
-            suggestion(name, others) if others else f"Go to the folder it ran in, or start with: drflow run {study}"
+            suggestion(name, others) if others else f"Go to the folder it ran in, or start with: {run_command(study)}"
         )
         raise InputError(f"This folder has no record of a run of {name!r}. {advice}")
     before = None

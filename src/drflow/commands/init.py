@@ -1,12 +1,12 @@
 """`drflow init`: write a first study file for a table."""
 
 import os
-import shlex
 import textwrap
 from pathlib import Path
 
 import yaml
 
+from drflow.commands.shell import run_command
 from drflow.commands.writing import write_study
 from drflow.errors import InputError, listing, printable
 from drflow.proposal.guess import propose
@@ -43,4 +43,4 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
         printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", textwrap.fill(proposal.reason, 100)]))
     )
     print("Correct what is wrong in the file; or delete it, and start again with --outcome and --treatment.")
-    print(f"Then: drflow run {shlex.quote(str(output))}")
+    print(f"Then: {run_command(output)}")
