@@ -95,7 +95,8 @@ class Table:
             # Alphabetical order is what pandas and R give a category when nobody chose one.
             levels = list(column.categories)
             chosen = declared and (
-                series.cat.ordered or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
+                series.cat.ordered
+                or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
             )
             column = column.remove_unused_categories()
             return column if chosen else column.reorder_categories(chronological(name, list(column.categories)))

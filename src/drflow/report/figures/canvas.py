@@ -7,18 +7,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from drflow.errors import printable
+from drflow.report.figures.labels import most_lines
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP*"
 GREY = "#777777"
 WIDTH = 7.0
+LINE = 0.17  # the height of a line of text, in inches
+_LEGEND_CHARACTERS = 100
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -82,15 +85,24 @@ def panels(number: int, height: float, across: int = 2, **shared: Any) -> tuple[
     return figure, axes[:number]
 
 
+def characters(axes: Any) -> int:
+    """About how many fit across a panel."""
+    return 84 // axes.get_gridspec().ncols - 5
+
+
+def make_room(axes: Any, lines: float) -> None:
+    """For more lines of text in each row of panels."""
+    axes.figure.set_figheight(axes.figure.get_figheight() + LINE * lines * axes.get_gridspec().nrows)
+
+
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def short(text: object, most: int = 40) -> str:
-    words = printable(f"{text:g}" if isinstance(text, float) else str(text))
-    return words if len(words) <= most else f"{words[: most - 1]}…"
-
-
 def legend(figure: Figure, axes: Any) -> None:
+    """Under the figure, in as many columns as fit. The figure grows to hold it."""
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(max(len(labels), 1), 4))
+    widths = sorted((max(map(len, label.split("\n"))) + 8 for label in labels), reverse=True)
+    across = max(sum(total <= _LEGEND_CHARACTERS for total in accumulate(widths[:4])), 1)
+    figure.legend(handles, labels, loc="outside lower center", ncols=across)
+    figure.set_figheight(figure.get_figheight() + LINE * (-(-len(labels) // across) * most_lines(labels) - 1))

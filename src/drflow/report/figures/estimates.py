@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from drflow.inference.intervals import critical_value
-from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, panels, short
+from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, make_room, panels
+from drflow.report.figures.labels import fitted, most_lines, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent
 from drflow.study.schema import Study
@@ -21,9 +22,11 @@ def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, 
             axes.text(0.02, position, "no estimate", transform=axes.get_yaxis_transform(), color=GREY, va="center")
     if term.startswith("difference["):
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set_yticks(range(len(rows)), [short(label, 55) for label in labels])
+    axes.set_yticks(range(len(rows)), labels := fitted(labels, 40))
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlabel(f"{short(term, 70)}, with its {percent(level)} interval")
+    axes.set_xlabel(title := short(f"{term}, with its {percent(level)} interval", 60, 5))
+    extra = len(rows) * max(most_lines(labels) - 1.5, 0) + most_lines([title]) - 1
+    make_room(axes, extra)
 
 
 def forest(head: Headline, study: Study) -> Picture:
@@ -42,7 +45,7 @@ def dose_response(table: pd.DataFrame, study: Any) -> Picture:
             margin = critical_value(study.level) * rows["std_error"]
             low, high = rows["estimate"] - margin, rows["estimate"] + margin
             axes.fill_between(rows["dose"], low, high, color=colour(index), alpha=0.15, linewidth=0)
-    axes.set(xlabel=short(study.treatment), ylabel=f"Mean of {short(study.outcome)}")
+    axes.set(xlabel=short(study.treatment, 80), ylabel=short(f"Mean of {study.outcome}"))
     legend(figure, axes)
     return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from drflow.findings import Findings
-from drflow.report.figures.canvas import COLOURS, GREY, Picture, panels, short
+from drflow.report.figures.canvas import COLOURS, GREY, Picture, panels
+from drflow.report.figures.labels import short
 from drflow.report.headline import Headline
 from drflow.report.views import at_headline
 
@@ -26,5 +27,5 @@ def bootstrap_histograms(findings: Findings, head: Headline) -> Picture | None:
         axes.set(title=f"{name} ({wild:,} far out, not shown)" if wild else name, ylabel="Replicates")
         axes.locator_params(axis="x", nbins=4)
         axes.tick_params(labelbottom=True)
-    figure.supxlabel(short(head.term, 70), fontsize=9.5)
+    figure.supxlabel(short(head.term, 80, 4), fontsize=9.5)
     return Picture("bootstrap", f"Histograms of {head.term} over the bootstrap's replicates.", figure)

@@ -9,7 +9,8 @@ from matplotlib.patches import Patch
 
 from drflow.diagnostics.sensitivity import conclusions
 from drflow.findings import Findings
-from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels, short
+from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels
+from drflow.report.figures.labels import fitted, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent, precision, rounded
 
@@ -38,7 +39,8 @@ def sensitivity_curve(findings: Findings, head: Headline, study: Any) -> Picture
         axes.axhline(0, color="black", linewidth=0.8)
     reference = rows["gamma_reference"].iloc[0]
     axes.set_xlabel("Gamma" if pd.isna(reference) else f"Gamma, with the reference arm's at {reference:g}")
-    axes.set_ylabel(short(head.term))
+    axes.set_title(short(head.term, 80, 4))
+    axes.set_ylabel("Estimate")
     legend(figure, axes)
     return Picture("sensitivity_curve", f"{head.term} against gamma, by each estimator.", figure)
 
@@ -60,7 +62,7 @@ def tipping_map(head: Headline, study: Any) -> Picture | None:
     for place, gammas in ((axes.set_xticks, values.columns), (axes.set_yticks, values.index)):
         every = -(-len(gammas) // 11)
         place(np.arange(len(gammas))[::every] + 0.5, [f"{gamma:g}" for gamma in gammas[::every]])
-    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term, 70))
+    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term, 70, 4))
     keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in _SHADES.items() if name]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return Picture(
@@ -74,14 +76,15 @@ def implications(table: pd.DataFrame, study: Any) -> Picture | None:
     if table["gamma"].nunique() < 2:
         return None
     figure, (shift, size) = panels(2, 2.8)
-    for index, (arm, rows) in enumerate(table.groupby("arm", sort=False)):
+    labels = fitted(table["arm"].unique(), 40)
+    for index, (_, rows) in enumerate(table.groupby("arm", sort=False)):
         rows = _nearest_zero(rows, "gamma" if rows["is_reference"].iloc[0] else "gamma_reference")
         own = "gamma_reference" if rows["is_reference"].iloc[0] else "gamma"
         rows, style = (
             rows.sort_values(own),
             {"color": COLOURS[index % 7], "marker": MARKERS[index % 7], "markersize": 4},
         )
-        shift.plot(rows[own], rows["missing_minus_observed"], label=short(arm, 24), **style)
+        shift.plot(rows[own], rows["missing_minus_observed"], label=labels[index], **style)
         size.plot(rows[own], rows["effective_size"], **style)
     shift.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
     shift.set(xlabel="Gamma", title="Mean of the missing, less the observed")

@@ -6,7 +6,18 @@ import numpy as np
 import pandas as pd
 
 from drflow.findings import Findings
-from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels, short
+from drflow.report.figures.canvas import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    Picture,
+    characters,
+    colour,
+    legend,
+    make_room,
+    panels,
+)
+from drflow.report.figures.labels import fitted, most_lines
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent
 from drflow.report.views import at_headline
@@ -16,7 +27,12 @@ from drflow.study.schema import Study
 def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
     """Label the axis, and return each visit's place on it."""
     every = -(-len(visits) // 8)
-    axes.set_xticks(range(0, len(visits), every), [short(visit, 12) for visit in visits[::every]])
+    places = range(0, len(visits), every)
+    room = characters(axes) // len(places)
+    if room >= 7 or all(len(label) <= room + 1 for label in fitted(visits, 14, 1)):
+        axes.set_xticks(places, fitted(visits, room + 2, 3)[::every])
+    else:
+        axes.set_xticks(places, fitted(visits, 14, 1)[::every], rotation=60, ha="right", rotation_mode="anchor")
     axes.set(xlabel="Visit", xlim=(-0.4, len(visits) - 0.6))
     return {visit: place for place, visit in enumerate(visits)}
 
@@ -30,7 +46,9 @@ def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | 
     if not terms or lead["visit"].nunique() < 2:
         return None
     figure, grid = panels(len(terms), 2.8, across=3 if len(terms) in (5, 6) else 2)
-    for axes, term in zip(grid, terms, strict=True):
+    titles = fitted(terms, characters(grid[0]) - 4, 6)
+    make_room(grid[0], most_lines(titles))
+    for axes, term, title in zip(grid, terms, titles, strict=True):
         places = visit_axis(axes, list(lead["visit"].unique()))
         for table, label, shade, shift in (
             (lead, lead["estimator"].iloc[0], COLOURS[0], -0.05),
@@ -48,7 +66,7 @@ def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | 
         elif axes is not grid[0]:
             axes.sharey(grid[0])
             axes.autoscale(axis="y")
-        axes.set_title(short(term, 32))
+        axes.set_title(title)
     legend(figure, grid[0])
     alt = f"The estimate at each visit with its {percent(study.level)} interval, beside that of the complete cases."
     return Picture("trajectories", alt, figure)
@@ -64,9 +82,10 @@ def retention(findings: Findings) -> Picture | None:
     ):
         return None
     figure, (sizes, weights) = panels(2, 2.8)
-    for index, (arm, rows) in enumerate(table.groupby("arm", sort=False)):
+    labels = fitted(table["arm"].unique(), 40)
+    for index, (_, rows) in enumerate(table.groupby("arm", sort=False)):
         x, style = np.arange(len(rows)), {"color": colour(index), "marker": MARKERS[index % 7], "markersize": 4}
-        sizes.plot(x, rows["subjects"], label=short(arm, 24), **style)
+        sizes.plot(x, rows["subjects"], label=labels[index], **style)
         sizes.plot(x, rows["effective_size"], linestyle="--", markerfacecolor="white", **style)
         weights.plot(x, rows["mean_weight"], **style)
         weights.plot(x, rows["largest_weight"], linestyle="--", markerfacecolor="white", **style)

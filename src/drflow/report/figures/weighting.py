@@ -3,7 +3,8 @@
 import pandas as pd
 
 from drflow.diagnostics.balance import NOTABLE
-from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, panels, short
+from drflow.report.figures.canvas import COLOURS, GREY, LINE, Picture, characters, colour, legend, make_room, panels
+from drflow.report.figures.labels import fitted, most_lines
 from drflow.study.schema import Study
 
 MOST_PANELS = 8
@@ -14,15 +15,30 @@ def overlap(table: pd.DataFrame, study: Study) -> Picture:
     keys = [key for key in ("visit", "quantity") if key in table]
     groups = list(table.groupby(keys, sort=False))[-MOST_PANELS:]
     figure, grid = panels(len(groups), 2.3)
-    for axes, (key, rows) in zip(grid, groups, strict=True):
-        for index, (label, own) in enumerate(rows.groupby("group", sort=False)):
+    sizes = [rows.groupby("group", sort=False)["count"].sum() for _, rows in groups]
+    shared = all(size.equals(sizes[0]) for size in sizes)
+    width = characters(grid[0])
+    quantities = fitted([key[-1][0].upper() + key[-1][1:] for key, _ in groups], width, 3)
+    visits, lines = fitted([key[0] for key, _ in groups], width - 6), 0
+    for axes, (key, rows), size, quantity, visit in zip(grid, groups, sizes, quantities, visits, strict=True):
+        labels = fitted(size.index, 70 if shared else width - 8)
+        for index, (_, own) in enumerate(rows.groupby("group", sort=False)):
             shares, edges = own["count"] / max(own["count"].sum(), 1), [*own["low"], own["high"].iloc[-1]]
             axes.stairs(shares, edges, color=colour(index), fill=True, alpha=0.2)
-            name = f"{short(label, 24)} ({own['count'].sum():,})"
+            name = f"{labels[index]} ({size.iloc[index]:,})"
             axes.stairs(shares, edges, color=colour(index), linestyle="--" if index % 2 else "-", label=name)
-        axes.set(xlabel=short(key[-1][0].upper() + key[-1][1:], 36), ylabel="Share of the group")
-        axes.set_title(f"Visit {short(key[0])}" if len(key) > 1 else "")
-        axes.legend(fontsize=8)
+        axes.set(xlabel=quantity, ylabel="Share of the group")
+        title = f"Visit {visit}" if len(key) > 1 else ""
+        if shared:
+            axes.set_title(title)
+        else:
+            # Above the panel, where it hides no bar.
+            key_style = {"fontsize": 8, "alignment": "left", "borderpad": 0}
+            axes.legend(title=title, loc="lower left", bbox_to_anchor=(0, 1), **key_style)
+            lines = max(lines, len(labels) * most_lines(labels))
+    make_room(grid[0], lines + most_lines(quantities) - 1)
+    if shared:
+        legend(figure, grid[0])
     return Picture("overlap", "Histograms of the fitted probabilities, for each group of subjects.", figure)
 
 
@@ -31,13 +47,14 @@ def balance(table: pd.DataFrame, study: Study) -> Picture:
     worst = table[["before", "after"]].abs().groupby(table["covariate"], sort=False).max()
     kept = worst.max(axis=1).nlargest(MOST_COVARIATES).index
     shown = worst.loc[kept].sort_values("before")
-    figure, (axes,) = panels(1, 0.22 * len(shown) + 0.9)
+    labels = fitted(shown.index, 40)
+    figure, (axes,) = panels(1, (0.05 + LINE * most_lines(labels)) * len(shown) + 0.9)
     places = range(len(shown))
     axes.hlines(places, shown["before"], shown["after"], color="#cccccc", linewidth=1, zorder=0)
     axes.plot(shown["before"], places, "o", color=COLOURS[1], markerfacecolor="white", label="Before weighting")
     axes.plot(shown["after"], places, "o", color=COLOURS[0], label="After weighting", clip_on=False)
     axes.axvline(NOTABLE, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set_yticks(places, [short(name) for name in shown.index])
+    axes.set_yticks(places, labels)
     measure = "correlation with the dose" if table["comparison"].iloc[0] == "correlation" else "standardised difference"
     axes.set_xlabel(f"{'Largest absolute' if len(table) > len(worst) else 'Absolute'} {measure}")
     axes.set(xlim=(0, None), ylim=(-0.6, len(shown) - 0.4))
@@ -50,8 +67,9 @@ def balance(table: pd.DataFrame, study: Study) -> Picture:
 def calibration(table: pd.DataFrame, study: Study) -> Picture:
     groups = list(table.groupby("model", sort=False))[-MOST_PANELS:]
     figure, grid = panels(len(groups), 2.8)
-    for axes, (model, rows) in zip(grid, groups, strict=True):
+    titles = fitted([model for model, _ in groups], characters(grid[0]), 3)
+    for axes, (_, rows), title in zip(grid, groups, titles, strict=True):
         axes.axline((rows["predicted"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8, linestyle="--")
         axes.plot(rows["predicted"], rows["observed"], "o", color=COLOURS[0])
-        axes.set(title=short(model), xlabel="Predicted out of fold", ylabel="Observed")
+        axes.set(title=title, xlabel="Predicted out of fold", ylabel="Observed")
     return Picture("calibration", "Observed against predicted means, in ten groups of rows for each learner.", figure)
