@@ -8,23 +8,27 @@ import yaml
 
 from drflow.commands.shell import run_command
 from drflow.commands.writing import write_study
-from drflow.errors import InputError, listing, printable
+from drflow.errors import InputError, printable, suggestion
 from drflow.proposal.guess import propose
-from drflow.proposal.text import study_text
+from drflow.proposal.text import omissions, study_text
+from drflow.study.schema import STUDIES
 from drflow.tables.read import read_table
 from drflow.tables.table import Table
 
 
-def init(data: Path, output: Path | None, outcome: str | None, treatment: str | None, **reading: str | None) -> None:
+def init(data: Path, output: Path | None, outcome: str | None, treatment: str | None, **flags: str | None) -> None:
+    given = {key: flags.pop(key, None) for key in ("design", "id", "time")}
+    if given["design"] not in (None, *STUDIES):
+        raise InputError(f"There is no design {given['design']!r}. {suggestion(str(given['design']), STUDIES)}")
     output = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
-    options = {key: value for key, value in reading.items() if value is not None}
+    options = {key: value for key, value in flags.items() if value is not None}
     try:
         table = Table.of_frame(read_table(data, **options))
     except InputError as error:
-        flags = [f"--{key}" for key in reading if f"'{key}" in str(error)]
-        raise InputError(f"{error} With init, give {' or '.join(flags)}." if flags else str(error)) from None
+        helpful = [f"--{key}" for key in flags if f"'{key}" in str(error)]
+        raise InputError(f"{error} With init, give {' or '.join(helpful)}." if helpful else str(error)) from None
     try:
-        proposal = propose(table, outcome, treatment)
+        proposal = propose(table, outcome, treatment, **given)
     except InputError as error:
         raise InputError(str(error)[0].upper() + str(error)[1:]) from None
     path = os.path.relpath(data.resolve(), output.resolve().parent)
@@ -37,10 +41,10 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
         for key, value in (stated | {"visits": proposal.visits}).items()
         if value and key not in ("data", "bootstrap")
     ]
-    shown += [f"(left out: {listing(proposal.left_out, 12)})"] if proposal.left_out else []
     lines = [textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in shown]
-    print(
-        printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", textwrap.fill(proposal.reason, 100)]))
-    )
-    print("Correct what is wrong in the file; or delete it, and start again with --outcome and --treatment.")
+    cautions = [f"Note: {caution}" for caution in proposal.cautions]
+    said = [proposal.reason, *proposal.subset.values(), *omissions(proposal, 12), *cautions]
+    paragraphs = [textwrap.fill(sentence, 100, subsequent_indent="  ") for sentence in said]
+    print(printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", *paragraphs, ""])))
+    print("Correct the file; or delete it, and start again with --outcome, --treatment, --id, --time or --design.")
     print(f"Then: {run_command(output)}")

@@ -1,1 +1,1 @@
-"""From a table alone to a first study file: `guess` picks the design and the columns, and `text` writes them."""
+"""From a table alone to a first study file: `guess.propose` makes a `draft.Proposal`, and `text` writes it."""

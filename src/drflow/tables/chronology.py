@@ -47,7 +47,8 @@ def _ways_to_read(labels: Sequence[str]) -> list[list[Timing]]:
 
 def _sorted(name: str, timing: dict[str, Timing]) -> list[str]:
     likely = sorted(timing, key=lambda label: (sum(timing[label].stage), timing[label].days or (0, 0), label))
-    order = sorted(likely, key=cmp_to_key(lambda first, second: _compare(timing[first], timing[second])))
+    by_time = cmp_to_key(_compare)
+    order = sorted(likely, key=lambda label: by_time(timing[label]))
     for first, second in pairwise(order):
         if _compare(timing[first], timing[second]) >= 0:
             raise _uncertain(name, (first, second), order)

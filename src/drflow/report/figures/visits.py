@@ -30,7 +30,7 @@ def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
     places = range(0, len(visits), every)
     room = characters(axes) // len(places)
     if room >= 7 or all(len(label) <= room + 1 for label in fitted(visits, 14, 1)):
-        axes.set_xticks(places, fitted(visits, room + 2, 3)[::every])
+        axes.set_xticks(places, fitted(visits, room + 2, 3)[::every], fontsize=8.5)
     else:
         axes.set_xticks(places, fitted(visits, 14, 1)[::every], rotation=60, ha="right", rotation_mode="anchor")
     axes.set(xlabel="Visit", xlim=(-0.4, len(visits) - 0.6))

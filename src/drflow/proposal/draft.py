@@ -1,0 +1,35 @@
+"""What the user says of a table, and what is proposed for it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Given:
+    design: str | None = None
+    outcome: str | None = None
+    treatment: str | None = None
+    id: str | None = None
+    time: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in (self.outcome, self.treatment, self.id, self.time) if name is not None]
+
+
+@dataclass
+class Proposal:
+    design: str = ""
+    reason: str = ""
+    # Study keys that name one column, in the order in which to write them.
+    roles: dict[str, str] = field(default_factory=dict)
+    visits: list[str] = field(default_factory=list)
+    subset: dict[str, str] = field(default_factory=dict)  # conditions, with the reason for each
+    covariates: list[str] = field(default_factory=list)
+    changing: list[str] = field(default_factory=list)  # covariates of long data that differ between visits
+    by_visit: list[list[str]] = field(default_factory=list)  # in wide data, what was last measured before each visit
+    incomplete: list[str] = field(default_factory=list)  # the covariates with gaps
+    left_out: dict[str, str] = field(default_factory=dict)  # with the reason
+    cautions: list[str] = field(default_factory=list)
+    comes_back: bool = False
+    levels: dict[str, str] = field(default_factory=dict)  # the keys `event` and `reference`
+    categorical: dict[str, list[str] | None] = field(default_factory=dict)  # as under `data`
