@@ -1,6 +1,8 @@
 """`drflow init`, `drflow example`, and the study file's JSON Schema."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import jsonschema
@@ -74,6 +76,12 @@ def test_nothing_is_overwritten(capsys):
     assert {Path(name).read_text() for name in ("school.yaml", "school-dropout.yaml", "wages.csv")} == {"mine"}
     assert main(["example", "wage"]) == 1
     assert "Did you mean 'wages'?" in capsys.readouterr().err
+
+
+def test_the_schema_does_not_depend_on_what_was_imported_before():
+    earlier = "from typing import Literal; Literal['poisson', 'gaussian', 'binomial'] | None; Literal[',', '.'] | None"
+    program = f"{earlier}; from drflow.study.json_schema import json_schema; print(json_schema())"
+    assert json.loads(subprocess.check_output([sys.executable, "-c", program])) == SCHEMA
 
 
 def test_the_shipped_schema_is_current_and_tells_good_studies_from_bad():

@@ -129,6 +129,7 @@ def worded(frame, labels):
         (lambda frame: frame.assign(id=frame.index, day=frame["week"] * 7 + frame.index % 3), []),
         (stacked, []),
         (with_unscheduled, []),
+        (lambda frame: pd.concat([worded(frame, ["BL", "W4", "W8", "W12"]), frame[:5].assign(week="Unscheduled")]), []),
         (lambda frame: worded(frame, ["Baseline", "Week 4", "Week 8", "Week 12"]).iloc[::-1], []),
         (lambda frame: worded(frame, ["pre", "post", "6 months", "1 year"]), []),
     ],

@@ -40,9 +40,11 @@ def standard_roles(frame: pd.DataFrame, given: Given) -> Given:
     )
 
 
-def standard_outcome(frame: pd.DataFrame) -> str | None:
+def standard_outcome(frame: pd.DataFrame) -> str:
     """AVAL before CHG: its baseline row keeps in the study those who never came back."""
-    return _first([name for name in frame if frame[name].nunique() > 1], "AVAL", "CHG", "AVALC")
+    if outcome := _first([name for name in frame if frame[name].nunique() > 1], "AVAL", "CHG", "AVALC"):
+        return outcome
+    raise InputError("This ADaM table has no values in AVAL. Use a table that has, or name a column with --outcome.")
 
 
 def keep_analysis_rows(rows: Rows, time: str | None) -> None:
@@ -52,7 +54,7 @@ def keep_analysis_rows(rows: Rows, time: str | None) -> None:
         rows.keep(rows.frame[population] == "Y", _flagged(rows, population), f"{population} marks the population.")
     if derived := _first(rows.frame, "DTYPE"):
         imputed = [kind for kind in rows.frame[derived].dropna().unique() if re.fullmatch(_IMPUTED, str(kind).upper())]
-        rows.drop_levels(derived, imputed, f"{derived} marks imputed rows, which would hide who is missing.")
+        rows.drop_levels(derived, imputed, "imputed rows would hide who is missing")
     baseline = _first(rows.frame, "ABLFL")
     if analysed := _first(rows.frame, "ANL01FL"):
         wanted, condition = rows.frame[analysed] == "Y", _flagged(rows, analysed)
@@ -69,7 +71,7 @@ def keep_analysis_rows(rows: Rows, time: str | None) -> None:
         # By convention, a number such as 99 is for a copy of each subject's last value.
         late = rows.frame[time] >= 99
         copies = late & rows.frame[visit].astype(str).str.contains(r"(?i)end ?(?:of|point)|last|final|eo[st]")
-        reason = "These visits fall at a different time for each subject."
+        reason = "it falls at a different time for each subject"
         rows.drop_levels(time, rows.frame[time][copies].unique(), reason)
 
 

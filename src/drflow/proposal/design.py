@@ -157,12 +157,17 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
         frame[free].groupby(frame[subject], observed=True).transform("first").where(frame[free].isna(), frame[free])
     )
     called, binary = _treatments(filled, free)
+    called = [name for name in called if not changes[name] or frame[name].nunique() == 2]
     if given.design in ("dropout", "nonmonotone"):
         called = [name for name in called if not changes[name]]
     elif given.design:
         called = [name for name in called if changes[name]]
     treatment = treatment or next(iter(called), None)
-    outcome = given.outcome or likely_outcome(frame, [name for name in free if changes[name] and name != treatment])
+    varying = [name for name in free if changes[name] and name != treatment]
+    numeric = [name for name in varying if frame[name].dtype == float or frame[name].nunique() == 2]
+    outcome = given.outcome or likely_outcome(
+        frame, names.named(f"{names.OUTCOME}|{names.LIKELY_OUTCOME}", numeric) or varying
+    )
 
     def seen(name: str) -> np.ndarray:
         table = pd.crosstab(frame[subject], frame[time], frame[name].notna(), aggfunc="any").eq(True)
@@ -178,6 +183,10 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
             f"The design {given.design!r} needs a treatment that {kind} between visits. Check --treatment."
         )
     if treatment is not None and switches:
+        if frame[treatment].nunique() > 2:
+            raise InputError(
+                f"{treatment!r} changes between visits, so it must have two levels. Recode it, or give another --treatment."
+            )
         proposal.design, proposal.reason = (
             "longitudinal_treatment",
             f"{reason}, and the treatment changes between them.",

@@ -29,7 +29,7 @@ def propose(table: Table, outcome: str | None = None, treatment: str | None = No
     if subject and time:
         layout.keep_planned_visits(rows, subject, time, given.outcome)
     proposal.subset = rows.subset
-    if subject and (lost := whole[subject].nunique() - rows.frame[subject].nunique()):
+    if given.id and (lost := whole[given.id].nunique() - rows.frame[given.id].nunique()):
         proposal.cautions.append(f"'subset' leaves no row for {count(lost, 'subject')}, so the results ignore them.")
 
     frame = rows.frame

@@ -110,10 +110,10 @@ def keep_planned_visits(rows: Rows, subject: str, time: str, outcome: str | None
     if frame[time].dtype == float:
         # Few subjects have it, though many have a later one.
         visits["all"] |= visits["size"] < visits["size"][::-1].cummax()[::-1] / 10
-    rows.drop_levels(time, visits.index[visits["all"]], "These visits look unscheduled.")
+    rows.drop_levels(time, visits.index[visits["all"]], "unscheduled")
     if outcome and rows.frame[outcome].groupby(rows.frame[subject], observed=True).count().median() > 1:
         measured = rows.frame[outcome].groupby(rows.frame[time], observed=True).count()
-        rows.drop_levels(time, measured.index[measured == 0], f"Nobody has {outcome} at these visits.")
+        rows.drop_levels(time, measured.index[measured == 0], f"nobody has {outcome} then")
 
 
 def visits_in_order(frame: pd.DataFrame, subject: str, time: str, proposal: Proposal) -> list[object]:
@@ -121,18 +121,23 @@ def visits_in_order(frame: pd.DataFrame, subject: str, time: str, proposal: Prop
     labels = list(frame[time].unique())
     if frame[time].dtype == float:
         return sorted(labels)
+    # The study orders all of the column's labels, even those that its subset leaves out.
+    excluded = [label for label in frame[time].cat.categories if label not in labels]
     try:
-        return list(chronological(time, labels))
+        order: list[object] = list(chronological(time, labels))
     except InputError:
         fullest = frame[subject].value_counts().idxmax()
         order = list(dict.fromkeys([*frame[time][frame[subject] == fullest], *labels]))
+    else:
+        proposal.categorical |= {time: [*map(str, order), *excluded]} if excluded else {}
+        return order
     places = frame[time].map({label: place for place, label in enumerate(order)}).astype(float)
     by_name = order == [label for label in frame[time].cat.categories if label in order] or order == sorted(order)
     if by_name or (places.groupby(frame[subject], observed=True).diff() < 0).any():
         proposal.cautions.append("The order of the visits is not certain. 'drflow check' says how to give it.")
     else:
         proposal.cautions.append(f"Check the order of the visits, which is that of the rows: {listing(order, 30)}.")
-        proposal.categorical[time] = order
+        proposal.categorical[time] = [*map(str, order), *excluded]
     return order
 
 

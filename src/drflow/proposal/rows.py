@@ -32,11 +32,8 @@ class Rows:
         column = self.frame[name]
         if present := [level for level in levels if (column == level).any()]:
             condition = f"{quote(name)} not in [{', '.join(map(_literal, present))}]"
-            self.keep(
-                ~column.isin(present),
-                f"(not observed({quote(name)}) or {condition})" if column.hasnans else condition,
-                reason,
-            )
+            condition = f"(not observed({quote(name)}) or {condition})" if column.hasnans else condition
+            self.keep(~column.isin(present), condition, f"Without {name} {listing(map(label, present))}: {reason}.")
 
     def where(self, name: str, comparison: str) -> str:
         """A comparison that is false, and not undecided, for a blank."""

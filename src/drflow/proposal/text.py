@@ -117,9 +117,10 @@ def _options(proposal: Proposal) -> Iterator[str]:
 
 
 def _value(value: Any) -> str:
-    return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10**9, sort_keys=False).strip()[
-        1:-1
-    ]
+    # Between single quotes, a condition's own quotes would have to be doubled.
+    style = '"' if isinstance(value, str) and "'" in value else None
+    options: Any = {"default_flow_style": True, "allow_unicode": True, "width": 10**9, "sort_keys": False}
+    return yaml.safe_dump([value], default_style=style, **options).strip()[1:-1]
 
 
 def _one_line(text: str) -> str:
