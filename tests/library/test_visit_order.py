@@ -22,7 +22,8 @@ D-7 | D-1 | D0 | D7
 Baseline | Week-2 | Week-4 | Week-12
 T-1 | T0 | T1 | T10
 -2 | -1 | 0 | 1.5 | 10
-Baseline | 1 | 3 | 12
+Baseline | 1 | 3 | 12 | 2000
+200 days | 1,000 days
 30m | 1h | 2h
 Pre-dose | 15 min | 0,5 h | 1 hr | 90 minutes | 24 hours | Day 7
 1 h pre-dose | 30 min pre-dose | Pre-dose | 30 min post-dose | 2 h post-dose
@@ -84,6 +85,7 @@ Week 12 | Extension week 24
 Wave 1 Visit 2 | Wave 2 Visit 1
 Consent | Baseline
 Baseline | Visit 2 | Week 4
+t-3 | t-2 | t-1
 Nov | Dec | Jan
 01/02/2020 | 02/01/2020
 Baseline | Week 4 | 4 weeks after end of treatment | Week 24

@@ -185,7 +185,7 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
     if treatment is not None and switches:
         if frame[treatment].nunique() > 2:
             raise InputError(
-                f"{treatment!r} changes between visits, so it must have two levels. Recode it, or give another --treatment."
+                f"{treatment!r} changes between visits, so it needs two levels. Recode it, or check --treatment."
             )
         proposal.design, proposal.reason = (
             "longitudinal_treatment",

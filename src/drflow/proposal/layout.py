@@ -110,7 +110,7 @@ def keep_planned_visits(rows: Rows, subject: str, time: str, outcome: str | None
     if frame[time].dtype == float:
         # Few subjects have it, though many have a later one.
         visits["all"] |= visits["size"] < visits["size"][::-1].cummax()[::-1] / 10
-    rows.drop_levels(time, visits.index[visits["all"]], "unscheduled")
+    rows.drop_levels(time, visits.index[visits["all"]], "such a visit looks unscheduled")
     if outcome and rows.frame[outcome].groupby(rows.frame[subject], observed=True).count().median() > 1:
         measured = rows.frame[outcome].groupby(rows.frame[time], observed=True).count()
         rows.drop_levels(time, measured.index[measured == 0], f"nobody has {outcome} then")
@@ -132,7 +132,9 @@ def visits_in_order(frame: pd.DataFrame, subject: str, time: str, proposal: Prop
         proposal.categorical |= {time: [*map(str, order), *excluded]} if excluded else {}
         return order
     places = frame[time].map({label: place for place, label in enumerate(order)}).astype(float)
-    by_name = order == [label for label in frame[time].cat.categories if label in order] or order == sorted(order)
+    by_name = order == [label for label in frame[time].cat.categories if label in order] or order == sorted(
+        order, key=str
+    )
     if by_name or (places.groupby(frame[subject], observed=True).diff() < 0).any():
         proposal.cautions.append("The order of the visits is not certain. 'drflow check' says how to give it.")
     else:

@@ -82,7 +82,8 @@ def timings(labels: Sequence[str]) -> list[Timing]:
     """The labels are read together, since each settles what a hyphen or an `m` means in the others."""
     texts = [_plain(label) for label in labels]
     numbered = [text for text in texts if re.search("[0-9]", text)]
-    separates = all(re.search(_HYPHEN, text) for text in numbered)
+    # `t-1` and `t-2` may well count backwards.
+    separates = all(re.search(_HYPHEN, text) and not text.startswith("t-") for text in numbered)
     subtracts = any(re.search(r"^[a-z]+[0-9]|\b0\b", text) for text in numbered if not re.search(_HYPHEN, text))
     found = [
         _read(re.sub(_HYPHEN, " " if separates else " -", text))
@@ -99,6 +100,7 @@ def _plain(label: str) -> str:
     # REDCap adds the arm to the name of each event.
     text = re.sub(r"_arm_\d+$| \(arm \d+.*\)$", "", label.casefold()).replace("_", " ")
     text = re.sub(r"(?<=[0-9]),(?=[0-9]{1,2}(?![0-9]))", ".", re.sub("[\u2010-\u2014]", "-", text))
+    text = re.sub(r"(?<=[1-9]),(?=[0-9]{3}\b)", "", text)
     for words in _NUMBER_WORDS:
         for number, word in enumerate(words.split(), 1):
             text = re.sub(rf"(?<![0-9] )\b{word}\b", str(number), text)
@@ -138,10 +140,11 @@ def _take_numbers(tokens: list[str], timing: Timing) -> bool:
         if not re.fullmatch(_NUMBER, token):
             continue
         number, words[at] = float(token), ""
+        calendar_year = len(tokens) > 1 and re.fullmatch("(19|20)[0-9]{2}", token)
         if unit := _unit(words[at - 1]):
             timing.durations.append((unit, number))
             words[at - 1] = ""
-        elif words[at - 1] in _ROUNDS or (re.fullmatch("(19|20)[0-9]{2}", token) and not _unit(words[at + 1])):
+        elif words[at - 1] in _ROUNDS or (calendar_year and not _unit(words[at + 1])):
             timing.round += (number,)
         elif (unit := _unit(words[at + 1])) and not (words[at - 1] and re.fullmatch(_NUMBER, [*words, ""][at + 2])):
             timing.durations.append((unit, number))
