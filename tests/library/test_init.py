@@ -146,6 +146,15 @@ def test_an_order_that_neither_labels_nor_rows_settle_is_not_guessed(capsys):
     assert main(["check", "table.yaml"]) == 1
 
 
+@pytest.mark.parametrize(("column", "cell", "words"), [("arm", "Other", "arm is not the"), ("score", "low", "'low'")])
+def test_a_stray_cell_that_changes_the_guess_is_named(column, cell, words, capsys):
+    frame = trial().astype({column: object})
+    frame.loc[1, column] = cell
+    frame.to_csv("table.csv", index=False)
+    main(["init", "table.csv"])
+    assert words in " ".join("".join(capsys.readouterr()).split())
+
+
 def test_repeated_subjects_without_visits_are_clusters():
     assert initialised(trial().drop(columns="week"))["cluster"] == "subject"
     assert initialised(trial(), "--design", "point_treatment")["cluster"] == "subject"

@@ -157,12 +157,18 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
         frame[free].groupby(frame[subject], observed=True).transform("first").where(frame[free].isna(), frame[free])
     )
     called, binary = _treatments(filled, free)
-    called = [name for name in called if not changes[name] or frame[name].nunique() == 2]
+    unsteady = [name for name in called if changes[name] and frame[name].nunique() > 2]
+    called = [name for name in called if name not in unsteady]
     if given.design in ("dropout", "nonmonotone"):
         called = [name for name in called if not changes[name]]
     elif given.design:
         called = [name for name in called if changes[name]]
     treatment = treatment or next(iter(called), None)
+    if unsteady and treatment is None:
+        proposal.cautions.append(
+            f"{unsteady[0]} is not the treatment, as it has over two levels and changes within some subjects. If it "
+            "should be, correct its values."
+        )
     varying = [name for name in free if changes[name] and name != treatment]
     numeric = [name for name in varying if frame[name].dtype == float or frame[name].nunique() == 2]
     outcome = given.outcome or likely_outcome(

@@ -18,7 +18,9 @@ def propose(table: Table, outcome: str | None = None, treatment: str | None = No
     """`more` may hold `design`, `id` and `time`."""
     given, proposal = Given(outcome=outcome, treatment=treatment, **more), Proposal()
     _check(given, table)
-    whole = _readable(table, given, proposal)
+    whole, unreadable = _readable(table, given)
+    proposal.left_out |= dict.fromkeys(unreadable, "cannot be read as it is")
+    proposal.cautions += list(unreadable.values())[:3]
     rows, is_adam = Rows(whole), adam.is_adam(whole)
     if is_adam:
         adam.keep_analysis_rows(rows, adam.standard_roles(whole, given).time)
@@ -41,7 +43,10 @@ def propose(table: Table, outcome: str | None = None, treatment: str | None = No
         frame, [name for name in free if name not in proposal.left_out], table.reading.labels, proposal
     )
     frame = frame.drop(columns=[name for name in free if name in proposal.left_out])
-    _add_design(proposal, frame, given)
+    try:
+        _add_design(proposal, frame, given)
+    except InputError as error:
+        raise InputError(" Also, ".join([str(error), *list(unreadable.values())[:1]])) from None
     proposal.roles |= sampling
     add_covariates(proposal, frame, table.reading.labels)
     _add_levels(proposal, frame, table)
@@ -60,16 +65,18 @@ def _check(given: Given, table: Table) -> None:
         raise InputError(f"The design {given.design!r} has no visits. Leave out --time, or --design.")
 
 
-def _readable(table: Table, given: Given, proposal: Proposal) -> pd.DataFrame:
+def _readable(table: Table, given: Given) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The columns that can be read, and what is wrong with each of the others."""
+    unreadable = {}
     table, columns = replace(table, identifiers=[given.id, given.time, *names.named(names.ID, table.names)]), {}
     for name in dict.fromkeys(table.names):
         try:
             columns[name] = table[name]
-        except InputError:
+        except InputError as error:
             if name in given.columns:
                 raise
-            proposal.left_out[name] = "cannot be read as it is; use it, and 'drflow check' says why"
-    return pd.DataFrame(columns, copy=False)
+            unreadable[name] = str(error)
+    return pd.DataFrame(columns, copy=False), unreadable
 
 
 def _add_design(proposal: Proposal, frame: pd.DataFrame, given: Given) -> None:
