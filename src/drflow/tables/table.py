@@ -12,7 +12,7 @@ import pandas as pd
 from drflow.errors import InputError, listing, suggestion
 from drflow.notes import CAUTION, Note
 from drflow.tables.chronology import chronological
-from drflow.tables.columns import EXACT_INTEGERS, Column, is_duration, typed
+from drflow.tables.columns import EXACT_INTEGERS, Column, is_duration, natural_key, typed
 from drflow.tables.extra_rows import summary_warnings
 from drflow.tables.missing_codes import missing_code_notes
 from drflow.tables.reading import ATTRIBUTE, Reading
@@ -120,7 +120,8 @@ class Table:
             # Alphabetical order is what pandas and R give a category when nobody chose one.
             levels = list(column.categories)
             chosen = declared and (
-                series.cat.ordered or levels not in (sorted(levels), sorted(levels, key=str.casefold))
+                series.cat.ordered
+                or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
             )
             column = column.remove_unused_categories()
             return column if chosen else column.reorder_categories(chronological(name, list(column.categories)))
