@@ -180,6 +180,15 @@ def test_an_unscheduled_visit_is_noticed(design, time):
     assert_same_numbers(analyse(more, design, subset=subset, **keys), analyse(frame, design, **keys))
 
 
+def test_a_visit_that_is_excluded_needs_no_place_in_time():
+    frame = visits(number=3)
+    keys = LONG | {"covariates": ["x"], "estimators": "aipw", "target_model": "t"}
+    named = frame.assign(t=frame["t"].map(["Screening", "Week 2", "Week 10"].__getitem__))
+    result = drflow.dropout(pd.concat([named, named.head(9).assign(t="Extra")]), subset="t != 'Extra'", **keys)
+    assert result.estimates["term"].tolist() == ["Intercept", "t[T.Week 2]", "t[T.Week 10]"]
+    assert_same_numbers(result, drflow.dropout(frame, **keys | {"target_model": "C(t)"}))
+
+
 def test_monotone_dropout_is_sent_to_its_design():
     frame, keys = visits(), LONG | {"covariates": ["x"]}
     assert "Use 'design: dropout'" in drflow.nonmonotone(frame, gamma=0, estimators="regression", **keys).notes[0]

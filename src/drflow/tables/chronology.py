@@ -98,5 +98,5 @@ def _uncertain(name: str, pair: Sequence[str], order: list[str]) -> InputError:
         f"the order in time of the visits {pair[0]!r} and {pair[1]!r} is not certain. Put this list in the right "
         f"order, and give it as 'categorical' under 'data', beside 'path':\n  categorical: "
         f"{json.dumps({name: listed}, ensure_ascii=False)}\nIn Python, make an ordered pandas category. Or number the "
-        "visits, with one number for two spellings of the same visit."
+        "visits, with one number for two spellings of the same visit. Unscheduled visits can be left out with 'subset'."
     )

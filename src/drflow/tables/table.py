@@ -12,7 +12,7 @@ import pandas as pd
 from drflow.errors import InputError, listing, suggestion
 from drflow.notes import CAUTION, Note
 from drflow.tables.chronology import chronological
-from drflow.tables.columns import EXACT_INTEGERS, Column, is_duration, natural_key, typed
+from drflow.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, typed
 from drflow.tables.extra_rows import summary_warnings
 from drflow.tables.missing_codes import missing_code_notes
 from drflow.tables.reading import ATTRIBUTE, Reading
@@ -36,6 +36,7 @@ class Table:
     # Columns whose values only name things, so that any text will do; and the one of them that must be in order.
     identifiers: Sequence[str | None] = ()
     time: str | None = None
+    _times_are_in_order: bool = False
     _columns: dict[str, Column] = field(default_factory=dict)
     _notes: dict[str, list[Note]] = field(default_factory=dict)
 
@@ -87,6 +88,13 @@ class Table:
         labels = self.reading.value_labels.get(name, {})
         return text if text in labels else next((level for level, own in labels.items() if own == text), text)
 
+    def in_time_order(self, times: Column) -> pd.Categorical:
+        """Some values of the column `time`. Only their own labels need an order, and not those that were excluded."""
+        visits = as_category(times)
+        if isinstance(times, np.ndarray) or self._times_are_in_order:
+            return visits
+        return visits.reorder_categories(chronological(str(self.time), list(visits.categories)))
+
     def require(self, name: str) -> None:
         if name not in self.names:
             unknown = f"the data have no column {name!r}. {suggestion(name, self.names)}"
@@ -119,12 +127,11 @@ class Table:
             column = column if declared else one_spelling(name, column, notes)
             # Alphabetical order is what pandas and R give a category when nobody chose one.
             levels = list(column.categories)
-            chosen = declared and (
+            self._times_are_in_order = declared and (
                 series.cat.ordered
                 or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
             )
-            column = column.remove_unused_categories()
-            return column if chosen else column.reorder_categories(chronological(name, list(column.categories)))
+            return column
         if name in self.identifiers:
             notes += [] if declared else identifier_notes(name, column.categories)
             return column

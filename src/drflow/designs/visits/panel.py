@@ -33,7 +33,8 @@ class Panel:
     def arrange(cls, kept: Selection, study: Repeated) -> "Panel":
         if study.id is None or study.time is None:
             return cls(kept.table, study, kept.rows)
-        ids, times = (as_category(roles.complete(kept.read, key, getattr(study, key))) for key in ("id", "time"))
+        ids = as_category(roles.complete(kept.read, "id", study.id))
+        times = kept.table.in_time_order(roles.complete(kept.read, "time", study.time))
         if len(times.categories) > limits.VISITS:
             raise InputError(
                 f"The column {study.time!r} has {len(times.categories):,} values, more than the limit of "
@@ -123,7 +124,8 @@ class Panel:
 
     def time_at(self, visit: int) -> Column:
         if self.study.time is not None:
-            return pick(self.table[self.study.time], np.full(self.size, self.rows[visit].max()))
+            times = pick(self.table[self.study.time], np.full(self.size, self.rows[visit].max()))
+            return times.set_categories(self.labels) if isinstance(times, pd.Categorical) else times
         stated = getattr((self.study.visits or [])[visit], "time", None)
         return np.full(self.size, visit + 1.0 if stated is None else stated)
 
