@@ -54,6 +54,7 @@ STUDIES = {
         treated(SIZE, levels=3),
         ARMS | {"target_model": "C(a) * scale(z) + cr(x, df=2, constraints='center')"},
     ),
+    "a curved modifier": ("point_treatment", treated(SIZE, seed=1), ARMS | {"target_model": "a * z + poly(x, 2)"}),
     "a dose": ("point_treatment", dosed(SIZE), ARMS | {"target_model": "center(a)"}),
     "dropout": ("dropout", followed(), {"visits": [{"outcome": f"y{t}"} for t in (1, 2, 3)], "group": "g"}),
     "a trend": (

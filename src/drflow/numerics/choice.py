@@ -7,7 +7,7 @@ import numpy as np
 from drflow.numerics import Array
 from drflow.numerics.autodiff import concatenate, implicit, is_traced, plain
 from drflow.numerics.basis import Basis
-from drflow.numerics.linalg import inverse_root, project
+from drflow.numerics.linalg import block_diagonal, inverse_root, project
 from drflow.numerics.newton import minimise
 
 
@@ -112,14 +112,15 @@ class _Objective:
         self.change = np.broadcast_to(np.eye(origin.shape[1]), (len(origin), origin.shape[1], origin.shape[1]))
         if choice.extra is not None:
             information = self.derivatives(origin, np.arange(len(origin)))[1]
-            length = np.sqrt(np.diagonal(information, axis1=1, axis2=2))
+            shared = choice.shared_size
             # Measured against the column's own size, so that one which never varies is not blown up.
-            size = np.sqrt((choice.extra**2).mean(axis=(2, 3)))
-            length = np.concatenate([np.ones((len(origin), choice.shared_size)), size], axis=1) * 1e-3 + length
-            scale = 1 / np.where(length > 0, length, 1.0)
-            scaled = information * scale[:, :, None] * scale[:, None, :]
-            # Below this, rounding error would have a say in which directions are kept.
-            self.change = scale[:, :, None] * inverse_root(scaled, smallest=1e-9)
+            size = np.sqrt(project((choice.extra**2).mean(axis=2), choice.weights) / self.mass[:, None])
+            length = np.sqrt(np.diagonal(information, axis1=1, axis2=2)[:, shared:]) + 1e-3 * size
+            # The shared columns are whitened whole, so that their basis has no say in which directions are kept.
+            extra = np.eye(length.shape[1]) / np.where(length > 0, length, 1.0)[:, None, :]
+            scale = block_diagonal([inverse_root(information[:, :shared, :shared]), extra])
+            # Below this, rounding error would have one.
+            self.change = scale @ inverse_root(scale.mT @ information @ scale, smallest=1e-9)
 
     def to_original(self, coefficients: Array) -> Array:
         return project(self.change, coefficients)

@@ -106,7 +106,7 @@ class _Objective:
         self.change: Array | None = None
         self._last: tuple[object, Array] | None = None
         if self.glm.extra is not None:
-            extra, self.change = _orthonormal_extra(glm.basis, self.glm.extra * (self.glm.weights > 0)[:, None, :])
+            extra, self.change = _orthonormal_extra(glm.basis, self.glm.extra, self.glm.weights)
             self.glm = replace(self.glm, extra=extra)
             self.size += extra.shape[1]
         self._selected = np.arange(len(self.mass)), self.glm
@@ -172,18 +172,27 @@ def _times_shared(columns: Array, matrix: Array) -> Array:
     return (columns.reshape(replicates * count, inner) @ matrix).reshape(replicates, count, matrix.shape[1])
 
 
-def _orthonormal_extra(basis: Basis, extra: Array) -> tuple[Array, Array]:
+def _orthonormal_extra(basis: Basis, extra: Array, weights: Array) -> tuple[Array, Array]:
     """What the extra columns add to the basis, and the matrix that takes its coefficients back to theirs.
 
-    It overwrites `extra`.
+    Among many columns some are all but collinear. The weights then judge which directions are kept, so that a row
+    with a count of 2 acts as two rows. A few columns need only be well scaled, which is quicker without the weights.
     """
     replicates, count, rows = extra.shape
-    length = np.sqrt(np.einsum("ren,ren->re", extra, extra) / rows)
+    shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-300) if count > 2 else (weights > 0) / rows
+    weighted = extra * shares[:, None, :]
+    length = np.sqrt(np.einsum("ren,ren->re", weighted, extra))
     scale = 1 / np.where(length > 0, length, 1.0)
-    explained = _times_shared(extra, basis.columns) / rows
-    residual = np.subtract(extra, _times_shared(explained, basis.columns.T), out=extra)
-    gram = residual @ residual.mT / rows * scale[:, :, None] * scale[:, None, :]
-    mix = scale[:, :, None] * inverse_root(gram, smallest=1e-13)
+    explained = _times_shared(weighted, basis.columns)
+    if count > 2 and basis.size:
+        root = inverse_root(basis.gram(shares))
+        explained = explained @ root @ root.mT
+    residual = extra * (weights > 0)[:, None, :]
+    residual -= _times_shared(explained, basis.columns.T)
+    weighted = np.multiply(residual, shares[:, None, :], out=weighted) if count > 2 else residual / rows
+    mix = scale[:, :, None] * inverse_root(
+        weighted @ residual.mT * scale[:, :, None] * scale[:, None, :], smallest=1e-13
+    )
     change = np.zeros((replicates, basis.size + count, basis.size + count))
     change[:, : basis.size, : basis.size] = np.eye(basis.size)
     change[:, : basis.size, basis.size :] = -explained.mT @ mix
