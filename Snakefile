@@ -2,7 +2,7 @@
 
 import sys
 
-from drflow.stages import rules as drflow
+from drflow.runs.stages import rules as drflow
 
 PLAN = drflow.plan_for(config, workflow)
 
@@ -20,7 +20,7 @@ rule publish:
         python=sys.executable,
         plan=PLAN,
     shell:
-        "{params.python:q} -m drflow.stages publish {params.plan} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages publish {params.plan} 2> {log:q}"
 
 
 include: "workflow/rules/analysis.smk"

@@ -9,9 +9,9 @@ import statsmodels.api as sm
 import drflow
 from benchmarks.harness import Measure, in_turn, per_replicate, replicates_of, seconds, table
 from drflow.inference.resampling import Units
-from drflow.simulation.generators.shadow import shadow_variable
-from drflow.simulation.generators.vansteelandt_2007 import vansteelandt_1
-from drflow.simulation.generators.visits import trial_with_dropout
+from drflow.runs.simulation.generators.shadow import shadow_variable
+from drflow.runs.simulation.generators.vansteelandt_2007 import vansteelandt_1
+from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 
 def statsmodels_aipw(x: np.ndarray, a: np.ndarray, y: np.ndarray) -> float:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow import pipeline
-from drflow.study.validation import validate
-from drflow.tables.table import Table
+from drflow.data.study.validation import validate
+from drflow.data.tables.table import Table
+from drflow.pipeline import stages as pipeline
 
 
 @dataclass(frozen=True)

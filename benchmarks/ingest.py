@@ -9,9 +9,9 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from benchmarks.harness import Measure, seconds, table
-from drflow.stages.ingest import ingest
-from drflow.stages.jobs import Job, Plan
-from drflow.stages.store import digest
+from drflow.runs.stages.ingest import ingest
+from drflow.runs.stages.jobs import Job, Plan
+from drflow.runs.stages.store import digest
 
 
 def measures() -> Iterator[Measure]:

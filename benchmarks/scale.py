@@ -13,7 +13,7 @@ import yaml
 
 import drflow
 from benchmarks.harness import Measure, seconds, table
-from drflow.simulation.generators.visits import changing_treatment
+from drflow.runs.simulation.generators.visits import changing_treatment
 
 # Ten times the work may cost this many times as much.
 LINEAR = 15

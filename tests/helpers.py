@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 import drflow
-from drflow import pipeline
+from drflow.data.study.validation import validate
+from drflow.data.tables.table import Table
 from drflow.estimators.table import of_design
 from drflow.inference.resampling import Batch
-from drflow.numerics.autodiff import influence
-from drflow.study.validation import validate
-from drflow.tables.table import Table
+from drflow.inference.solvers.autodiff import influence
+from drflow.pipeline import stages as pipeline
 
 ROOT = Path(__file__).parents[1]
 NHEFS_TERMS = (

@@ -11,10 +11,10 @@ import pytest
 from helpers import ROOT
 
 import drflow
-from drflow.stages.planning import read_study
-from drflow.study import limits
-from drflow.study.schema import STUDIES
-from drflow.study.source import DataSource
+from drflow.data.study import limits
+from drflow.data.study.schema import STUDIES
+from drflow.data.study.source import DataSource
+from drflow.runs.stages.planning import read_study
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from drflow.errors import InputError
 
 if TYPE_CHECKING:
-    from drflow.api import (
+    from drflow.api.functions import (
         dropout,
         estimating_equation,
         longitudinal_treatment,
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
         point_treatment,
         shadow,
     )
-    from drflow.result import Result
+    from drflow.api.result import Result
+    from drflow.data.tables.read import read_table
     from drflow.software import snakefile
-    from drflow.tables.read import read_table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,14 +36,14 @@ __all__ = [
     "snakefile",
 ]
 
-_HOMES = {"Result": "drflow.result", "read_table": "drflow.tables.read", "snakefile": "drflow.software"}
+_HOMES = {"Result": "drflow.api.result", "read_table": "drflow.data.tables.read", "snakefile": "drflow.software"}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that planning a workflow does not pay for pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'drflow' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES.get(name, "drflow.api")), name)
+    return getattr(importlib.import_module(_HOMES.get(name, "drflow.api.functions")), name)
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from drflow import __version__
 from drflow.errors import InputError, printable
-from drflow.stages.store import DISK_FULL, is_disk_full
+from drflow.runs.stages.store import DISK_FULL, is_disk_full
 
 
 def _positive(text: str) -> int:
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command == "run":
         arguments["snakemake_arguments"] = words[split + 1 :]
     try:
-        getattr(importlib.import_module(f"drflow.commands.{command}"), command)(**arguments)
+        getattr(importlib.import_module(f"drflow.runs.commands.{command}"), command)(**arguments)
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1

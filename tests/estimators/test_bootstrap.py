@@ -8,7 +8,7 @@ from worlds import RIGHT, WRONG
 import drflow
 from drflow.estimators.table import of_design
 from drflow.inference.estimation import bootstrap
-from drflow.numerics import secant
+from drflow.inference.solvers import secant
 
 EFFECT = {"outcome": "y", "treatment": "a", "propensity_model": RIGHT, "outcome_model": WRONG}
 

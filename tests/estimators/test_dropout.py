@@ -7,7 +7,7 @@ from worlds import dropout_visits
 
 import drflow
 from drflow.estimators.table import of_design
-from drflow.simulation.generators.visits import trial_with_dropout
+from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 PLAIN = [{"outcome": name} for name in ("y1", "y2", "y3")]
 LONG = {"id": "id", "time": "t", "outcome": "y"}

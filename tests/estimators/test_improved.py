@@ -9,11 +9,11 @@ from scipy.optimize import least_squares
 from worlds import RIGHT, WRONG
 
 import drflow
-from drflow.estimators.at_random.rotnitzky import first_step, rotnitzky, tilted_weights
+from drflow.estimators.rotnitzky import first_step, rotnitzky, tilted_weights
 from drflow.estimators.table import ESTIMATORS, markdown
 from drflow.inference.resampling import Batch
-from drflow.sequential.recursion import chains
-from drflow.sequential.variance import least_variance_fits
+from drflow.models.sequential.recursion import chains
+from drflow.models.sequential.variance import least_variance_fits
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
@@ -65,7 +65,7 @@ def test_the_penalty_leaves_a_weakly_determined_linear_fit_at_its_minimum(monkey
     keys = {"outcome": "wt82_71", "treatment": "qsmk", "estimators": "rotnitzky"}
     keys |= dict.fromkeys(["propensity_model", "outcome_model"], NHEFS_TERMS)
     penalised = drflow.point_treatment(extract("nhefs"), **keys)
-    monkeypatch.setattr("drflow.sequential.variance.LINEAR_PENALTY", 0.0)
+    monkeypatch.setattr("drflow.models.sequential.variance.LINEAR_PENALTY", 0.0)
     assert_same_numbers(penalised, drflow.point_treatment(extract("nhefs"), **keys), ["estimate"], tolerance=1e-4)
 
 

@@ -9,11 +9,11 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import mean_poisson_deviance
 
 import drflow
-from drflow.nuisance.learning.folds import assign_folds
-from drflow.nuisance.learning.generalised import PenalisedCV
-from drflow.nuisance.learning.learners import LEARNERS, family_notes, train
-from drflow.nuisance.learning.stacking import least_deviance
-from drflow.study.models import Learner
+from drflow.data.study.models import Learner
+from drflow.models.learning.folds import assign_folds
+from drflow.models.learning.generalised import PenalisedCV
+from drflow.models.learning.learners import LEARNERS, family_notes, train
+from drflow.models.learning.stacking import least_deviance
 
 FAMILIES = {"poisson": sm.families.Poisson(), "binomial": sm.families.Binomial()}
 QUICK = {"random_forest": {"n_estimators": 20}, "ensemble": {"members": ["glm", "gradient_boosting"], "cv": 2}}

@@ -13,8 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import drflow
-from drflow.nuisance.learning.learners import LEARNERS, build, fit, train
-from drflow.study.models import Learner
+from drflow.data.study.models import Learner
+from drflow.models.learning.learners import LEARNERS, build, fit, train
 
 QUICK = {
     "lasso": {"cv": 2},

@@ -9,9 +9,9 @@ from sklearn.neighbors import KNeighborsRegressor
 from worlds import RIGHT, WRONG
 
 import drflow
-from drflow.nuisance.learning.folds import assign_folds
-from drflow.simulation.generators.learning import nonlinear_confounding, sparse_confounding
-from drflow.simulation.generators.visits import changing_treatment, trial_with_dropout
+from drflow.models.learning.folds import assign_folds
+from drflow.runs.simulation.generators.learning import nonlinear_confounding, sparse_confounding
+from drflow.runs.simulation.generators.visits import changing_treatment, trial_with_dropout
 
 EFFECT = "difference[1 vs 0]"
 KEYS = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "estimators": ["aipw", "tmle"]}

@@ -19,7 +19,7 @@ from worlds import treatment_visits
 
 import drflow
 from drflow.estimators.table import of_design
-from drflow.simulation.generators.visits import changing_treatment
+from drflow.runs.simulation.generators.visits import changing_treatment
 
 EFFECT = "difference[always vs never]"
 NAMES = list(of_design("longitudinal_treatment"))

@@ -6,7 +6,7 @@ from helpers import assert_derivatives_match, assert_same_numbers, extract, row,
 from scipy.optimize import brentq
 
 import drflow
-from drflow.simulation.generators.vansteelandt_2007 import vansteelandt_1, vansteelandt_2
+from drflow.runs.simulation.generators.vansteelandt_2007 import vansteelandt_1, vansteelandt_2
 
 OUTCOMES = ["Y1", "Y2", "Y3", "Y4"]
 PLAIN = [{"outcome": name} for name in OUTCOMES]

@@ -5,7 +5,7 @@ import worlds
 from helpers import assert_derivatives_match, assert_same_numbers, errors_in_standard_errors, row, said
 
 import drflow
-from drflow.simulation.generators.shadow import shadow_variable
+from drflow.runs.simulation.generators.shadow import shadow_variable
 
 ROBUST = ["aipw", "extended_weights", "extended_outcome"]
 KEYS = {"outcome": "Y", "shadow": "Z", "propensity_model": "X1 + I(X1**2)", "outcome_model": "X1 + X2 + I(X1**2)"}

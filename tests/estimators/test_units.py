@@ -7,10 +7,10 @@ from helpers import analyse, assert_same_numbers, extract
 
 import drflow
 from drflow.estimators.table import of_design
-from drflow.numerics.roots import find_root
-from drflow.simulation.generators.shadow import shadow_variable
-from drflow.simulation.generators.vansteelandt_2007 import vansteelandt_2
-from drflow.simulation.generators.visits import trial_with_dropout
+from drflow.inference.solvers.roots import find_root
+from drflow.runs.simulation.generators.shadow import shadow_variable
+from drflow.runs.simulation.generators.vansteelandt_2007 import vansteelandt_2
+from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
 KEYS = {"outcome": "y", "covariates": ["x", "z"]}

@@ -9,7 +9,7 @@ from helpers import ROOT
 from playwright.sync_api import sync_playwright
 
 import drflow
-from drflow.study.schema import STUDIES
+from drflow.data.study.schema import STUDIES
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted((ROOT / "config/examples").glob("*.yaml"))}
 

@@ -15,7 +15,7 @@ import rdata
 from helpers import ROOT, assert_same_numbers, said
 
 import drflow
-from drflow.tables.table import Table
+from drflow.data.tables.table import Table
 
 
 def trial(seed=0, size=150):

@@ -14,8 +14,8 @@ from helpers import ROOT, extract
 
 import drflow
 from drflow.cli import main
-from drflow.simulation.generators.visits import trial_with_dropout
-from drflow.study.json_schema import json_schema
+from drflow.runs.json_schema import json_schema
+from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 SCHEMA = json.loads(json_schema())
 
@@ -80,7 +80,7 @@ def test_nothing_is_overwritten(capsys):
 
 def test_the_schema_does_not_depend_on_what_was_imported_before():
     earlier = "from typing import Literal; Literal['poisson', 'gaussian', 'binomial'] | None; Literal[',', '.'] | None"
-    program = f"{earlier}; from drflow.study.json_schema import json_schema; print(json_schema())"
+    program = f"{earlier}; from drflow.runs.json_schema import json_schema; print(json_schema())"
     assert json.loads(subprocess.check_output([sys.executable, "-c", program])) == SCHEMA
 
 

@@ -4,7 +4,7 @@ import formulaic
 import pytest
 
 import drflow
-from drflow.formulas.formula import parse_formula
+from drflow.data.formulas.formula import parse_formula
 
 
 def power(columns, exponent):

@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 import drflow
-from drflow.designs.common.sample import wide_reader
-from drflow.formulas.expression import Expression
-from drflow.formulas.formula import parse_formula
-from drflow.formulas.tokens import tokenise
-from drflow.formulas.vocabulary import Reference
+from drflow.data.formulas.expression import Expression
+from drflow.data.formulas.formula import parse_formula
+from drflow.data.formulas.tokens import tokenise
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows, design_matrices
+from drflow.data.sample import wide_reader
+from drflow.data.tables.table import Table
 from drflow.inference.resampling import Units
-from drflow.nuisance.matrix import Rows, design_matrices
-from drflow.tables.table import Table
 
 FRAME = pd.DataFrame(
     {"x": np.linspace(1, 9, 24), "k": [1, 2, 3] * 8, "g": list("abcd") * 6, "gap": [1.0, np.nan, 3.0] * 8}

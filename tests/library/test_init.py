@@ -12,8 +12,8 @@ from helpers import assert_same_numbers, extract
 
 import drflow
 from drflow.cli import main
-from drflow.proposal.guess import propose
-from drflow.tables.table import Table
+from drflow.data.tables.table import Table
+from drflow.runs.proposal.guess import propose
 
 
 @pytest.fixture(autouse=True)

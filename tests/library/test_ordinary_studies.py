@@ -9,12 +9,12 @@ from helpers import analyse, assert_same_numbers, row, said
 from worlds import dosed, expit, missing, treated
 
 import drflow
-from drflow import pipeline
+from drflow.data.study.validation import validate
+from drflow.data.tables.table import Table
 from drflow.designs import design_named
-from drflow.designs.common.warnings import data_warnings
 from drflow.errors import suggestion
-from drflow.study.validation import validate
-from drflow.tables.table import Table
+from drflow.pipeline import stages as pipeline
+from drflow.pipeline.warnings import data_warnings
 
 ARMS = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "estimators": ["aipw"]}
 LONG = {"id": "id", "time": "t", "outcome": "y"}

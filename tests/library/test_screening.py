@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, said
 
 import drflow
-from drflow.tables.table import Table
+from drflow.data.tables.table import Table
 
 
 def subjects(size=200):

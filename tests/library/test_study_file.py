@@ -9,12 +9,12 @@ from test_formulas import rows_of
 
 import drflow
 from drflow.cli import main
-from drflow.formulas.expression import Expression
-from drflow.formulas.formula import parse_formula
-from drflow.formulas.tokens import tokenise
-from drflow.formulas.vocabulary import FUNCTIONS
-from drflow.nuisance.matrix import design_matrices
-from drflow.stages.planning import data_path, read_study
+from drflow.data.formulas.expression import Expression
+from drflow.data.formulas.formula import parse_formula
+from drflow.data.formulas.tokens import tokenise
+from drflow.data.formulas.vocabulary import FUNCTIONS
+from drflow.data.matrix import design_matrices
+from drflow.runs.stages.planning import data_path, read_study
 
 START = "data: t.csv\ndesign: point_treatment\noutcome: y\ntreatment: a\n"
 
@@ -67,7 +67,7 @@ def test_errors_give_the_line(tmp_path, more, message):
 
 
 def test_check_shows_the_reading_and_finds_a_gap_without_fitting(tmp_path, capsys, monkeypatch):
-    monkeypatch.delattr("drflow.numerics.glm.Glm.solve")
+    monkeypatch.delattr("drflow.inference.solvers.glm.Glm.solve")
     frame = worlds.treated(50, lost=True).assign(gap=lambda data: data.x.mask(data.index < 2))
     frame.to_csv(tmp_path / "t.csv", sep=";", decimal=",", na_rep="NA")
     study_from(tmp_path, START + "covariates: [x]\n")

@@ -10,7 +10,7 @@ import yaml
 from helpers import assert_same_numbers
 
 import drflow
-from drflow.tables.chronology import chronological
+from drflow.data.tables.chronology import chronological
 
 CERTAIN = """
 Pre | Post | Follow-up

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from drflow.stages.codec import load, save
+from drflow.runs.stages.codec import load, save
 
 
 def test_nothing_of_row_size_is_kept_in_the_footer(tmp_path):

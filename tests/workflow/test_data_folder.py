@@ -3,17 +3,17 @@
 import pandas as pd
 import worlds
 
-from drflow.commands.check import check
-from drflow.stages.ingest import ingest
-from drflow.stages.jobs import Plan
-from drflow.stages.planning import plan_run
-from drflow.stages.sizing import Division, numbers_in
-from drflow.stages.store import digest
+from drflow.runs.commands.check import check
+from drflow.runs.stages.ingest import ingest
+from drflow.runs.stages.jobs import Plan
+from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.sizing import Division, numbers_in
+from drflow.runs.stages.store import digest
 
 
 def test_a_parquet_folder_is_checked_planned_and_ingested(empty, monkeypatch, capsys):
     monkeypatch.chdir(empty.path)
-    monkeypatch.setattr("drflow.stages.planning.lock", lambda: None)
+    monkeypatch.setattr("drflow.runs.stages.planning.lock", lambda: None)
     frame = worlds.treated(200).astype({"a": int})
     frame.to_parquet("table", partition_cols=["a"])
     empty.write(data={"path": "table", "missing_values": {"y": [-99]}})

@@ -11,7 +11,7 @@ from helpers import ROOT, assert_same_numbers
 
 import drflow
 from drflow.cli import main
-from drflow.tables import changes
+from drflow.data.tables import changes
 
 
 def test_variants_share_the_stages_that_they_do_not_change(folder):

@@ -15,11 +15,11 @@ import pandas as pd
 import pytest
 import worlds
 
-from drflow.stages import __main__ as stages
-from drflow.stages.jobs import Plan
-from drflow.stages.planning import plan_run
-from drflow.stages.publish import publish
-from drflow.stages.sizing import Division
+from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages.jobs import Plan
+from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.publish import publish
+from drflow.runs.stages.sizing import Division
 
 RUN = [sys.executable, "-m", "drflow", "run"]
 
@@ -112,7 +112,7 @@ def test_two_runs_in_one_folder_take_turns(folder):
 
 def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
     monkeypatch.chdir(empty.path)
-    monkeypatch.setattr("drflow.stages.planning.lock", lambda: None)
+    monkeypatch.setattr("drflow.runs.stages.planning.lock", lambda: None)
     worlds.treated(100).to_csv("table.csv", index=False)
     empty.write()
     ingest, prepare, *_ = Plan.load(plan_run("study.yaml", Division())).jobs

@@ -8,7 +8,7 @@ import pytest
 import worlds
 from helpers import ROOT
 
-from drflow.study.schema import STUDIES
+from drflow.data.study.schema import STUDIES
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ import yaml
 from helpers import ROOT
 
 import drflow
-from drflow.simulation.generators.bang_robins_2005 import bang_robins_a
-from drflow.simulation.replicates import simulate
-from drflow.simulation.summary import compare, summarise
-from drflow.stages.planning import read_study
+from drflow.runs.simulation.generators.bang_robins_2005 import bang_robins_a
+from drflow.runs.simulation.replicates import simulate
+from drflow.runs.simulation.summary import compare, summarise
+from drflow.runs.stages.planning import read_study
 
 STUDY = {"design": "missing_outcome", "outcome": "Y", "covariates": ["I1"], "estimators": ["ipw"]}
 

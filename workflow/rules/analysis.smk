@@ -21,7 +21,7 @@ rule ingest:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages ingest {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages ingest {wildcards.key} 2> {log:q}"
 
 
 rule prepare:
@@ -40,7 +40,7 @@ rule prepare:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages prepare {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages prepare {wildcards.key} 2> {log:q}"
 
 
 rule fit_propensity:
@@ -60,7 +60,7 @@ rule fit_propensity:
     params:
         python=sys.executable,
     shell:
-        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.stages fit_propensity {wildcards.key} 2> {log:q}"
+        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.runs.stages fit_propensity {wildcards.key} 2> {log:q}"
 
 
 rule fit_outcome:
@@ -80,7 +80,7 @@ rule fit_outcome:
     params:
         python=sys.executable,
     shell:
-        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.stages fit_outcome {wildcards.key} 2> {log:q}"
+        "DRFLOW_THREADS={threads} {params.python:q} -m drflow.runs.stages fit_outcome {wildcards.key} 2> {log:q}"
 
 
 rule estimate:
@@ -99,7 +99,7 @@ rule estimate:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages estimate {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages estimate {wildcards.key} 2> {log:q}"
 
 
 rule bootstrap:
@@ -117,7 +117,7 @@ rule bootstrap:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages bootstrap {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages bootstrap {wildcards.key} 2> {log:q}"
 
 
 rule combine:
@@ -133,7 +133,7 @@ rule combine:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages combine {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages combine {wildcards.key} 2> {log:q}"
 
 
 rule render_report:
@@ -149,4 +149,4 @@ rule render_report:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages report {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages report {wildcards.key} 2> {log:q}"

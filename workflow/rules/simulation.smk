@@ -16,7 +16,7 @@ rule simulate:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages simulate {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages simulate {wildcards.key} 2> {log:q}"
 
 
 rule simulation_report:
@@ -32,4 +32,4 @@ rule simulation_report:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m drflow.stages simulation_report {wildcards.key} 2> {log:q}"
+        "{params.python:q} -m drflow.runs.stages simulation_report {wildcards.key} 2> {log:q}"

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
-from drflow.designs.common.sample import Sample
-from drflow.designs.common.specification import Specification
+from drflow.data.matrix import Rows
+from drflow.data.sample import Sample
+from drflow.data.study.keys import Point
+from drflow.data.tables.table import Table
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimable, Estimate
-from drflow.nuisance.matrix import Rows
-from drflow.study.keys import Point
-from drflow.tables.table import Table
+from drflow.models.specification import Specification
 
 
 @dataclass(frozen=True)

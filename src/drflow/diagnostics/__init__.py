@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from drflow.notes import Note
-from drflow.tidy import Tables
+from drflow.results.notes import Note
+from drflow.results.tables import Tables
 
 
 @dataclass(frozen=True)

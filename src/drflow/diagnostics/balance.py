@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drflow.data.formulas.formula import Formula, spelled
+from drflow.data.matrix import Rows
+from drflow.data.tables.columns import as_category
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import listing
-from drflow.formulas.formula import Formula, spelled
-from drflow.notes import CAUTION, Note
-from drflow.nuisance.matrix import Rows
-from drflow.numerics import Array
-from drflow.tables.columns import as_category
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, Note
+from drflow.results.tables import Tidy
 
 NOTABLE = 0.1
 

@@ -9,12 +9,12 @@ import numpy as np
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import NoSolution
-from drflow.nuisance.gates.multinomial import MultiTreatment
-from drflow.nuisance.learning.learned import Learned
-from drflow.nuisance.regression import Fit, WorkingModel
-from drflow.numerics import Array
-from drflow.sequential.recursion import chains
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.models.learning.learned import Learned
+from drflow.models.mechanisms.multinomial import MultiTreatment
+from drflow.models.regression import Fit, WorkingModel
+from drflow.models.sequential.recursion import chains
+from drflow.results.tables import Tidy
 
 # A stratum's coefficients, and the row that describes its fit.
 _Part = tuple[list[dict[str, Any]], list[Any]]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from drflow.inference.resampling import Batch, Units
-from drflow.numerics import Array
-from drflow.sequential.problem import Problem
+from drflow.inference.solvers import Array
+from drflow.models.sequential.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from drflow.diagnostics import Diagnostics
 from drflow.inference.intervals import Row
-from drflow.tidy import Tidy
+from drflow.results.tables import Tidy
 
 # A difference of d standard deviations is about a risk ratio of exp(0.91 d).
 LOG_RATIO_PER_SD = 0.91

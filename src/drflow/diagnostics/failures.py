@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from drflow.inference.intervals import Row
-from drflow.notes import CAUTION, SERIOUS, Note
+from drflow.results.notes import CAUTION, SERIOUS, Note
 
 
 def failure_notes(table: Sequence[Row], replicates: int) -> list[Note]:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
-from drflow.nuisance.gates.dose import Dose
-from drflow.nuisance.gates.response import Response
-from drflow.nuisance.learning.learned import Learned
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
+from drflow.models.learning.learned import Learned
+from drflow.models.mechanisms.dose import Dose
+from drflow.models.mechanisms.missingness import Response
 
 
 def fitted_values(followed: Followed, rows: Array, options: Sequence[str]) -> Diagnostics:

@@ -6,8 +6,8 @@ import pandas as pd
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.resampling import Units
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.results.tables import Tidy
 
 SHOWN = 5
 COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "row", "change", "in_std_errors"]

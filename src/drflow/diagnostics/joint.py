@@ -10,8 +10,8 @@ from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import critical_value, estimate_rows, two_sided_p
 from drflow.inference.resampling import Units
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.results.tables import Tidy
 
 COLUMNS = ["other_visit", "gamma", "gamma_reference", "estimator", "term", "covariance"]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from drflow.errors import listing
-from drflow.notes import SERIOUS, Note
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
+from drflow.results.notes import SERIOUS, Note
 
 # Both checks look for relations that hold in every row, and so need only some of them.
 ROWS = 400

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from drflow.diagnostics import Diagnostics
-from drflow.notes import CAUTION, Note
-from drflow.nuisance.learning.deviance import MEASURES, row_losses
-from drflow.nuisance.learning.learned import Learned
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.models.learning.deviance import MEASURES, row_losses
+from drflow.models.learning.learned import Learned
+from drflow.results.notes import CAUTION, Note
+from drflow.results.tables import Tidy
 
 GROUPS = 10
 

@@ -9,13 +9,13 @@ import numpy as np
 from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import InputError, count
-from drflow.notes import CAUTION, INFO, SERIOUS, Note, at_visit
-from drflow.nuisance.gates.dose import Dose
-from drflow.nuisance.gates.gate import NO_SUPPORT, Gate, Weighting
-from drflow.nuisance.gates.response import Response
-from drflow.nuisance.regression import WorkingModel
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.models.mechanisms.dose import Dose
+from drflow.models.mechanisms.mechanism import NO_SUPPORT, Gate, Weighting
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.regression import WorkingModel
+from drflow.results.notes import CAUTION, INFO, SERIOUS, Note, at_visit
+from drflow.results.tables import Tidy
 
 BINS = 40
 SMALL = 0.01

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from drflow.errors import count
-from drflow.notes import SERIOUS, Note
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
+from drflow.results.notes import SERIOUS, Note
 
 FEW_UNITS = 20
 _IDENTIFIER = re.compile(

@@ -6,8 +6,8 @@ import numpy as np
 
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.results.tables import Tidy
 
 BINS = 30
 COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "low", "high", "count"]

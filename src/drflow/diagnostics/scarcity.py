@@ -6,8 +6,8 @@ import numpy as np
 
 from drflow.errors import count
 from drflow.inference.resampling import Units
-from drflow.notes import CAUTION, SERIOUS, Note
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, SERIOUS, Note
 
 FEW = 10
 

@@ -8,10 +8,10 @@ import numpy as np
 from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import two_sided_p
+from drflow.inference.solvers import Array
 from drflow.inference.terms import RATIOS
-from drflow.notes import CAUTION, Note
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.results.notes import CAUTION, Note
+from drflow.results.tables import Tidy
 
 COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "statistic", "p_value", "note"]
 

@@ -6,9 +6,9 @@ from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.overlap import better_population
 from drflow.errors import count
-from drflow.notes import CAUTION, SERIOUS, Note
-from drflow.numerics import Array
-from drflow.tidy import Tidy
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.tables import Tidy
 
 COLUMNS = ["arm", "at_risk", "subjects", "effective_size", "mean_weight", "largest_weight", "largest_share"]
 FEW = 10

@@ -9,10 +9,10 @@ import numpy as np
 
 from drflow.errors import NoSolution
 from drflow.inference.resampling import Batch, Units
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import influence, plain
+from drflow.inference.solvers.memory import reusing_memory
 from drflow.inference.terms import Term
-from drflow.numerics import Array
-from drflow.numerics.autodiff import influence, plain
-from drflow.numerics.memory import reusing_memory
 
 # From case weights (R, n) and one of the design's problems to parameters (R, p).
 EstimatorFunction = Callable[[Batch, Any], Array]

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from drflow.inference.estimation import Estimate
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import expit, logit
 from drflow.inference.terms import NEGLIGIBLE, RATIOS, Term
-from drflow.numerics import Array
-from drflow.numerics.autodiff import expit, logit
 
 COLUMNS = (
     *("estimator", "term", "visit", "gamma", "gamma_reference"),

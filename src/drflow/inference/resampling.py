@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
 
 Kept = TypeVar("Kept")
 

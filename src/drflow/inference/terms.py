@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from drflow.numerics import Array
+from drflow.inference.solvers import Array
 
 Kind = Literal["mean", "risk", "coefficient", "difference", "risk_ratio", "rate_ratio", "odds_ratio"]
 RATIOS = ("risk_ratio", "rate_ratio", "odds_ratio")

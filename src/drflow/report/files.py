@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from drflow.findings import Findings
+from drflow.data.study.schema import Study
 from drflow.report.headline import headline
 from drflow.report.page import render
 from drflow.report.text import summary
-from drflow.study.schema import Study
+from drflow.results.results import Findings
 
 
 def result_files(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> dict[str, bytes]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from drflow.diagnostics.sensitivity import conclusions
-from drflow.findings import Findings
+from drflow.data.study.schema import Study
+from drflow.designs.nonmonotone.diagnostics import conclusions
 from drflow.report.numbers import cell, interval, percent, precision, rounded
-from drflow.study.schema import Study
+from drflow.results.results import Findings
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from drflow import __version__
+from drflow.data.study.scopes import MODELS, cross_fitted
 from drflow.errors import count
 from drflow.estimators.table import of_design
-from drflow.findings import Findings
 from drflow.report.headline import Headline, among, outcome_name
 from drflow.report.numbers import percent
-from drflow.study.scopes import MODELS, cross_fitted
+from drflow.results.results import Findings
 
 _REGRESSIONS = {
     "gaussian": "linear",

@@ -1,9 +1,9 @@
 """A result as a notebook shows it: the headline, the warnings and the estimators. It draws nothing."""
 
-from drflow.findings import Findings
+from drflow.data.study.schema import Study
 from drflow.report.headline import headline
 from drflow.report.template import template
-from drflow.study.schema import Study
+from drflow.results.results import Findings
 
 
 def notebook_html(findings: Findings, study: Study) -> str:

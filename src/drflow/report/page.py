@@ -6,15 +6,15 @@ from typing import Any
 
 import yaml
 
+from drflow.data.study.schema import Study
 from drflow.estimators.table import of_design
-from drflow.findings import IN_VARIANT, Findings
 from drflow.report import views
 from drflow.report.figures import Picture, draw_all
 from drflow.report.headline import headline
 from drflow.report.methods import methods
 from drflow.report.references import cited_in
 from drflow.report.template import template
-from drflow.study.schema import Study
+from drflow.results.results import IN_VARIANT, Findings
 
 
 @dataclass(frozen=True)

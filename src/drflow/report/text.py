@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.data.study.schema import Study
 from drflow.errors import count, printable
-from drflow.findings import IN_VARIANT, Findings
-from drflow.notes import CAUTION
 from drflow.report.headline import headline
 from drflow.report.numbers import interval, percent, precision, rounded
 from drflow.report.views import robustness
-from drflow.study.schema import Study
+from drflow.results.notes import CAUTION
+from drflow.results.results import IN_VARIANT, Findings
 
 
 def summary(findings: Findings, study: Study) -> str:

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from drflow.findings import Findings
+from drflow.data.study.schema import Study
+from drflow.data.study.variants import variants_of
 from drflow.report.headline import Headline, main_rows
 from drflow.report.numbers import cell, rounded
-from drflow.study.schema import Study
-from drflow.study.variants import variants_of
+from drflow.results.results import Findings
 
 MAIN = "Main analysis"
 

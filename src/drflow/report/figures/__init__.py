@@ -1,16 +1,16 @@
 """The report's figures. Each is drawn from a saved table."""
 
-from drflow.findings import Findings
+from drflow.data.study.schema import Study
+from drflow.designs.nonmonotone.figures import implications, sensitivity_curve, tipping_map
+from drflow.designs.shadow.figures import at_random, gamma_equation
+from drflow.designs.shared.visits.figures import retention, trajectories
 from drflow.report.figures.canvas import Picture, styled
 from drflow.report.figures.estimates import dose_response, forest, variants
 from drflow.report.figures.resampling import bootstrap_histograms
-from drflow.report.figures.sensitivity import implications, sensitivity_curve, tipping_map
-from drflow.report.figures.shadow import at_random, gamma_equation
-from drflow.report.figures.visits import retention, trajectories
 from drflow.report.figures.weighting import balance, calibration, overlap
 from drflow.report.headline import Headline
 from drflow.report.views import robustness
-from drflow.study.schema import Study
+from drflow.results.results import Findings
 
 __all__ = ["Picture", "draw_all"]
 

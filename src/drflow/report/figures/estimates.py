@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.data.study.schema import Study
 from drflow.inference.intervals import critical_value
 from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent
-from drflow.study.schema import Study
 
 
 def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, level: float) -> None:

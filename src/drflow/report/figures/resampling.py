@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from drflow.findings import Findings
 from drflow.report.figures.canvas import COLOURS, GREY, Picture, panels
 from drflow.report.figures.labels import short
 from drflow.report.headline import Headline
 from drflow.report.views import at_headline
+from drflow.results.results import Findings
 
 MOST_PANELS = 4
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from drflow.data.study.schema import Study
 from drflow.diagnostics.balance import NOTABLE
 from drflow.report.figures.canvas import COLOURS, GREY, LINE, Picture, characters, colour, legend, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines
-from drflow.study.schema import Study
 
 MOST_PANELS = 8
 MOST_COVARIATES = 30

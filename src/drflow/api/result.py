@@ -1,0 +1,48 @@
+"""The result of an analysis in Python."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from drflow.data.study.schema import Study
+from drflow.results.results import Findings
+
+
+class Result:
+    def __init__(self, findings: Findings, study: Study) -> None:
+        self._findings = findings
+        self._study = study
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """One row for each estimator, term, visit and gamma: the same as estimates.csv."""
+        return self._findings.estimates
+
+    @property
+    def diagnostics(self) -> dict[str, pd.DataFrame]:
+        """Tidy tables, by name."""
+        return dict(self._findings.tables)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the analyst must know, the most serious first."""
+        return [note.text for note in self._findings.notes]
+
+    def to_html(self, path: str | Path) -> Path:
+        """Write the report, as one file that needs no network."""
+        from drflow.report.page import render
+        from drflow.software import versions
+
+        path = Path(path)
+        path.write_text(render(self._findings, self._study, {"packages": versions()}).html, encoding="utf-8")
+        return path
+
+    def __repr__(self) -> str:
+        from drflow.report.text import summary
+
+        return summary(self._findings, self._study)
+
+    def _repr_html_(self) -> str:
+        from drflow.report.notebook import notebook_html
+
+        return notebook_html(self._findings, self._study)

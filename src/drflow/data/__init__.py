@@ -1,0 +1,1 @@
+"""From a study and a file to a checked sample."""

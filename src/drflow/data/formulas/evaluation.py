@@ -1,0 +1,143 @@
+"""Computing an expression's values, by walking its tree."""
+
+import ast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from drflow.data.formulas.vocabulary import (
+    ARITHMETIC,
+    CATEGORICAL,
+    COMPARISONS,
+    ELEMENTWISE,
+    KEYWORDS,
+    SHIFTS,
+    Reference,
+    function_of,
+    listed,
+    literal,
+    options_of,
+    shifted,
+)
+from drflow.data.formulas.weighted import mean_and_sd
+from drflow.data.tables.columns import Column, as_category, is_missing, label
+from drflow.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from drflow.data.formulas.expression import Expression
+
+
+class Scope(Protocol):
+    """The rows on which an expression is evaluated."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def frequencies(self) -> np.ndarray | None:
+        """How many subjects each row counts for, unless it is one."""
+
+    def value(self, reference: Reference) -> Column: ...
+
+    def observed(self, reference: Reference) -> np.ndarray: ...
+
+
+@dataclass
+class Evaluation:
+    expression: "Expression"
+    scope: Scope
+    state: dict[int, Any]
+
+    def run(self, node: Any, shift: Reference) -> Any:
+        match node:
+            case ast.Name():
+                return self.scope.value(replace(shift, name=self.expression.column(node)))
+            case ast.Constant():
+                value = literal(node)
+                return value if isinstance(value, str) else np.full(self.scope.size, float(value))
+            case ast.BinOp():
+                return ARITHMETIC[type(node.op)](self.number(node.left, shift), self.number(node.right, shift))
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+                return self.number(node.operand, shift) * (-1 if isinstance(node.op, ast.USub) else 1)
+            case ast.UnaryOp():
+                return 1 - np.abs(np.sign(self.number(node.operand, shift)))
+            case ast.BoolOp():
+                return _connect([self.number(part, shift) for part in node.values], isinstance(node.op, ast.Or))
+            case ast.Compare(ops=[ast.In() | ast.NotIn() as op]):
+                left = self.run(node.left, shift)
+                choices = [self.run(ast.Constant(item), shift) for item in listed(node.comparators[0])]
+                found = _connect([np.zeros(self.scope.size), *(_compare(ast.Eq, left, x) for x in choices)], True)
+                return found if isinstance(op, ast.In) else 1 - found
+            case ast.Compare():
+                sides = [self.run(side, shift) for side in (node.left, *node.comparators)]
+                return _connect([_compare(type(op), *sides[i : i + 2]) for i, op in enumerate(node.ops)], False)
+        return self.call(node, shifted(node, shift))
+
+    def number(self, node: ast.expr, shift: Reference) -> np.ndarray:
+        value = self.run(node, shift)
+        if not isinstance(value, np.ndarray):
+            raise InputError(f"{self.expression.label} does arithmetic on text. Compare it instead: sex == 'female'.")
+        return value
+
+    def call(self, node: ast.Call, shift: Reference) -> Any:
+        name, argument = function_of(node), node.args[0]
+        if name in SHIFTS or name == "I":
+            return self.run(argument, shift)
+        if name == "observed":
+            inputs = [self.scope.observed(each) for each in self.expression.check(argument, shift, 1)]
+            return np.all([np.ones(self.scope.size, dtype=bool), *inputs], axis=0).astype(float)
+        if name in CATEGORICAL:
+            return self.categorise(node, shift)
+        values = self.number(argument, shift)
+        if name in ELEMENTWISE:
+            return ELEMENTWISE[name](values)
+        if id(node) not in self.state:
+            self.state[id(node)] = mean_and_sd(values, self.scope.frequencies)
+        centre, spread = self.state[id(node)]
+        return (values - centre) / (spread if name == "scale" else 1.0)
+
+    def categorise(self, node: ast.Call, shift: Reference) -> pd.Categorical:
+        values = self.run(node.args[0], shift)
+        if isinstance(values, str):
+            raise InputError(f"{function_of(node)}() needs a column, not the text {values!r}.")
+        category, options = as_category(values), options_of(node, KEYWORDS["C"])
+        first = [label(level) for key in ("contrasts", "levels") for level in np.ravel(options.get(key, []))]
+        if id(node) not in self.state:
+            for level in first:
+                _require_level(category, level)
+            self.state[id(node)] = list(dict.fromkeys([*first, *category.categories]))
+        return category.set_categories(self.state[id(node)])
+
+
+def _require_level(category: pd.Categorical, level: str) -> None:
+    if level not in category.categories:
+        raise InputError(f"no row has the level {level!r}. {suggestion(level, category.categories)}")
+
+
+def _compare(kind: type, left: Any, right: Any) -> np.ndarray:
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
+        return np.where(np.isnan(left) | np.isnan(right), np.nan, COMPARISONS[kind](left, right))
+    categories = [side for side in (left, right) if isinstance(side, pd.Categorical)]
+    if not categories:
+        raise InputError("it compares numbers with text. Give a number without quotes; for a labelled value, its code.")
+    if kind not in (ast.Eq, ast.NotEq):
+        raise InputError("categories can be compared only with ==, != and in.")
+    columns = [side for side in (left, right) if not isinstance(side, str)]
+    sides = [side if isinstance(side, str) else np.asarray(as_category(side), dtype=object) for side in (left, right)]
+    for side in (left, right):
+        if isinstance(side, str):
+            _require_level(categories[0], side)
+        elif isinstance(side, np.ndarray) and len(np.unique(side)) == 1:
+            _require_level(categories[0], label(side[0]))
+    unknown = np.any([is_missing(column) for column in columns], axis=0)
+    return np.where(unknown, np.nan, COMPARISONS[kind](*sides))
+
+
+def _connect(parts: list[np.ndarray], any_is_enough: bool) -> np.ndarray:
+    """`or` and `and` in three-valued logic: unknown only where the missing parts could change the answer."""
+    truth = np.abs(np.sign(parts))
+    decided = (truth == float(any_is_enough)).any(axis=0)
+    undecided = np.where(np.isnan(truth).any(axis=0), np.nan, float(not any_is_enough))
+    return np.where(decided, float(any_is_enough), undecided)

@@ -1,0 +1,230 @@
+"""From a formula to design matrices. Levels, knots and scales are fixed once, on the rows as they were observed."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.data.formulas.expression import Expression
+from drflow.data.formulas.formula import Formula, spelled, sum_of
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.formulas.weighted import mean_and_sd, weighted_basis
+from drflow.data.study import limits
+from drflow.data.tables.columns import Column, as_category, is_missing, pick
+from drflow.errors import InputError, count, listing
+from drflow.inference.resampling import Units
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, Note
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The subjects on whom a model is evaluated, with some columns perhaps set to other values."""
+
+    read: Callable[[Reference], Column]  # for all subjects
+    included: Array  # a mask over all subjects
+    units: Units  # of all subjects
+    replaced: Mapping[Reference, Column] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.included))
+
+    @property
+    def frequencies(self) -> Array | None:
+        return self.units.frequencies(self.included)
+
+    def value(self, reference: Reference) -> Column:
+        return self._restrict(self.replaced[reference] if reference in self.replaced else self.read(reference))
+
+    def observed(self, reference: Reference) -> Array:
+        return ~is_missing(self._restrict(self.read(reference)))
+
+    def setting(self, values: Mapping[Reference, Column]) -> "Rows":
+        return replace(self, replaced={**self.replaced, **values})
+
+    def _restrict(self, column: Column) -> Column:
+        return column if self.included.all() else pick(column, np.flatnonzero(self.included))
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """Each matrix has a row for every subject. Those who are not included have zeros."""
+
+    names: list[str]
+    observed: Array
+    counterfactual: list[Array]
+    notes: list[Note]
+    categorical: Sequence[str] = ()  # the columns that involve a level of a category
+    counts: Array | None = None
+
+
+def design_matrices(
+    formula: Formula, rows: Rows, settings: Sequence[Mapping[Reference, Column]] = (), gaps: str = "error"
+) -> Matrices:
+    """The design as observed, and under each of `settings`."""
+    notes: list[Note] = []
+    if gaps == "indicator":
+        formula, rows = _with_indicators(formula, rows, notes)
+    coder = _Coder(formula)
+    observed = coder.matrix(rows)
+    used = set(formula.references)
+    others = [coder.matrix(rows.setting(setting)) if used.intersection(setting) else observed for setting in settings]
+    return Matrices(coder.names, observed, others, notes, sorted(coder.categorical), rows.units.counts)
+
+
+def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[Formula, Rows]:
+    for reference in formula.references:
+        gaps = int(is_missing(rows.value(reference)).sum())
+        if not gaps or gaps == rows.size:
+            continue
+        column, name = rows.read(reference), spelled(reference)
+        if isinstance(column, pd.Categorical):
+            filled: Column = column.add_categories("(missing)").fillna("(missing)")
+        else:
+            filled = np.where(np.isnan(column), mean_and_sd(rows.value(reference), rows.frequencies)[0], column)
+            formula += sum_of([f"observed({name})"])
+        rows = rows.setting({reference: filled})
+        notes.append(
+            Note(
+                f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "
+                "assumes that the covariate is no confounder in the rows where it is missing. Compare the "
+                "results with 'missing_covariates: drop'.",
+                CAUTION,
+                topic=f"indicator of {name}",
+                of_data=True,
+            )
+        )
+    return formula, rows
+
+
+class _Coder:
+    """Remembers how the first call coded each factor."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.terms = formula.terms
+        self.factors = {position: formula.factors[position] for term in formula.terms for position in term}
+        self.states: dict[int, dict[int, Any]] = {position: {} for position in self.factors}
+        self.levels: dict[int, list[str]] = {}
+        self.names: list[str] = []
+        self.categorical: set[str] = set()
+        self.specification: Any = None
+        self.context: dict[str, Any] = {}  # the basis functions, and their options
+
+    def matrix(self, rows: Rows) -> Array:
+        values = {position: self._values(position, rows) for position in self.factors}
+        self._check_width()
+        additive = () in self.terms and max(map(len, self.terms)) < 2
+        if additive and not any(factor.basis for factor in self.factors.values()):
+            matrix = self._main_effects(values, rows.size)
+        else:
+            matrix = self._by_formulaic(values, rows)
+        if rows.included.all():
+            return matrix
+        padded = np.zeros((len(rows.included), matrix.shape[1]), order="F")
+        padded[rows.included] = matrix
+        return padded
+
+    def _values(self, position: int, rows: Rows) -> Column:
+        factor = self.factors[position]
+        values = factor.evaluate(rows, self.states[position])
+        if isinstance(values, pd.Categorical):
+            if factor.basis:
+                raise InputError(f"{factor.label} needs numbers, but its column holds text.")
+            if position not in self.levels:
+                self.levels[position] = list(as_category(values).categories)
+            values = values.set_categories(self.levels[position])
+        unusable = is_missing(values) if isinstance(values, pd.Categorical) else ~np.isfinite(values)
+        if unusable.any():
+            raise InputError(_why_unusable(factor, rows, unusable))
+        return values
+
+    def _check_width(self) -> None:
+        for position, levels in self.levels.items():
+            if len(levels) > limits.CATEGORY_LEVELS:
+                raise InputError(
+                    f"{self.factors[position].label} has {len(levels):,} categories ({listing(levels, 3)}), more "
+                    f"than the limit of {limits.CATEGORY_LEVELS}. Leave out an id, and make a date a number."
+                )
+        widths = {position: len(self.levels.get(position, " ")) for position in self.factors}
+        for position, factor in self.factors.items():
+            options = factor.basis[1] if factor.basis else {}
+            sizes = [options.get("df", 0), options.get("degree", 0), np.size(options.get("knots", []))]
+            if not all(isinstance(size, int) and 0 <= size <= 100 for size in sizes):
+                raise InputError(f"{factor.label} needs a whole 'df' and 'degree', at most 100.")
+            widths[position] += sum(sizes)
+        if sum(math.prod(widths[position] for position in term) for term in self.terms) > limits.DESIGN_COLUMNS:
+            raise InputError(f"it has more than {limits.DESIGN_COLUMNS:,} columns. Use fewer interactions or levels.")
+
+    def _main_effects(self, values: dict[int, Column], size: int) -> Array:
+        """The common case, without the cost of importing formulaic."""
+        columns = {"Intercept": np.ones(size)}
+        for position, column in values.items():
+            name = self.factors[position].label
+            if isinstance(column, pd.Categorical):
+                levels = list(enumerate(self.levels[position]))
+                indicators = {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
+                columns |= indicators
+                self.categorical.update(indicators)
+            else:
+                columns[f"`{name}`" if name in columns else name] = column
+        self.names = list(columns)
+        return np.array(list(columns.values()), dtype=float).T
+
+    def _by_formulaic(self, values: dict[int, Column], rows: Rows) -> Array:
+        import formulaic
+
+        frame, spelling = pd.DataFrame(index=range(rows.size)), {}
+        for position, column in values.items():
+            name = spelling[position] = f"f{position}"
+            if isinstance(column, pd.Categorical):
+                column = column.rename_categories(range(len(column.categories))).as_unordered()
+            frame[name] = column
+            if self.factors[position].basis:
+                spelling[position] = f"b{position}({name}, **o{position})"
+        text = " + ".join(["0", *(":".join(spelling[position] for position in term) or "1" for term in self.terms)])
+        try:
+            if self.specification is None:
+                self._fix_bases(values, rows.frequencies)
+            specification = self.specification or formulaic.ModelSpec(formula=text, output="numpy", na_action="raise")
+            matrix = specification.get_model_matrix(frame, context=self.context)
+        except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
+            bases = ", ".join(factor.label for factor in self.factors.values() if factor.basis)
+            raise InputError(f"cannot build {bases or 'its columns'}: {error.__cause__ or error}") from None
+        self.specification = matrix.model_spec
+        self.names = [self._renamed(name) for name in matrix.model_spec.column_names]
+        categories = {spelling[position] for position in self.levels}
+        for term, columns in matrix.model_spec.term_indices.items():
+            if any(str(factor.expr) in categories for factor in term.factors):
+                self.categorical.update(self.names[column] for column in columns)
+        return np.asfortranarray(matrix, dtype=float)
+
+    def _fix_bases(self, values: dict[int, Column], frequencies: Array | None) -> None:
+        for position, factor in self.factors.items():
+            if factor.basis:
+                function, options = weighted_basis(*factor.basis, values[position], frequencies)
+                self.context |= {f"b{position}": function, f"o{position}": options}
+
+    def _renamed(self, name: str) -> str:
+        def restore(match: re.Match[str]) -> str:
+            position = int(match[1] or match[2])
+            if match[4] is None:
+                return self.factors[position].label
+            level = self.levels[position][int(match[4])] if position in self.levels else match[4]
+            return f"{self.factors[position].label}[{match[3] or ''}{level}]"
+
+        return re.sub(r"(?:\w+\(f(\d+), \*\*o\d+\)|f(\d+))(?:\[(T\.)?(\d+)\])?", restore, name)
+
+
+def _why_unusable(factor: Expression, rows: Rows, unusable: Array) -> str:
+    for reference in factor.references:
+        if gaps := int((is_missing(rows.value(reference)) & unusable).sum()):
+            return (
+                f"the column {spelled(reference)!r} is missing in {count(gaps, 'row')}. Fill the gaps, leave the "
+                "column out, or set 'missing_covariates' to 'indicator' or 'drop'."
+            )
+    return f"{factor.label} is infinite or undefined in {count(unusable.sum(), 'row')}. Change the term or the data."

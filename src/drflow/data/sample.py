@@ -1,0 +1,147 @@
+"""The subjects of an analysis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from drflow.data.formulas.formula import spelled
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.study import limits
+from drflow.data.tables.columns import Column, pick
+from drflow.data.tables.table import Table
+from drflow.errors import InputError
+from drflow.inference.resampling import Units
+from drflow.inference.solvers import Array
+from drflow.results.notes import Note
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A discrete column: each subject's level, by number."""
+
+    column: str
+    labels: list[str]
+    codes: Array
+    reference: int = 0
+    # The levels as numbers, if the column holds numbers.
+    numbers: list[float] | None = None
+
+    def population(self, name: str) -> int | None:
+        """Of two levels, the reference is the untreated one."""
+        return {"all": None, "untreated": self.reference, "treated": 1 - self.reference}[name]
+
+    def column_of(self, codes: Array) -> Column:
+        if self.numbers is not None:
+            return np.array(self.numbers)[codes]
+        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object))
+
+    def constant(self, level: int) -> Column:
+        """The column as it would be if everyone had one level."""
+        return self.column_of(np.full(len(self.codes), level))
+
+    def reference_first(self, codes: Array) -> Column:
+        """A category whose coefficients compare with the reference."""
+        order = list(dict.fromkeys([self.labels[self.reference], *self.labels]))
+        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object)).reorder_categories(order)
+
+    @property
+    def indicators(self) -> Array:
+        return np.eye(len(self.labels))[self.codes]
+
+    @property
+    def described(self) -> list[str]:
+        return [f"{self.column} = {label}" for label in self.labels]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One line of the way from the table to the sample."""
+
+    step: str
+    number: int  # of rows; or of subjects, for a step that takes them whole
+    subjects: int
+
+
+@dataclass(frozen=True)
+class Sample:
+    # The table's row for each subject. For long data (times, subjects), with -1 where there is none.
+    rows: Array
+    units: Units
+    family: str
+    outcomes: list[Array]  # NaN where missing
+    arms: Levels | None = None  # a discrete treatment, or the groups
+    dose: Array | None = None  # a continuous treatment
+    visits: list[str | float] = field(default_factory=list)
+    course: Array | None = None  # of a treatment that changes: the number of treated visits
+    flow: list[Tally] = field(default_factory=list)  # what was read, and excluded
+    notes: list[Note] = field(default_factory=list)
+    event: str | None = None  # the outcome's level that counts as 1, unless that is 1 itself
+    course_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
+
+    @property
+    def everyone(self) -> Array:
+        return np.ones(self.units.size, dtype=bool)
+
+    @property
+    def seen(self) -> list[Array]:
+        return [~np.isnan(outcome) for outcome in self.outcomes]
+
+    @property
+    def first_rows(self) -> Array:
+        return first_rows(self.rows)
+
+    @property
+    def tallies(self) -> list[Tally]:
+        """The flow, down to those analysed."""
+        step = "Subjects analysed" if self.rows.ndim > 1 else "Analysed"
+        return [*self.flow, Tally(step, len(pd.unique(self.first_rows)), int(self.units.subjects.sum()))]
+
+    def expanded(self) -> "Sample":
+        """With a row for each subject in place of `counts`, so that folds can part the subjects of one row."""
+        if (subjects := self.units.subjects.sum()) > limits.EXPANDED_SUBJECTS:
+            raise InputError(
+                f"Cross-fitting needs a row for each subject, and 'counts' add up to {subjects:,.0f}, more than the "
+                f"limit of {limits.EXPANDED_SUBJECTS:,}. Give the working models as formulas."
+            )
+        index = np.repeat(np.arange(self.units.size), self.units.subjects.astype(int))
+        return replace(
+            self,
+            rows=self.rows[..., index],
+            units=replace(self.units.take(index), counts=None),
+            outcomes=[outcome[index] for outcome in self.outcomes],
+            arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
+            dose=None if self.dose is None else self.dose[index],
+            course=None if self.course is None else self.course[index],
+        )
+
+    def groups(self, whole: str) -> list[tuple[str, Array]]:
+        """Each arm's label and members; or, without arms, everyone's."""
+        if self.arms is None:
+            return [(whole, self.everyone)]
+        return [(label, self.arms.codes == level) for level, label in enumerate(self.arms.described)]
+
+    def reader(self, table: Table) -> Callable[[str], Column]:
+        return lambda name: wide_reader(table, self.rows)(Reference(name))
+
+    def view(self, table: Table) -> Rows:
+        return Rows(wide_reader(table, self.rows), self.everyone, self.units)
+
+
+def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:
+    whole = len(rows) == table.size and bool((rows[1:] > rows[:-1]).all())
+
+    def read(reference: Reference) -> Column:
+        if reference != Reference(reference.name):
+            raise InputError(f"{spelled(reference)} needs long data, with the keys 'id' and 'time'. Name the column.")
+        column = table[reference.name]
+        return column if whole else pick(column, rows)
+
+    return read
+
+
+def first_rows(rows: Array) -> Array:
+    """Each subject's earliest row in the table."""
+    return rows if rows.ndim == 1 else rows[(rows >= 0).argmax(axis=0), np.arange(rows.shape[1])]

@@ -1,0 +1,103 @@
+"""Which rows are analysed. Every exclusion is counted."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from drflow.data import roles
+from drflow.data.formulas.expression import Expression
+from drflow.data.formulas.formula import Formula, explained, minding_odd_names, spelled
+from drflow.data.formulas.tokens import tokenise
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import Tally, wide_reader
+from drflow.data.study.schema import Study
+from drflow.data.tables.columns import Column, is_missing, pick
+from drflow.data.tables.table import Table
+from drflow.errors import InputError, count, listing
+from drflow.inference.resampling import Units
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, INFO, Note
+
+
+class Selection:
+    """The table's rows that pass `subset` and have some weight."""
+
+    def __init__(self, table: Table, study: Study) -> None:
+        if not table.size:
+            raise InputError("The data have no rows. Check the file.")
+        self.table, self.study = table, study
+        self.rows = np.arange(table.size)
+        self.flow = [Tally("Rows read", table.size, self._subjects(self.rows))]
+        self.notes: list[Note] = []
+        if study.subset is not None:
+            self._apply_subset(study.subset)
+        for key, name in (("weights", study.weights), ("counts", study.counts)):
+            if (values := roles.case_weight(self.read, key, name)) is not None:
+                self.exclude(values == 0, f"{name} is 0")
+
+    def read(self, name: str) -> Column:
+        return wide_reader(self.table, self.rows)(Reference(name))
+
+    def exclude(self, unwanted: Array, reason: str, severity: int = INFO, consequence: str = "") -> None:
+        if unwanted.all():
+            raise InputError(
+                f"No rows are left: in all of them, {reason}.{consequence} Check the study against the data."
+            )
+        if number := int(unwanted.sum()):
+            before, self.rows = self._subjects(self.rows), self.rows[~unwanted]
+            subjects = before - self._subjects(self.rows)
+            self.flow.append(Tally(f"Excluded: {reason}", number, subjects))
+            whole = "" if subjects == number else f", and with them {count(subjects, 'subject')}"
+            self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}{whole}.{consequence}", severity))
+
+    def _lenient(self, key: str, name: str | None) -> Array | None:
+        """Weights or counts before `subset`, which may be there to exclude the rows that lack them."""
+        if name is None:
+            return None
+        with explained(repr(key)):
+            values = roles.as_numbers(self.table[name], name)
+        return np.where(values > 0, values, 0.0)
+
+    def _subjects(self, rows: Array) -> int:
+        """How many subjects have any of these rows."""
+        if getattr(self.study, "time", None):
+            with explained("'id'"):
+                ids = pick(self.table[vars(self.study)["id"]], rows)
+            rows = rows[~pd.Index(ids).duplicated() & ~is_missing(ids)]
+        counts = self._lenient("counts", self.study.counts)
+        return len(rows) if counts is None else int(counts[rows].sum())
+
+    def _apply_subset(self, text: str) -> None:
+        weights, counts = self._lenient("weights", self.study.weights), self._lenient("counts", self.study.counts)
+        units = Units(self.table.size, weights, counts)
+        with explained("'subset'"), minding_odd_names(text, self.table.names):
+            scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), units)
+            condition = Expression(tokenise(text))
+            keep = condition.evaluate(scope)
+            if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():
+                raise InputError("it must be true or false for each row, as in 'age >= 18'.")
+        undecided, remedy = np.isnan(keep), ""
+        for blank in (spelled(each) for each in condition.references if not scope.observed(each)[undecided].all()):
+            remedy = remedy or (
+                f" A blank cell is a missing value: to keep those rows, write 'not observed({blank}) or' before the "
+                f"test of {blank}; to exclude them, 'observed({blank}) and'."
+            )
+        if remedy and not (keep == 1).any():
+            raise InputError(f"No rows pass 'subset', which is undecided in {count(undecided.sum(), 'row')}.{remedy}")
+        self.exclude(undecided, "a missing value leaves 'subset' undecided", CAUTION, remedy)
+        self.exclude(keep[~undecided] == 0, "'subset' is false")
+
+    def drop_incomplete(self, formulas: Iterable[Formula], spared: Iterable[str]) -> None:
+        """For `missing_covariates: drop`."""
+        names = {reference.name for formula in formulas for reference in formula.references} - set(spared)
+        gaps = {name: gap for name in sorted(names) if (gap := is_missing(self.read(name))).any()}
+        if gaps:
+            self.exclude(np.any(list(gaps.values()), axis=0), f"{listing(gaps)} is missing", CAUTION, COMPLETE_CASES)
+
+
+COMPLETE_CASES = (
+    " The results describe those who remain, unless the covariates are missing completely at random. Compare them "
+    "with 'missing_covariates: indicator'."
+)

@@ -1,0 +1,184 @@
+"""A table whose columns are loaded, typed and screened when first used."""
+
+import json
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from drflow.data.tables.chronology import chronological
+from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, typed
+from drflow.data.tables.extra_rows import summary_warnings
+from drflow.data.tables.missing_codes import missing_code_notes
+from drflow.data.tables.reading import ATTRIBUTE, Reading
+from drflow.data.tables.screening import (
+    duration_note,
+    level_numbers,
+    missing_level_notes,
+    screened_levels,
+    screened_text,
+    sum_notes,
+)
+from drflow.data.tables.spellings import KEEP, identifier_notes, one_spelling
+from drflow.errors import InputError, listing, suggestion
+from drflow.results.notes import CAUTION, Note
+
+
+@dataclass
+class Table:
+    names: Sequence[str]
+    size: int
+    load: Callable[[int], pd.Series]
+    reading: Reading
+    # Columns whose values only name things, so that any text will do; and the one of them that must be in order.
+    identifiers: Sequence[str | None] = ()
+    time: str | None = None
+    _times_are_in_order: bool = False
+    _columns: dict[str, Column] = field(default_factory=dict)
+    _notes: dict[str, list[Note]] = field(default_factory=dict)
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, study: object = None) -> "Table":
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}. Try read_table().")
+        reading = Reading(**frame.attrs.get(ATTRIBUTE, {"warnings": summary_warnings(frame)}))
+        indexes = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        names = [unicodedata.normalize("NFC", str(name)).strip() for name in (*frame.columns, *indexes)]
+
+        def load(position: int) -> pd.Series:
+            if position < frame.shape[1]:
+                return frame.iloc[:, position]
+            return pd.Series(frame.index.get_level_values(indexes[position - frame.shape[1]]))
+
+        return cls(names, len(frame), load, reading, *_roles(study))
+
+    @classmethod
+    def of_parquet(cls, path: Path, study: object) -> "Table":
+        import pyarrow.parquet as pq
+
+        file = pq.ParquetFile(path)
+        names, reading = file.schema_arrow.names, Reading(**json.loads(file.schema_arrow.metadata[ATTRIBUTE.encode()]))
+
+        def load(position: int) -> pd.Series:
+            return file.read([names[position]]).column(names[position]).to_pandas()
+
+        return cls(names, file.metadata.num_rows, load, reading, *_roles(study))
+
+    @property
+    def notes(self) -> list[Note]:
+        """About the file, and about the columns used so far."""
+        own = [note for name in sorted(self._notes) for note in self._notes[name]]
+        concerned = self.reading.warned_columns
+        warnings = [text for text in self.reading.warnings if text not in concerned or concerned[text] in self._notes]
+        return [*(Note(text, CAUTION) for text in warnings), *own]
+
+    @property
+    def used(self) -> list[str]:
+        return list(self._columns)
+
+    def label_of(self, name: str, level: str) -> str | None:
+        """What the file calls a value of a column."""
+        return self.reading.value_labels.get(name, {}).get(level)
+
+    def level_called(self, name: str, text: str | None) -> str | None:
+        """A level that a study gives by its value, or by the file's label for it."""
+        labels = self.reading.value_labels.get(name, {})
+        return text if text in labels else next((level for level, own in labels.items() if own == text), text)
+
+    def in_time_order(self, times: Column) -> pd.Categorical:
+        """Some values of the column `time`. Only their own labels need an order, and not those that were excluded."""
+        visits = as_category(times)
+        if isinstance(times, np.ndarray) or self._times_are_in_order:
+            return visits
+        return visits.reorder_categories(chronological(str(self.time), list(visits.categories)))
+
+    def require(self, name: str) -> None:
+        if name not in self.names:
+            unknown = f"the data have no column {name!r}. {suggestion(name, self.names)}"
+            raise InputError(self.reading.problems.get(name, unknown))
+        if self.names.count(name) > 1:
+            raise InputError(f"the data have {self.names.count(name)} columns called {name!r}. Rename all but one.")
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._columns:
+            self.require(name)
+            self._columns[name] = self._screened(name, self.load(self.names.index(name)))
+        return self._columns[name]
+
+    def _screened(self, name: str, series: pd.Series) -> Column:
+        try:
+            column = typed(series)
+        except TypeError:
+            raise InputError(f"the column {name!r} holds lists or other objects. Give it numbers or text.") from None
+        notes = self._notes.setdefault(name, [])
+        if unit := "days" if is_duration(series) else self.reading.units.get(name):
+            notes.append(duration_note(name, unit))
+        if isinstance(column, np.ndarray):
+            if name not in self.identifiers:
+                notes += self._number_notes(name, column)
+            elif name != self.time:
+                self._require_distinct(name, column, notes)
+            return column
+        declared = isinstance(series.dtype, pd.CategoricalDtype)
+        if name == self.time:
+            column = column if declared else one_spelling(name, column, notes)
+            # Alphabetical order is what pandas and R give a category when nobody chose one.
+            levels = list(column.categories)
+            self._times_are_in_order = declared and (
+                series.cat.ordered
+                or levels not in [sorted(levels, key=key) for key in (str, str.casefold, natural_key)]
+            )
+            return column
+        if name in self.identifiers:
+            notes += [] if declared else identifier_notes(name, column.categories)
+            return column
+        return self._screened_category(name, column, notes, declared=declared)
+
+    def _screened_category(self, name: str, category: pd.Categorical, notes: list[Note], *, declared: bool) -> Column:
+        column: Column = category
+        if not declared:
+            if name in self.reading.problems:
+                raise InputError(self.reading.problems[name])
+            column = screened_text(name, category, notes)
+        elif name in (self.reading.factors or []):
+            column = screened_levels(name, category, notes, factor=True)
+        elif self.reading.factors is not None:
+            return category
+        if isinstance(column, np.ndarray):
+            return self._from_text(name, category, column, notes)
+        if self.reading.factors is None and not declared:
+            notes += missing_level_notes(name, column.categories)
+        # An outcome's levels are taken as numbers.
+        if not np.isnan(numbers := level_numbers(column.categories)).any():
+            notes += self._number_notes(name, np.append(numbers, np.nan)[column.codes])
+        return column
+
+    def _from_text(self, name: str, texts: pd.Categorical, numbers: np.ndarray, notes: list[Note]) -> np.ndarray:
+        notes += self._number_notes(name, numbers)
+        spelt = pd.Series(numbers, texts)[~np.isnan(numbers) & ~pd.Index(texts).duplicated()]
+        if len(merged := spelt[spelt.duplicated(keep=False)].sort_values(kind="stable")):
+            text = f"{name!r} was read as numbers, so that {listing(merged.index[:2])} are the same."
+            notes.append(Note(f"{text} If they are codes, {KEEP}.", CAUTION))
+        return numbers
+
+    def _number_notes(self, name: str, values: np.ndarray) -> list[Note]:
+        return missing_code_notes(name, values, self.reading.value_labels.get(name, {})) + sum_notes(name, values)
+
+    def _require_distinct(self, name: str, identifiers: np.ndarray, notes: list[Note]) -> None:
+        if name in self.reading.merged:
+            raise InputError(
+                f"the column {name!r} has {listing(self.reading.merged[name])}, which are one number. If they are "
+                f"the same, spell them alike. If not, {KEEP}."
+            )
+        if (np.abs(identifiers) >= EXACT_INTEGERS).any():
+            text = f"The numbers in {name!r} are too long to be stored exactly, so some may have become one."
+            notes.append(Note(f"{text} Export the column again as text.", CAUTION))
+
+
+def _roles(study: object) -> tuple[list[str | None], str | None]:
+    return [getattr(study, key, None) for key in ("id", "cluster", "time", "folds", "counts")], getattr(
+        study, "time", None
+    )

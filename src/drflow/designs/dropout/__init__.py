@@ -1,0 +1,1 @@
+"""Repeated outcomes with monotone dropout, missing at random."""

@@ -1,0 +1,134 @@
+"""Repeated outcomes with monotone dropout, missing at random."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drflow.data.formulas.formula import Formula
+from drflow.data.matrix import Rows
+from drflow.data.sample import Sample
+from drflow.data.selection import Selection
+from drflow.data.study.schema import Dropout
+from drflow.data.tables.columns import is_missing
+from drflow.data.tables.table import Table
+from drflow.designs import Analysis
+from drflow.designs.shared.sequential import sequential_analysis
+from drflow.designs.shared.visits import follow_up
+from drflow.designs.shared.visits.panel import Panel
+from drflow.designs.shared.visits.time_target import time_target
+from drflow.diagnostics.cohorts import Cohort
+from drflow.inference.estimation import Estimand
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.losses import FAMILIES
+from drflow.inference.terms import coefficient_terms
+from drflow.models import cross_fitting as learning
+from drflow.models import fitting as models
+from drflow.models.mechanisms.mechanism import Weighting
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.regression import WorkingModel
+from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.models.specification import Specification, by_level
+from drflow.models.targets import baseline_target
+
+KEYS = ("propensity_model", "outcome_model")
+
+
+def prepare(table: Table, study: Dropout) -> Sample:
+    kept = Selection(table, study)
+    panel = Panel.arrange(kept, study)
+    if study.missing_covariates == "drop":
+        seen = np.logical_and.accumulate([~is_missing(column) for column in panel.role_columns()])
+        histories = [*_histories(panel, list(seen)), *time_target(panel).histories]
+        panel = follow_up.without_gaps(panel, kept, histories)
+    present = [~is_missing(column) for column in panel.role_columns()]
+    return follow_up.outcome_sample(
+        panel, kept, study, follow_up.monotone(present, panel, study.intermittent, kept.notes)
+    )
+
+
+def _models(panel: Panel, seen: list[Array], key: str) -> Iterator[tuple[Specification, Rows]]:
+    """Each visit's model, and those at risk: they were seen at the visit before."""
+    for visit, at_risk in enumerate([np.ones(panel.size, dtype=bool), *seen[:-1]]):
+        yield follow_up.visit_model(panel, key, visit), panel.view(visit, at_risk)
+
+
+def _histories(panel: Panel, seen: list[Array]) -> list[tuple[Rows, list[Formula]]]:
+    histories = []
+    for (first, rows), (second, _), stayed in zip(*(_models(panel, seen, key) for key in KEYS), seen, strict=True):
+        for specification in (first, second):
+            follow_up.require_past(specification, rows, stayed)
+        histories.append((rows, [first.formula, second.formula]))
+    return histories
+
+
+def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
+    panel = Panel(table, study, sample.rows)
+    _histories(panel, sample.seen)
+    return set() if time_target(panel).formula is None else {"target_model"}
+
+
+def working_models(table: Table, sample: Sample, study: Dropout) -> list[tuple[Specification, Rows]]:
+    by_key = [_models(Panel(table, study, sample.rows), sample.seen, key) for key in KEYS]
+    return [each for visit in zip(*by_key, strict=True) for each in visit]
+
+
+def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Response]:
+    each = _models(Panel(table, study, sample.rows), sample.seen, "propensity_model")
+    return [
+        models.fit_response(model, rows, stayed, sample, by_level(model.formula, sample.arms))
+        for (model, rows), stayed in zip(each, sample.seen, strict=True)
+    ]
+
+
+def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[Any]:
+    each = list(
+        zip(_models(Panel(table, study, sample.rows), sample.seen, "outcome_model"), sample.outcomes, strict=True)
+    )
+    if not any(model.learner for (model, _), _ in each):
+        return [
+            models.fit_regression(model, rows, y, sample, by_level(model.formula, sample.arms))
+            for (model, rows), y in each
+        ]
+    tasks = [
+        learning.task(model, sample.family, rows, ~np.isnan(y), by_level(model.formula, sample.arms))
+        for (model, rows), y in each
+    ]
+    return learning.learn(tasks, dict(enumerate(sample.outcomes)), *each[0][0], sample)
+
+
+def assemble(
+    table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Dropout
+) -> Analysis:
+    panel, seen, rule = Panel(table, study, sample.rows), sample.seen, Weighting(study.truncate or 0.0)
+    at_risk = [sample.everyone, *seen[:-1]]
+    steps = [
+        Step(before, after, [gate], model, rule, np.ones(1))
+        for before, after, gate, model in zip(at_risk, seen, propensity, outcome, strict=True)
+    ]
+    target = time_target(panel)
+    if target.over_time:
+        problems = [_marginal_model(*target.designs(), steps, sample)]
+    else:
+        baseline = baseline_target(target.formula, target.rows, sample)
+        visits = range(len(steps)) if target.formula is None else [len(steps) - 1]
+        problems = [baseline.problem(steps[: visit + 1], sample.visits[visit]) for visit in visits]
+    cohorts = [
+        Cohort(label, [members & own for own in at_risk], [members & own for own in seen])
+        for label, members in sample.groups("observed")
+    ]
+    analysis = sequential_analysis(
+        problems, sample, study, cohorts, _histories(panel, seen), visits=sample.visits, treatments=[study.group or ""]
+    )
+    return replace(analysis, companions=["naive"] if target.formula is None else [])
+
+
+def _marginal_model(names: list[str], designs: list[Array], steps: list[Step], sample: Sample) -> Problem:
+    """One model over all visits: the visits' estimating equations are added, as if they were independent."""
+    endpoints = [
+        Endpoint(step.model.own_response, [Instrument(design, [design])] * (visit + 1), design)
+        for visit, (step, design) in enumerate(zip(steps, designs, strict=True))
+    ]
+    worlds = [(design, 1.0) for design in designs]
+    return Problem(Estimand(coefficient_terms(names)), steps, endpoints, worlds, FAMILIES[sample.family])

@@ -1,0 +1,1 @@
+"""A binary treatment that changes over time."""

@@ -1,0 +1,115 @@
+"""The targets of a treatment that changes over time: always against never, or a marginal structural model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drflow.data.formulas.formula import Formula, explained, parse_formula, spelled, sum_of
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import Sample
+from drflow.data.study import limits
+from drflow.designs.longitudinal_treatment.history import Course
+from drflow.designs.longitudinal_treatment.regimes import Regimes, always_and_never
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.cohorts import Cohort
+from drflow.diagnostics.scarcity import scarcity_notes
+from drflow.errors import InputError
+from drflow.inference.estimation import Estimand
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.losses import FAMILIES
+from drflow.inference.terms import coefficient_terms, mean_terms
+from drflow.models.sequential.problem import Problem, Step
+from drflow.models.targets import stacked_designs
+from drflow.results.notes import Note
+from drflow.results.tables import Tidy
+
+CUMULATIVE = Reference("cumulative")
+Target = tuple[Problem, list[Cohort], Diagnostics]
+
+
+def regime_means(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
+    endpoint = always_and_never(outcome, [each.codes for each in course.treatments])
+    worlds = [(np.tile(unit, (sample.units.size, 1)), 1.0) for unit in np.eye(2)]
+    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [endpoint], worlds)
+    cohorts = [
+        Cohort(f"{name} treated", [sample.everyone, *course.following(level)[:-1]], course.following(level))
+        for level, name in enumerate(("never", "always"))
+    ]
+    followers = [(f"the {cohort.label}", cohort.after[-1]) for cohort in cohorts]
+    notes = scarcity_notes(followers, sample.outcomes[0], sample.family, sample.units)
+    return problem, cohorts, Diagnostics(notes=list(notes))
+
+
+def _named(course: Course, formula: Formula) -> dict[Reference, int]:
+    """The single treatments that a target model names, and their steps."""
+    steps = {reference: course.step_of(reference, course.steps[-1]) for reference in formula.references}
+    return {reference: step for reference, step in steps.items() if step is not None}
+
+
+def _baseline(course: Course) -> Rows:
+    return course.panel.view(course.visits[0])
+
+
+def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
+    """The target model, and its terms in baseline columns alone."""
+    study = course.panel.study
+    if study.target_model is None:
+        return None
+    with explained("'target_model'"):
+        formula = parse_formula(study.target_model)
+        named = _named(course, formula)
+        if not named and CUMULATIVE not in formula.references:
+            raise InputError("it must use the treatment: write 'cumulative' for the number of treated visits.")
+        regimes = 2 ** len(named) * (len(course.steps) - len(named) + 1 if CUMULATIVE in formula.references else 1)
+        if regimes > limits.REGIMES:
+            raise InputError(
+                f"its single treatments call for a list of {regimes:,} regimes, more than the limit of "
+                f"{limits.REGIMES}. Use 'cumulative', with at most a few single visits."
+            )
+        others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
+        for reference in (*others, *(each for each, step in named.items() if step < 0)):
+            if reference in named or reference.lag or reference == Reference(vars(study)["outcome"]):
+                raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
+            _baseline(course).read(reference)
+    return formula, sum_of(map(spelled, others))
+
+
+def structural_model(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
+    formulas = structural_formula(course)
+    assert formulas is not None
+    named, codes = _named(course, formulas[0]), [each.codes for each in course.treatments]
+    order, counted = sorted(set(named.values())), CUMULATIVE in formulas[0].references
+    regimes = Regimes.of(codes, sample.units.weights, counted, set(order))
+    worlds, outlook = regimes.outlook()
+    settings = [
+        {CUMULATIVE: np.full(sample.units.size, float(world.cumulative))}
+        | {ref: course.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
+        for world in worlds
+    ]
+    names, designs = stacked_designs(formulas[0], _baseline(course), settings)
+    endpoint, histories = regimes.endpoint(outcome, codes, designs)
+    weighted = list(zip(designs, outlook[0][0], strict=True))
+    problem = Problem(Estimand(coefficient_terms(names)), steps, [endpoint], weighted, FAMILIES[sample.family])
+    cohorts = [
+        Cohort(
+            label,
+            course.at_risk,
+            [(own == level) & passed for own, passed in zip(codes, course.passed, strict=True)],
+            0,
+            histories,
+        )
+        for level, label in enumerate(("untreated now", "treated now"))
+    ]
+    rows = [
+        ({"cumulative": world.cumulative} if counted else {})
+        | {f"treated at {sample.visits[step]}": own for step, own in zip(order, world.named, strict=True)}
+        | {"weight": weight}
+        for world, weight in zip(worlds, outlook[0][0], strict=True)
+    ]
+    note = Note(
+        "The target model weights each regime by how common it is: the product over visits of the sample's frequency "
+        "of that treatment, given the treatment before. If the model is not exact, its coefficients depend on these "
+        "weights, which are held fixed."
+    )
+    return problem, cohorts, Diagnostics({"regime_weights": Tidy(rows, list(rows[0]))}, [note])

@@ -1,0 +1,1 @@
+"""A regression, or any estimating function, with one partly observed variable."""

@@ -1,0 +1,163 @@
+"""A regression, or any estimating function, with one partly observed variable."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from drflow.data import roles
+from drflow.data.formulas.formula import Formula, explained
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import Levels, Sample
+from drflow.data.study.schema import EstimatingEquation, MissingCovariate
+from drflow.data.tables.columns import Column, as_category, is_missing
+from drflow.data.tables.table import Table
+from drflow.designs import Analysis
+from drflow.designs.missing_covariate.equations import FullData, Incomplete, RegressionScore, UserFunction
+from drflow.designs.missing_covariate.imputation import Imputation
+from drflow.designs.missing_outcome.analysis import outcome_sample
+from drflow.designs.shared.sequential import missing_at_random
+from drflow.errors import InputError
+from drflow.inference.estimation import Estimand
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.losses import FAMILIES
+from drflow.inference.terms import coefficient_terms
+from drflow.models import fitting as models
+from drflow.models.mechanisms.mechanism import Weighting
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.regression import WorkingModel
+from drflow.models.specification import POOLED, Specification, specify
+from drflow.models.targets import target_matrices
+from drflow.results.notes import CAUTION, Note
+
+
+def _specify(table: Table, study: MissingCovariate, key: str) -> Specification:
+    """By default, both working models use the covariates and the outcome."""
+    others = [name for name in study.covariates or [] if name != study.incomplete]
+    if key == "target_model":
+        study = study.model_copy(update={"covariates": [study.incomplete, *others]})
+        return specify(table, study, key, {str(study.outcome): "the outcome"}, study.outcome)
+    study = study.model_copy(update={"covariates": [*others, *filter(None, [study.outcome])]})
+    specification = specify(table, study, key, {study.incomplete: "the incomplete covariate"})
+    if key == "imputation_model" and study.outcome and not specification.formula.names(study.outcome):
+        text = f"The imputation model leaves out the outcome {study.outcome!r}, so it is rarely right. Add it."
+        return replace(specification, notes=(Note(text, CAUTION),))
+    return specification
+
+
+def _formulas(table: Table, study: MissingCovariate) -> list[Formula]:
+    keys = ["propensity_model", "imputation_model", *(["target_model"] if study.outcome else [])]
+    return [_specify(table, study, key).formula for key in keys]
+
+
+def prepare(table: Table, study: MissingCovariate) -> Sample:
+    with explained("'incomplete'"):
+        table.require(study.incomplete)
+    modelled = study.model_copy(update={"family": study.family if study.outcome else None})
+    sample = outcome_sample(
+        table, modelled, study.outcome or study.incomplete, lambda: _formulas(table, study), [study.incomplete]
+    )
+    if study.outcome is not None:
+        roles.complete(sample.reader(table), "outcome", study.outcome)
+    return sample
+
+
+def _incomplete(table: Table, sample: Sample, study: MissingCovariate) -> tuple[Sample, Levels | None]:
+    """The sample with the incomplete variable as its outcome; and that variable's levels, if it has two."""
+    column, name = sample.reader(table)(study.incomplete), study.incomplete
+    if is_missing(column).all():
+        raise InputError(f"The covariate {name!r} is missing in every row. Check the column and 'subset'.")
+    if isinstance(column, np.ndarray) and len(np.unique(column[~np.isnan(column)])) > 2:
+        return replace(sample, family="gaussian", outcomes=[roles.as_numbers(column, name)]), None
+    if len(as_category(column).categories) != 2:
+        raise InputError(
+            f"The incomplete covariate {name!r} must have two levels, or hold numbers that vary. Recode it."
+        )
+    levels = roles.levels_of(column, "covariate", name)
+    return replace(sample, family="binomial", outcomes=[np.where(levels.codes < 0, np.nan, levels.codes)]), levels
+
+
+def check(table: Table, sample: Sample, study: MissingCovariate) -> set[str]:
+    if study.outcome_model is not None:
+        raise InputError("This design has no 'outcome_model'. Give the regression as 'target_model'.")
+    _incomplete(table, sample, study)
+    if study.outcome and not _formulas(table, study)[-1].names(study.incomplete):
+        raise InputError(
+            f"The 'target_model' does not use {study.incomplete!r}, so nothing is missing from it. Add it."
+        )
+    return set()
+
+
+def working_models(table: Table, sample: Sample, study: MissingCovariate) -> list[tuple[Specification, Rows]]:
+    return [(_specify(table, study, key), sample.view(table)) for key in ("propensity_model", "imputation_model")]
+
+
+def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Response:
+    seen = _incomplete(table, sample, study)[0].seen[0]
+    return models.fit_response(_specify(table, study, "propensity_model"), sample.view(table), seen, sample, POOLED)
+
+
+def fit_outcome(table: Table, sample: Sample, study: MissingCovariate) -> WorkingModel:
+    own = _incomplete(table, sample, study)[0]
+    return models.fit_regression(_specify(table, study, "imputation_model"), sample.view(table), own.outcomes[0], own)
+
+
+def assemble(
+    table: Table, sample: Sample, propensity: Response, outcome: WorkingModel, study: MissingCovariate
+) -> Analysis:
+    (own, levels), rows, formulas = _incomplete(table, sample, study), sample.view(table), _formulas(table, study)
+    imputation = Imputation(outcome, own.seen[0], sample.units.weights)
+    # The gaps in the observed copy have no weight in the equations, but they do in a formula's centres and knots.
+    expected = outcome.refit(Batch(sample.units.weights[None], full_sample=True)).prediction.taken[0]
+    copies = [
+        np.where(own.seen[0], own.outcomes[0], expected if levels is None else expected > 0.5),
+        *imputation.values,
+    ]
+    columns: list[Column] = [*copies] if levels is None else [levels.column_of(each.astype(int)) for each in copies]
+    equations: FullData
+    if isinstance(study, EstimatingEquation):
+        names, equations = list(study.equations.start), _user_function(study, sample, columns)
+    else:
+        settings = [{Reference(study.incomplete): column} for column in columns]
+        source = (
+            f"'target_model', at the values that a normal model gives {study.incomplete!r}"
+            if levels is None
+            else "'target_model'"
+        )
+        target_matrices(formulas[-1], rows.setting(settings[0]), [{}])
+        matrices = target_matrices(formulas[-1], rows.setting(settings[0]), settings, source)
+        names, equations = (
+            matrices.names,
+            RegressionScore(matrices.counterfactual, sample.outcomes[0], FAMILIES[sample.family]),
+        )
+    rule = Weighting(study.truncate or 0.0)
+    problem = Incomplete(
+        Estimand(coefficient_terms(names)), propensity, imputation, equations, sample.units.weights, rule
+    )
+    at_random = missing_at_random(own, study, propensity, outcome, [(rows, formulas[:2])])
+    return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(names), testable=False)
+
+
+def _user_function(study: EstimatingEquation, sample: Sample, columns: list[Column]) -> UserFunction:
+    given = study.equations
+    frame, shape = given.frame.iloc[sample.rows], (len(sample.rows), len(given.start))
+
+    @cache
+    def completed(copy: int) -> pd.DataFrame:
+        return frame.assign(**{study.incomplete: columns[copy]})
+
+    def function(copy: int, beta: Array) -> Array:
+        values = np.asarray(given.function(completed(copy), beta), dtype=float)
+        if values.shape != shape and not (shape[1] == 1 and values.shape == shape[:1]):
+            raise InputError(
+                f"The function must return an array of subjects by parameters, {shape}, not {values.shape}."
+            )
+        return values.reshape(shape)
+
+    guess = np.array(list(given.start.values()), dtype=float)
+    if not all(np.isfinite(function(copy, guess)).all() for copy in range(len(columns))):
+        raise InputError("The function is not finite at 'start'. Look for gaps in the columns that it uses.")
+    return UserFunction(function, guess)

@@ -1,0 +1,128 @@
+"""A full-data estimating function, evaluated on completed copies of the data.
+
+Copy 0 has the observed values, and each other copy has one value that the imputation model allows. Estimators differ
+only in how they weight the copies' rows, so the function is never needed at any other data.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from drflow.designs.missing_covariate.imputation import Imputation
+from drflow.errors import NoSolution
+from drflow.inference.estimation import Estimand, solved
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import implicit, is_traced, plain, total
+from drflow.inference.solvers.losses import Family
+from drflow.inference.solvers.roots import find_root
+from drflow.models.mechanisms.mechanism import Weighting
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.sequential.target import Target
+
+
+class FullData(Protocol):
+    def start(self, weights: Array) -> Array:
+        """Roughly the root (p,) for copy 0 with these weights (n,)."""
+
+    def values(self, beta: Array, copy: int) -> Array:
+        """u (R, n, p)."""
+
+    def information(self, beta: Array, copy: int, weights: Array, directions: Array) -> Array:
+        """Minus the derivatives (R, p, p) of the weighted sum of u, along the columns of `directions`."""
+
+
+@dataclass(frozen=True)
+class RegressionScore:
+    """u = x (Y - h(x'beta)), for a regression with a canonical link."""
+
+    designs: Sequence[Array]
+    outcome: Array
+    family: Family
+
+    def start(self, weights: Array) -> Array:
+        return Target(self.designs[:1], self.family).solve(
+            [weights[None]], (weights * self.outcome)[None] @ self.designs[0]
+        )[0]
+
+    def values(self, beta: Array, copy: int) -> Array:
+        return (self.outcome - self.family.mean(beta @ self.designs[copy].T))[:, :, None] * self.designs[copy]
+
+    def information(self, beta: Array, copy: int, weights: Array, directions: Array) -> Array:
+        design = self.designs[copy]
+        slope = weights * self.family.slope(self.family.mean(beta @ design.T))
+        return (design.T * slope[:, None, :]) @ (design @ directions)
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """Any function from a copy's number and beta (p,) to u (n, p). Its derivatives are central differences."""
+
+    function: Callable[[int, Array], Array]
+    guess: Array
+
+    def start(self, weights: Array) -> Array:
+        from scipy.optimize import root
+
+        return root(lambda beta: weights @ self.function(0, beta) / weights.sum(), self.guess, method="lm").x
+
+    def values(self, beta: Array, copy: int) -> Array:
+        return np.array([self.function(copy, own) for own in beta])
+
+    def information(self, beta: Array, copy: int, weights: Array, directions: Array) -> Array:
+        changes = [self.values(beta - 1e-5 * own, copy) - self.values(beta + 1e-5 * own, copy) for own in directions.T]
+        return np.stack([(weights[:, None, :] @ change)[:, 0] / 2e-5 for change in changes], axis=2)
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    estimand: Estimand
+    gate: Response
+    imputation: Imputation
+    equations: FullData
+    weights: Array  # of the full sample
+    rule: Weighting
+
+    def inverse(self, batch: Batch) -> Array:
+        return self.gate.stayed * self.gate.inverse(self.gate.probability(batch), None, self.rule)
+
+    @cached_property
+    def _frame(self) -> tuple[Array, Array, Array]:
+        """The complete-case root, and coordinates around it in which u has unit variance and unit slope."""
+        shares = self.weights * self.gate.stayed / (self.weights @ self.gate.stayed)
+        origin = self.equations.start(shares)
+        values, scale = self.equations.values(origin[None], 0)[0], np.diag(np.maximum(np.abs(origin), 1e-3))
+        slope = self.equations.information(origin[None], 0, shares[None], scale)[0]
+        try:
+            whiten = np.linalg.inv(np.linalg.cholesky((values.T * shares) @ values)).T
+            return origin, whiten, scale @ np.linalg.inv(whiten.T @ slope)
+        except np.linalg.LinAlgError:
+            raise NoSolution("Among the complete cases, the equations do not identify every parameter.") from None
+
+    def solve(self, weights: Sequence[Array]) -> Array:
+        """The root of the sum of u over the first copies, with these weights (R, n)."""
+        origin, whiten, directions = self._frame
+        mass = plain(weights[0]).sum(axis=1, keepdims=True)
+        numbers = [plain(own) for own in weights]
+
+        def sums(point: Array, weights: Sequence[Array] = numbers) -> Array:
+            beta = origin + point @ directions.T
+            parts = [(own[:, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, own in enumerate(weights)]
+            return total(parts) @ whiten / mass
+
+        def information(point: Array) -> Array:
+            beta = origin + point @ directions.T
+            parts = [self.equations.information(beta, copy, own, directions) for copy, own in enumerate(numbers)]
+            return whiten.T @ total(parts) / mass[:, :, None]
+
+        point = find_root(sums, information, np.zeros((len(mass), len(origin))))
+        slopes = information(point)
+        # Equations that are flat at their root are running off to infinity, or identify nothing.
+        point[np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[:, -1] < 1e-7] = np.nan
+        solved(point, "Its equations have no finite root. Use fewer terms, or set 'truncate'.")
+        if is_traced(*weights):
+            point = implicit(point, sums(point, weights), slopes)
+        return origin + point @ directions.T

@@ -1,0 +1,1 @@
+"""Repeated outcomes with gaps, missing not at random: a sensitivity analysis over gamma."""

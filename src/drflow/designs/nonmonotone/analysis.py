@@ -1,0 +1,178 @@
+"""Repeated outcomes with gaps, missing not at random: a sensitivity analysis over gamma."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from drflow.data.matrix import Matrices, Rows
+from drflow.data.sample import Sample
+from drflow.data.selection import Selection
+from drflow.data.study.keys import Point
+from drflow.data.study.schema import Nonmonotone
+from drflow.data.tables.columns import is_missing
+from drflow.data.tables.table import Table
+from drflow.designs import Analysis
+from drflow.designs.nonmonotone.diagnostics import implications, patterns
+from drflow.designs.nonmonotone.observed_past import past_model, selection_values
+from drflow.designs.nonmonotone.problem import Block, Sensitivity
+from drflow.designs.nonmonotone.sharing import repeated_sample, shared_matrices
+from drflow.designs.shared.sequential import missing_at_random
+from drflow.designs.shared.visits import follow_up
+from drflow.designs.shared.visits.attendance import no_returns
+from drflow.designs.shared.visits.panel import Panel
+from drflow.designs.shared.visits.time_target import time_target
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.balance import moments
+from drflow.errors import InputError, listing
+from drflow.inference.estimation import Estimand
+from drflow.inference.solvers.losses import FAMILIES
+from drflow.inference.terms import coefficient_terms
+from drflow.models import fitting as models
+from drflow.models.building import working_model
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.regression import Strata, WorkingModel
+from drflow.models.specification import Specification, by_level
+from drflow.models.targets import baseline_target
+
+KEYS = ("propensity_model", "outcome_model")
+
+
+def prepare(table: Table, study: Nonmonotone) -> Sample:
+    kept = Selection(table, study)
+    panel = Panel.arrange(kept, study)
+    if study.missing_covariates == "drop":
+        seen = [~is_missing(column) for column in panel.role_columns()]
+        each = [past_model(panel, seen, key, visit) for key in KEYS for visit in range(len(seen))]
+        histories = [(rows, [specification.formula]) for specification, rows in each]
+        panel = follow_up.without_gaps(panel, kept, histories + time_target(panel).histories)
+    seen = [~is_missing(column) for column in panel.role_columns()]
+    kept.notes += no_returns(panel, seen)
+    return follow_up.outcome_sample(panel, kept, study, seen)
+
+
+def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
+    panel = Panel(table, study, sample.rows)
+    for visit in range(len(sample.visits)):
+        _selection(panel, sample, study, visit)
+        for key in KEYS:
+            past_model(panel, sample.seen, key, visit)
+    labels = sample.arms.labels if sample.arms else []
+    if isinstance(study.gamma, dict) and (len(labels) != 2 or set(study.gamma) != set(labels)):
+        groups = f"its groups are {listing(labels)}" if labels else "the study has no 'group'"
+        raise InputError(f"'gamma' must be one list, or a list for each of two groups, but {groups}.")
+    return set() if time_target(panel).formula is None else {"target_model"}
+
+
+def _selection(panel: Panel, sample: Sample, study: Nonmonotone, visit: int) -> tuple[np.ndarray, np.ndarray]:
+    own = study.visits[visit].selection if study.visits else None
+    return selection_values(panel, sample.outcomes, visit, own or study.selection)
+
+
+def _blocks(sample: Sample, study: Nonmonotone) -> list[list[int]]:
+    visits = list(range(len(sample.visits)))
+    return [visits] if study.share_coefficients else [[visit] for visit in visits]
+
+
+def _designs(
+    table: Table, sample: Sample, study: Nonmonotone, key: str
+) -> Iterator[tuple[Specification, Matrices, Sample, Strata]]:
+    panel = Panel(table, study, sample.rows)
+    for visits in _blocks(sample, study):
+        each = [past_model(panel, sample.seen, key, visit) for visit in visits]
+        by_visit = [specification.matrices(rows, [{}]) for specification, rows in each]
+        specification, block = each[-1][0], repeated_sample(sample, visits)
+        strata = by_level(specification.formula, block.arms)
+        if len(visits) == 1:
+            yield specification, by_visit[0], block, strata
+        else:
+            shared = replace(specification, name=f"shared {key.replace('_', ' ')}")
+            yield shared, shared_matrices(panel, by_visit), block, strata
+
+
+def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tuple[Specification, Rows]]:
+    panel = Panel(table, study, sample.rows)
+    return [past_model(panel, sample.seen, key, visit) for visit in range(len(sample.visits)) for key in KEYS]
+
+
+def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Response]:
+    """The ordinary logistic fits, which are the instrument and the starting point at every gamma."""
+    return [
+        models.response_gate(specification, matrices, block.everyone, block.seen[0], block, strata)
+        for specification, matrices, block, strata in _designs(table, sample, study, "propensity_model")
+    ]
+
+
+def fit_outcome(table: Table, sample: Sample, study: Nonmonotone) -> list[WorkingModel]:
+    fitted = []
+    for stated, matrices, block, strata in _designs(table, sample, study, "outcome_model"):
+        model = working_model(
+            stated.name, str(stated.formula), sample.family, matrices, block.seen[0], block.everyone, strata
+        )
+        fitted.append(models.fit_outcome_model(model, block.outcomes[0], block))
+    return fitted
+
+
+def default_grid(sample: Sample) -> list[Point]:
+    """Out to one over the outcome's standard deviation, where a normal outcome's effective size falls to a third."""
+    spread = np.sqrt(np.mean([moments(outcome, sample.units.weights[None])[1] for outcome in sample.outcomes]))
+    reach, steps = 0.5 if sample.family == "binomial" else spread or 1.0, 3 if sample.arms else 4
+    step = float(f"{1 / reach / steps:.2g}")
+    values = [float(f"{step * index:.3g}") for index in range(-steps, steps + 1)]
+    return list(product(values, repeat=2 if sample.arms else 1))
+
+
+def assemble(
+    table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Nonmonotone
+) -> Analysis:
+    panel, arms = Panel(table, study, sample.rows), sample.arms
+    blocks = [
+        Block(
+            visits,
+            gate,
+            model,
+            *map(np.concatenate, zip(*(_selection(panel, sample, study, each) for each in visits), strict=True)),
+        )
+        for visits, gate, model in zip(_blocks(sample, study), propensity, outcome, strict=True)
+    ]
+    target = time_target(panel)
+    if target.over_time:
+        names, designs = target.designs()
+        targets, link = [(Estimand(coefficient_terms(names)), dict(enumerate(designs)))], FAMILIES[sample.family]
+    else:
+        baseline = baseline_target(target.formula, target.rows, sample)
+        visits = list(enumerate(sample.visits))[0 if target.formula is None else -1 :]
+        targets = [(Estimand(baseline.terms, label), {visit: baseline.design}) for visit, label in visits]
+        link = baseline.link  # type: ignore[assignment]
+    # A point is (gamma,) or (gamma, gamma of the reference); a list for each group gives them in the order of labels.
+    swapped = arms is not None and isinstance(study.gamma, dict) and min(study.gamma) == arms.labels[arms.reference]
+    positions = np.zeros(sample.units.size, dtype=int) if arms is None else 1 * (arms.codes == arms.reference)
+
+    def at(points: Sequence[Point]) -> Analysis:
+        problems = [
+            Sensitivity(estimand.at(point, gammas), blocks, designs, link, positions, gammas, study.truncate or 0.0)
+            for point in points
+            for gammas in [tuple(point[::-1] if swapped else point)]
+            for estimand, designs in targets
+        ]
+
+        def diagnose() -> Diagnostics:
+            found = patterns(sample.seen, sample.groups("all"), sample.units.subjects)
+            for block in blocks:
+                found += _at_random(panel, sample, study, block)
+            return found + implications(problems[:: len(targets)], sample.visits, sample.groups("all"), sample.units)
+
+        width = len(sample.visits) * (3 if target.formula is None else 3 * len(targets[0][0].terms))
+        return Analysis(problems, diagnose, width, testable=False, restricted=at)
+
+    return at(study.grid() or default_grid(sample))
+
+
+def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -> Diagnostics:
+    """Overlap, weights and balance at gamma = 0."""
+    own, visit = repeated_sample(sample, block.visits), block.visits[0]
+    each = [past_model(panel, sample.seen, key, visit) for key in KEYS] if len(block.visits) == 1 else []
+    histories = [(each[0][1], [specification.formula for specification, _ in each])] if each else []
+    label = sample.visits[visit] if each else "all"
+    return missing_at_random(own, study, block.gate, block.model, histories, visit=label).diagnose()

@@ -1,0 +1,118 @@
+"""What a sensitivity analysis assumes at each gamma, and where its conclusion changes."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.designs.nonmonotone.estimators.multiply_robust import pseudo_outcome
+from drflow.designs.nonmonotone.problem import Sensitivity
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.weights import effective_size
+from drflow.errors import NoSolution
+from drflow.inference.resampling import Batch, Units
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, Note
+from drflow.results.tables import Tidy
+
+Groups = Sequence[tuple[str, Array]]
+
+
+def patterns(seen: Sequence[Array], groups: Groups, subjects: Array) -> Diagnostics:
+    """Each pattern has one character for each visit: X if it was observed, and a dot if not."""
+    distinct, which = np.unique(np.array(seen).T, axis=0, return_inverse=True)
+    rows = [
+        {"arm": label, "pattern": "".join(".X"[each] for each in pattern.tolist()), "subjects": int(number)}
+        for label, members in groups
+        for pattern, number in zip(distinct, np.bincount(which[members], subjects[members], len(distinct)), strict=True)
+        if number
+    ]
+    table = Tidy(sorted(rows, key=lambda row: -row["subjects"]), ["arm", "pattern", "subjects"])
+    return Diagnostics({"patterns": table})
+
+
+def implications(
+    points: Sequence[Sensitivity], visits: Sequence[str | float], groups: Groups, units: Units
+) -> Diagnostics:
+    """For each point, visit and arm: the tilt's effective sample size, and the mean that the missing are given."""
+    batch, rows = Batch(units.weights[None], full_sample=True), []
+    for problem, block in product(points, points[0].blocks):
+        tilted = problem.tilted(batch, block)
+        try:
+            imputed = (pseudo_outcome(tilted)[1] - tilted.outcome)[0]
+            truncated = (block.odds(batch, tilted.gamma) != tilted.odds)[0] & (tilted.seen > 0)
+        except NoSolution:
+            imputed, truncated = np.full(len(tilted.seen), np.nan), np.zeros(len(tilted.seen), dtype=bool)
+        for (position, visit), (label, members) in product(enumerate(block.visits), groups):
+            own = np.flatnonzero(members) + position * units.size
+            seen, weights, subjects = tilted.seen[own] > 0, units.weights[members], units.subjects[members]
+            observed = np.average(tilted.outcome[own], weights=weights * seen)
+            missing = np.nan if seen.all() else imputed[own] @ weights / weights[~seen].sum()
+            tilt = block.tilt(tilted.gamma, own[seen]) * (weights / subjects)[seen]
+            rows.append(
+                {
+                    "visit": visits[visit],
+                    "gamma": problem.gammas[0],
+                    "gamma_reference": [*problem.gammas, np.nan][1],
+                    "arm": label,
+                    "is_reference": bool(problem.arms[members].any()),
+                    "observed": int(subjects[seen].sum()),
+                    "missing": int(subjects[~seen].sum()),
+                    "effective_size": effective_size(tilt, subjects[seen]),
+                    "observed_mean": observed,
+                    "missing_mean": missing,
+                    "missing_minus_observed": missing - observed,
+                    "rows_truncated": int(truncated[own].sum()),
+                }
+            )
+    return Diagnostics({"sensitivity": pd.DataFrame(rows)})
+
+
+def along_gamma(estimates: pd.DataFrame, table: pd.DataFrame) -> Diagnostics:
+    """What can be said only of the whole grid."""
+    notes = []
+    collapsed = table[(table["missing"] > 0) & (table["effective_size"] < np.maximum(10, table["observed"] / 10))]
+    collapsed = collapsed[collapsed["effective_size"] < collapsed["observed"] / 2]
+    if len(collapsed):
+        gammas = collapsed["gamma"].mask(collapsed["is_reference"], collapsed["gamma_reference"])
+        first, gamma = collapsed.loc[gammas.abs().idxmin()], gammas[gammas.abs().idxmin()]
+        notes.append(
+            Note(
+                f"The effective sample size collapses from gamma = {gamma:g} out: to {first['effective_size']:.1f} "
+                f"of {first['observed']:,} at visit {first['visit']}. Estimates there rest on a few extreme outcomes, "
+                "and their intervals are too narrow. Do not rely on that part of the grid.",
+                CAUTION,
+            )
+        )
+    if truncated := int(table["rows_truncated"].max()):
+        text = f"Along gamma, 'truncate' changed up to {truncated:,} rows at a visit."
+        notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
+    return Diagnostics(notes=notes) + _tipping(estimates)
+
+
+def conclusions(rows: pd.DataFrame) -> Array:
+    known = rows["conf_low"].notna()
+    return np.select([~known, rows["conf_low"] > 0, rows["conf_high"] < 0], ["", "above 0", "below 0"], "includes 0")
+
+
+def _tipping(estimates: pd.DataFrame) -> Diagnostics:
+    """Where an end of the headline estimator's interval crosses zero, interpolated between points of the grid."""
+    rows = estimates[(estimates["estimator"] == estimates["estimator"].iloc[0]) & estimates["p_value"].notna()]
+    rows = rows[~rows["term"].str.contains(r"_ratio\[")]
+    if rows.empty:
+        return Diagnostics()
+    found: list[dict[str, Any]] = []
+    for (term, visit, reference), own in rows.groupby(["term", "visit", "gamma_reference"], sort=False, dropna=False):
+        own = own.sort_values("gamma")
+        gamma = own["gamma"].to_numpy()
+        for end, beyond in (("conf_low", "above 0"), ("conf_high", "below 0")):
+            margin = own[end].to_numpy() * (1 if end == "conf_low" else -1)
+            for at in np.flatnonzero((margin[:-1] > 0) != (margin[1:] > 0)):
+                crossing = gamma[at] + (gamma[at + 1] - gamma[at]) * margin[at] / (margin[at] - margin[at + 1])
+                sides = [beyond, "includes 0"][:: 1 if margin[at] > 0 else -1]
+                where = {"visit": None if pd.isna(visit) else visit, "term": term, "gamma_reference": reference}
+                found.append(where | {"gamma": crossing, "interval_below_it": sides[0], "interval_above_it": sides[1]})
+    columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it"]
+    return Diagnostics({"tipping_points": Tidy(found, columns)})

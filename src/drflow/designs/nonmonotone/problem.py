@@ -1,0 +1,130 @@
+"""The visits of a sensitivity analysis, at one choice of gamma (Vansteelandt, Rotnitzky and Robins, 2007)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.designs.shared.tilting import calibration, capped, odds_of, solve_alpha
+from drflow.inference.estimation import Estimand, solved
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import concatenate, total
+from drflow.inference.solvers.gls import generalised_least_squares
+from drflow.inference.solvers.losses import Family
+from drflow.models.mechanisms.missingness import Response
+from drflow.models.regression import Fit, WorkingModel
+from drflow.models.sequential.target import Target
+
+
+@dataclass(frozen=True)
+class Block:
+    """Visits that share coefficients, one after another along the rows. Usually a single visit."""
+
+    visits: Sequence[int]
+    gate: Response
+    model: WorkingModel
+    selection: Array  # q for each unit of gamma, where the outcome was seen
+    centred: Array  # the same, less its value at an average outcome
+
+    def repeated(self, batch: Batch) -> Batch:
+        """The case weights, once for each visit."""
+        if len(self.visits) == 1:
+            return batch
+        return batch.once(lambda: Batch(concatenate([batch.weights] * len(self.visits)), batch.full_sample), self)
+
+    def odds(self, batch: Batch, gamma: Array) -> Array:
+        """o = R exp(H alpha + q). The instrument is H times the fitted probability, which at q = 0 gives the MLE."""
+        batch, pieces = self.repeated(batch), [0 * batch.weights[:, :1]]
+        weights = batch.weights * self.gate.probability(batch).taken
+        for stratum, part in enumerate(self.gate.model.parts):
+            if len(part.rows):
+                glm = calibration(self.gate, stratum, (gamma * self.selection)[None], weights)
+                alpha = batch.remember(
+                    ("alpha", id(part), gamma[part.rows].tobytes()), solve_alpha, self.gate, stratum, glm
+                )
+                solved(alpha, "No weights make those observed stand in for the missing at this gamma. Use fewer terms.")
+                pieces.append(odds_of(self.gate, stratum, glm, alpha))
+        return total(pieces)
+
+    def tilt(self, gamma: Array, rows: Array) -> Array:
+        """exp(q) at some rows, scaled to be at most 1."""
+        exponent = (gamma * self.centred)[rows]
+        return np.exp(exponent - exponent.max(initial=-np.inf))
+
+    def mean_of_missing(self, batch: Batch, gamma: Array) -> Array:
+        """m, from sum R exp(q) B (Y - m) = 0."""
+        batch, coefficients = self.repeated(batch), []
+        for stratum, part in enumerate(self.model.parts):
+            tilt = np.zeros(len(gamma))
+            tilt[part.rows] = self.tilt(gamma, part.rows)
+            key, weights = ("theta", id(part), gamma[part.rows].tobytes()), batch.weights * tilt
+            theta = batch.remember(key, self.model.fit_stratum, stratum, self.model.own_response, weights)
+            coefficients.append(solved(theta, "The tilted outcome model has no solution at this gamma."))
+        return Fit(self.model, coefficients).prediction.taken
+
+
+@dataclass(frozen=True)
+class Tilted:
+    """A block at one gamma, in the terms of the estimators' formulas."""
+
+    batch: Batch
+    block: Block
+    gamma: Array
+    floor: float
+
+    @property
+    def seen(self) -> Array:
+        return self.block.gate.stayed
+
+    @property
+    def outcome(self) -> Array:
+        return self.block.model.own_response
+
+    @property
+    def odds(self) -> Array:
+        return capped(self.block.odds(self.batch, self.gamma), self.floor)
+
+    @property
+    def mean_of_missing(self) -> Array:
+        return self.block.mean_of_missing(self.batch, self.gamma)
+
+
+# An estimator gives each subject a weight and a pseudo-outcome at each visit.
+PseudoOutcomes = Callable[[Tilted], tuple[Array | float, Array]]
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    estimand: Estimand
+    blocks: Sequence[Block]
+    designs: dict[int, Array]  # the target's, for each visit that it describes
+    link: Family | None
+    arms: Array  # each subject's position in `gammas`
+    gammas: tuple[float, ...]
+    floor: float
+
+    def tilted(self, batch: Batch, block: Block) -> Tilted:
+        return Tilted(batch, block, np.tile(np.array(self.gammas)[self.arms], len(block.visits)), self.floor)
+
+    def by_visit(self, batch: Batch, rule: PseudoOutcomes) -> list[tuple[Array, Array]]:
+        found, size = {}, len(self.arms)
+        for block in self.blocks:
+            if self.designs.keys() & set(block.visits):
+                ones = np.ones((len(batch.weights), len(block.selection)))
+                weights, outcomes = (ones * each for each in rule(self.tilted(batch, block)))
+                for position, visit in enumerate(block.visits):
+                    own = slice(position * size, (position + 1) * size)
+                    found[visit] = weights[:, own], outcomes[:, own]
+        return [found[visit] for visit in self.designs]
+
+    def solve(self, batch: Batch, rule: PseudoOutcomes, *, independent: bool = False) -> Array:
+        """Regress the pseudo-outcomes on the target's design: over several visits, with the optimal weight matrix."""
+        pairs, designs = self.by_visit(batch, rule), list(self.designs.values())
+        weights = [batch.weights * own for own, _ in pairs]
+        moment = total([(own * y) @ design for own, (_, y), design in zip(weights, pairs, designs, strict=True)])
+        parameters = Target(designs, self.link).solve(weights, moment)
+        if independent or self.link is None or len(designs) == 1:
+            return parameters
+        parameters = generalised_least_squares(batch.weights, pairs, np.array(designs), self.link, parameters)
+        return solved(parameters, "Its weight matrix did not settle. Use a simpler target model, or fewer visits.")

@@ -1,0 +1,1 @@
+"""One treatment: binary, with several levels, or continuous. Outcomes may be missing as well."""

@@ -1,0 +1,1 @@
+"""One outcome, missing not at random, with a fully observed proxy for it."""

@@ -1,0 +1,111 @@
+"""The checks of a shadow-variable analysis: its strength, its roots, its two tests, and the result at random."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from drflow.designs.shadow.estimators import extended_outcome, extended_weights
+from drflow.designs.shadow.estimators.aipw import corrected
+from drflow.designs.shadow.problem import SCAN, Shadow, ShadowFit
+from drflow.diagnostics import Diagnostics
+from drflow.diagnostics.specification import suspect_model
+from drflow.errors import count
+from drflow.estimators.aipw import aipw
+from drflow.inference.estimation import Estimable, Estimate, estimate
+from drflow.inference.intervals import estimate_rows
+from drflow.inference.resampling import Batch, Units
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.tables import Tidy
+
+WEAK = 10
+
+
+def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name: str) -> Diagnostics:
+    equation = [{"gamma": at / problem.spread, "value": value} for at, value in zip(SCAN, problem.profile, strict=True)]
+    found = Diagnostics({"gamma_equation": Tidy(equation, ["gamma", "value"])})
+    found += _strength(problem, units, name) + _roots(problem) + _tests(problem, units)
+    at_zero = estimate("aipw", aipw, at_random, units, sandwich=True)
+    rows = estimate_rows(at_zero, None, level=0.95)
+    assumptions = Note(
+        f"Double robustness does not protect two assumptions: that {name!r} does not affect who is observed, given "
+        "the outcome and the covariates; and that the log odds ratio is linear in the outcome, with the stated "
+        "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
+        CAUTION,
+    )
+    return found + Diagnostics({"missing_at_random": Tidy(rows, ["term", "estimate", "std_error"])}, [assumptions])
+
+
+def _strength(problem: Shadow, units: Units, name: str) -> Diagnostics:
+    def slope(batch: Batch, _: Any) -> Array:
+        fit, options = problem.shadow_model.refit(batch), problem.shadow_model.options
+        return (fit.predictor(options[1]) - fit.predictor(options[0]))[:, :1]
+
+    found = estimate("", slope, problem, units, sandwich=True)
+    assert found.parameters is not None and found.covariance is not None
+    value, error = found.parameters[0], np.sqrt(found.covariance[0, 0])
+    row = {"shadow": name, "coefficient_of_outcome": value, "std_error": error, "t": value / error}
+    weak = Note(
+        f"{name!r} is a weak shadow variable: the outcome's t statistic in its model is {value / error:.1f}, and "
+        f"should be at least {WEAK}. Estimates can be biased and intervals too narrow; even a useless shadow "
+        "variable often gives a root. Back this up with the design 'nonmonotone'.",
+        SERIOUS if abs(value / error) < WEAK / 2 else CAUTION,
+    )
+    return Diagnostics({"shadow_strength": Tidy([row], list(row))}, [] if abs(value / error) >= WEAK else [weak])
+
+
+def _roots(problem: Shadow) -> Diagnostics:
+    rows, notes, names = [], [], [term.name for term in problem.estimand.terms]
+    for number, root in enumerate(problem.roots, start=1):
+        fit = problem.at(Batch(problem.weights[None], full_sample=True), root[None])
+
+        def at_root(batch: Batch, _: Any, fit: ShadowFit = fit) -> Array:
+            return fit.reported(corrected(fit))
+
+        values = estimate("aipw", at_root, problem, Units(len(problem.seen)), sandwich=False).parameters
+        rows.append({"root": number} | ({} if values is None else dict(zip(names, values, strict=True))))
+        if number == 1 and problem.floor:
+            text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
+            notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
+    if len(rows) > 1:
+        listed = ", ".join(f"{row.get('log_odds_ratio', np.nan):.3g}" for row in rows)
+        text = f"The equation for gamma has {len(rows)} roots ({listed}), and the data cannot choose among them."
+        notes.append(
+            Note(f"{text} The estimates use the one nearest to zero; the table of roots has the others.", SERIOUS)
+        )
+    return Diagnostics({"roots": Tidy(rows, ["root", *names])}, notes)
+
+
+def _truncated(problem: Shadow) -> int:
+    fit = problem.at(Batch(problem.weights[None], full_sample=True), problem.roots[0][None])
+    return int((fit.exact_odds != fit.odds).sum())
+
+
+def _tests(problem: Shadow, units: Units) -> Diagnostics:
+    rows: list[dict[str, Any]] = []
+    notes = []
+    extensions: dict[tuple[str, str], Callable[[ShadowFit], tuple[Array, Array]]] = {
+        ("propensity model", "phi"): extended_weights.extension,
+        ("outcome model", "psi"): extended_outcome.extension,
+    }
+    for (model, symbol), extension in extensions.items():
+        found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, units, sandwich=True)  # type: ignore[misc]
+        rows.append({"model": model, "parameter": symbol} | _wald(found))
+        if rows[-1].get("p_value", 1) < 0.05:
+            notes.append(suspect_model(model, f"the test has p = {rows[-1]['p_value']:.2g}", _truncated(problem) > 0))
+    columns = ["model", "parameter", "chi_square", "df", "p_value", "note"]
+    return Diagnostics({"specification_tests": Tidy(rows, columns)}, notes)
+
+
+def _wald(found: Estimate) -> dict[str, Any]:
+    from scipy.special import chdtrc
+
+    if found.parameters is None or found.covariance is None:
+        return {"note": "not testable: no solution"}
+    variances, directions = np.linalg.eigh(found.covariance)
+    free = variances > 1e-14
+    if not free.any():
+        return {"note": "not testable: zero by construction"}
+    statistic = ((found.parameters @ directions)[free] ** 2 / variances[free]).sum()
+    return {"chi_square": statistic, "df": int(free.sum()), "p_value": chdtrc(free.sum(), statistic)}

@@ -1,0 +1,151 @@
+"""What the designs with visits share: each visit's formulas, and the subjects who are still followed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drflow.data import roles
+from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import Sample, Tally
+from drflow.data.selection import COMPLETE_CASES, Selection
+from drflow.data.study.schema import RepeatedOutcomes
+from drflow.data.tables.columns import is_missing, label
+from drflow.designs.shared.visits import attendance
+from drflow.designs.shared.visits.panel import Panel
+from drflow.errors import InputError, count, listing
+from drflow.inference.solvers import Array
+from drflow.models.specification import Specification, specify
+from drflow.results.notes import CAUTION, SERIOUS, Note
+
+
+def visit_model(
+    panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False, outcome_is_covariate: bool = False
+) -> Specification:
+    """One visit's working model. `first` is the first visit.
+
+    With `own_role` it may use that visit's treatment, and with `outcome_is_covariate` that visit's outcome.
+    """
+    study, where = panel.study, f" at visit {label(panel.labels[visit])}"
+    barred = {
+        panel.role(later, later).name: f"not in the past{where}" + (" (write lag() around it)" if panel.long else "")
+        for later in range(visit + own_role, visit + 1 if panel.long else len(panel.labels))
+    }
+    if study.role == "treatment" and not outcome_is_covariate:
+        barred[vars(study)["outcome"]] = "the outcome, which lies in the future"
+    specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
+    if specification.is_column and key == "outcome_model":
+        raise InputError(
+            "Over several visits, the outcome model regresses its own predictions, so it cannot be a column."
+        )
+    formula = specification.formula
+    if not specification.stated:
+        formula += sum_of(spelled(panel.role(earlier, visit)) for earlier in range(first, visit))
+
+    def unavailable(reference: Reference) -> bool:
+        if not panel.long or reference == Reference(reference.name):
+            return False
+        earlier = 0 if reference.baseline else visit - reference.lag
+        if reference.name == getattr(study, study.role):
+            return not first <= earlier < visit + own_role
+        # Only a treatment's visit has measurements that come before it.
+        return not 0 <= earlier < visit + (study.role == "treatment")
+
+    name, source = specification.name + where, specification.source + where
+    return replace(specification, name=name, source=source, formula=formula.without(unavailable))
+
+
+def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list[Note]) -> list[Array]:
+    """Who is still followed at each point. Those who miss one and come back are an error, or are censored."""
+    followed = np.logical_and.accumulate(seen)
+    returned = np.asarray(seen) & ~followed
+    if returned.any():
+        who = panel.named(returned.any(axis=0))
+        if intermittent == "error":
+            if cause := attendance.unscheduled(panel):
+                raise InputError(cause)
+            other = ", or use the design 'nonmonotone'" if panel.study.role == "outcome" else ""
+            raise InputError(
+                f"This design needs monotone dropout, but {who} missed a visit and came back. Set 'intermittent: "
+                f"censor' to ignore what follows a gap{other}."
+            )
+        notes.append(
+            Note(
+                f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused. "
+                + ("The design 'nonmonotone' can use them." if panel.study.role == "outcome" else "Report this."),
+                CAUTION,
+                panel.examples(returned.any(axis=0)),
+            )
+        )
+    return list(followed)
+
+
+def attendance_notes(panel: Panel) -> list[Note]:
+    cause = attendance.unscheduled(panel)
+    return ([Note(cause, SERIOUS)] if cause else []) + attendance.deaths(panel)
+
+
+def require_past(specification: Specification, rows: Rows, stayed: Array) -> None:
+    """A column that just those who stay have was measured too late to predict who stays."""
+    left = ~stayed[rows.included]
+    for reference in specification.formula.references:
+        with explained(specification.source):
+            if (is_missing(rows.value(reference)) == left).all() and left.sum() > 1:
+                raise InputError(
+                    f"{spelled(reference)!r} is missing for just those who are not seen, so it lies in the future. "
+                    "Use an earlier measurement."
+                )
+
+
+def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, Sequence[Formula]]]) -> Panel:
+    """For `missing_covariates: drop`: without the subjects who lack a covariate while they are followed."""
+    incomplete = np.zeros(panel.size, dtype=bool)
+    names: set[str] = set()
+    for rows, formulas in histories:
+        for reference in {reference for formula in formulas for reference in formula.references}:
+            if (gaps := is_missing(rows.value(reference))).any():
+                incomplete[rows.included] |= gaps
+                names.add(reference.name)
+    if incomplete.all():
+        raise InputError(f"Every subject lacks one of {listing(sorted(names))}. Leave those columns out.")
+    if names:
+        reason = f"{listing(sorted(names))} is missing"
+        subjects = int(panel.units.subjects[incomplete].sum())
+        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects))
+        text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
+        kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
+    return panel.keeping(~incomplete)
+
+
+def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen: Sequence[Array]) -> Sample:
+    """The sample of a design with an outcome at each visit, of which only those `seen` are used."""
+    names = [f"{study.outcome} at {label(visit)}" if panel.long else str(visit) for visit in panel.labels]
+    stated = panel.table.level_called(panel.role(0, 0).name, study.event)
+    outcomes, family, coding, event = roles.outcomes(panel.role_columns(), names, study.family, stated)
+    units, few = roles.units_of(panel.fixed, panel.size, study)
+    columns = panel.role_columns()
+    later = np.logical_or.accumulate([~is_missing(column) for column in columns[::-1]])[::-1]
+    attendance.require_no_ending_event(panel, study.outcome or "the outcome", columns[:-1], list(later[1:]))
+    arms = None
+    if study.group is not None:
+        reference = panel.table.level_called(study.group, study.reference)
+        arms = roles.levels_of(roles.complete(panel.fixed, "group", study.group), "group", study.group, reference)
+    elif study.reference is not None:
+        raise InputError("'reference' names a level of 'group'. Add 'group', or remove 'reference'.")
+    for name, own in zip(names, seen, strict=True):
+        for level, described in enumerate(arms.described if arms else ["any subject"]):
+            if not own[arms.codes == level if arms else slice(None)].any():
+                raise InputError(f"{name!r} is never observed for {described}. Leave that visit out.")
+    outcomes = [np.where(own, values, np.nan) for own, values in zip(seen, outcomes, strict=True)]
+    notes = (
+        kept.notes
+        + coding
+        + few
+        + attendance_notes(panel)
+        + ([Note(f"The reference level is {arms.described[arms.reference]}.")] if arms else [])
+    )
+    return Sample(
+        panel.rows, units, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes, event=event
+    )

@@ -1,0 +1,170 @@
+"""Subjects by visits: the wide and the long layout, behind one interface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+
+from drflow.data import roles
+from drflow.data.formulas.formula import explained
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import first_rows, wide_reader
+from drflow.data.selection import Selection
+from drflow.data.study import limits
+from drflow.data.study.schema import Repeated
+from drflow.data.tables.columns import Column, as_category, is_missing, label, pick
+from drflow.data.tables.table import Table
+from drflow.errors import InputError, count, listing
+from drflow.inference.resampling import Units
+from drflow.inference.solvers import Array
+
+
+@dataclass(frozen=True)
+class Panel:
+    table: Table
+    study: Repeated
+    # The table's rows: (subjects,) if wide, and (times, subjects) with -1 for an absent row if long.
+    rows: Array
+
+    @classmethod
+    def arrange(cls, kept: Selection, study: Repeated) -> "Panel":
+        if study.id is None or study.time is None:
+            return cls(kept.table, study, kept.rows)
+        ids = as_category(roles.complete(kept.read, "id", study.id))
+        times = kept.table.in_time_order(roles.complete(kept.read, "time", study.time))
+        if len(times.categories) > limits.VISITS:
+            raise InputError(
+                f"The column {study.time!r} has {len(times.categories):,} values, more than the limit of "
+                f"{limits.VISITS} visits. Give the planned visit, not the date on which it took place."
+            )
+        cells = times.codes.astype(int) * len(ids.categories) + ids.codes
+        if len(repeated := np.flatnonzero(pd.Index(cells).duplicated())):
+            raise InputError(
+                f"Long data need one row for each {study.id} and {study.time}, but {count(len(repeated), 'row')} "
+                f"repeat a pair: {listing(f'{ids[row]} at {times[row]}' for row in repeated[:5])}. Keep one of each."
+            )
+        rows = np.full(len(times.categories) * len(ids.categories), -1)
+        rows[cells] = kept.rows
+        return cls(kept.table, study, rows.reshape(len(times.categories), -1))
+
+    @property
+    def long(self) -> bool:
+        return self.rows.ndim > 1
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[-1]
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return first_rows(self.rows)
+
+    @cached_property
+    def labels(self) -> list[str | float]:
+        """Each visit's column, or its time."""
+        if self.study.time is None:
+            return [getattr(visit, self.study.role) for visit in self.study.visits or []]
+        times = pick(self.table[self.study.time], self.rows.max(axis=1))
+        if isinstance(times, pd.Categorical):
+            return list(times)
+        return times.astype(int).tolist() if (times % 1 == 0).all() else times.tolist()
+
+    @cached_property
+    def units(self) -> Units:
+        """The subjects' weights and counts. Once those are expanded, a subject's rows repeat."""
+        sampling = roles.case_weight(self.fixed, "weights", self.study.weights)
+        counts = roles.case_weight(self.fixed, "counts", self.study.counts)
+        return Units(self.size, sampling, counts if counts is None or pd.Index(self.first_rows).is_unique else None)
+
+    @cached_property
+    def followed(self) -> list[Array]:
+        """In long data, who has a row at each time or later."""
+        return list(np.logical_or.accumulate(self.rows[::-1] >= 0)[::-1])
+
+    def view(self, visit: int, included: Array | None = None, *, present: bool = False) -> Rows:
+        """Some subjects, or all, as a model at one visit sees them."""
+        included = np.ones(self.size, dtype=bool) if included is None else included
+        return Rows(self.reader(visit, present=present), included, self.units)
+
+    def keeping(self, subjects: Array) -> "Panel":
+        return replace(self, rows=self.rows[..., subjects])
+
+    def named(self, subjects: Array) -> str:
+        """A count and some examples, for a message."""
+        return count(subjects.sum(), "subject" if self.study.counts is None else "row") + self.examples(subjects)
+
+    def examples(self, subjects: Array) -> str:
+        rows = self.first_rows[subjects][:5]
+        if self.study.id is None:
+            return f" (rows {', '.join(map(str, rows + 1))} of the data)"
+        return f" ({self.study.id} {listing(map(label, pick(self.table[self.study.id], rows)))})"
+
+    def role(self, visit: int, seen_from: int) -> Reference:
+        """How a formula at one visit refers to the outcome, or the treatment, of another."""
+        if self.long:
+            return Reference(getattr(self.study, self.study.role), lag=seen_from - visit)
+        return Reference(str(self.labels[visit]))
+
+    def visit_of(self, reference: Reference, seen_from: int) -> int | None:
+        """The reverse of `role`."""
+        if not self.long:
+            return self.labels.index(reference.name) if reference.name in self.labels else None
+        own = reference.name == getattr(self.study, self.study.role)
+        return (0 if reference.baseline else seen_from - reference.lag) if own else None
+
+    def at(self, name: str, visit: int) -> Column:
+        return pick(self.table[name], self.rows[visit] if self.long else self.rows)
+
+    def role_columns(self) -> list[Column]:
+        with explained(repr(self.study.role)):
+            return [self.at(self.role(visit, visit).name, visit) for visit in range(len(self.labels))]
+
+    def time_at(self, visit: int) -> Column:
+        if self.study.time is not None:
+            times = pick(self.table[self.study.time], np.full(self.size, self.rows[visit].max()))
+            return times.set_categories(self.labels) if isinstance(times, pd.Categorical) else times
+        stated = getattr((self.study.visits or [])[visit], "time", None)
+        return np.full(self.size, visit + 1.0 if stated is None else stated)
+
+    def varying(self, name: str) -> Array:
+        """The subjects who have more than one value of a column."""
+        column = self.table[name]
+        numbers = np.where(is_missing(column), np.nan, column.codes) if isinstance(column, pd.Categorical) else column
+        values = np.where(self.rows >= 0, numbers[self.rows], np.nan)
+        return np.fmax.reduce(values) > np.fmin.reduce(values)
+
+    def fixed(self, name: str) -> Column:
+        """A column with one value for each subject."""
+        if self.long and (varying := self.varying(name)).any():
+            raise InputError(
+                f"{name!r} must not change within a subject here, but it does for {self.named(varying)}. Correct "
+                f"the data; or, in a formula, write lag({name}) or baseline({name}), as its present value would be "
+                "the future."
+            )
+        return pick(self.table[name], self.first_rows)
+
+    def reader(self, visit: int, *, present: bool = False) -> Callable[[Reference], Column]:
+        """The columns as a model at one visit sees them. With `present`, this visit's own values are known."""
+        if not self.long:
+            return wide_reader(self.table, self.rows)
+
+        def read(reference: Reference) -> Column:
+            when = 0 if reference.baseline else visit - reference.lag
+            if reference.name == self.study.time:
+                return self.time_at(when)
+            if reference == Reference(reference.name) and not present:
+                return self.fixed(reference.name)
+            column = self.at(reference.name, when)
+            if (
+                self.visit_of(reference, visit) is None
+                and is_missing(column).any()
+                and not self.varying(reference.name).any()
+            ):
+                # A baseline column may be filled in on a subject's first row only.
+                return pick(self.table[reference.name], np.where(is_missing(column), self.first_rows, self.rows[when]))
+            return column
+
+        return cache(read)

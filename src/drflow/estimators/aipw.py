@@ -1,0 +1,22 @@
+"""Augmented inverse probability weighting (Robins, Rotnitzky and Zhao, 1994)."""
+
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import total
+from drflow.models.sequential.problem import Problem
+from drflow.models.sequential.recursion import chains, predicted_moment
+
+
+def aipw(batch: Batch, problem: Problem) -> Array:
+    """Solve En[b (m - h)] + sum over steps of En[w b (response - m)] = 0.
+
+    Consistent if either the propensity models or the outcome models are right.
+    """
+    moments = []
+    for route, chain in chains(batch, problem, lambda step: step.ordinary_fit().prediction):
+        corrections = [
+            (problem.weighted(batch, step.index) * (step.response - predicted.taken)) @ step.instrument.taken
+            for step, predicted in chain
+        ]
+        moments.append(route.served(predicted_moment(chain) + total(corrections)))
+    return problem.solve(batch, total(moments))

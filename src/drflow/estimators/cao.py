@@ -1,0 +1,111 @@
+"""AIPW with the outcome model that minimises its variance (Cao, Tsiatis and Davidian, 2009).
+
+In the formulas, A is 1 where the outcome Y was seen, pi is its fitted probability from a logistic model with the
+design W, and m(eta) is the outcome model.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from drflow.estimators.arms import Arm, by_arm
+from drflow.inference.estimation import solved
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, plain, take
+from drflow.inference.solvers.linalg import combine, inverse_root, project
+from drflow.inference.solvers.losses import POISSON, Family
+from drflow.inference.solvers.roots import least_squares
+from drflow.models.sequential.problem import Problem
+
+
+def cao(batch: Batch, problem: Problem) -> Array:
+    """En[m + A (Y - m) / pi], where eta and c minimise En[A (1 - pi) / pi^2 (Y - m(eta) - c' pi W)^2].
+
+    The term in c allows for the estimation of pi. It stays outside the link, and out of the final predictions.
+    """
+    return by_arm(batch, problem, _mean)
+
+
+def _mean(arm: Arm) -> Array:
+    m = arm.family.mean(_least_variance_coefficients(arm) @ arm.outcome_design.T)
+    return arm.augmented_mean(arm.probability, m)
+
+
+def _least_variance_coefficients(arm: Arm) -> Array:
+    """eta, searched for from the ordinary fit. The sandwich takes its derivatives from the normal equations."""
+    regression = _Regression.of(arm)
+    numbers = replace(regression, weights=plain(regression.weights), scores=plain(regression.scores))
+    ordinary = plain(arm.predictor) @ arm.outcome_design / len(arm.seen)
+    start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
+    if arm.family is POISSON:
+        # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
+        theta = numbers.with_best_c(least_squares(lambda theta: numbers.squares(numbers.with_best_c(theta)), start))
+    else:
+        theta = least_squares(numbers.squares, start)
+    solved(theta, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
+    if is_traced(regression.weights):
+        m, residual, derivatives = numbers.linearised(theta)
+        if arm.family.slope(m).min() < 1e-12:
+            arm.batch.remarks.append("Its outcome fit is separated, so the limit of the fitted values is used.")
+        theta = implicit(theta, regression.normal_equations(theta), numbers.hessians(m, residual, derivatives)[0])
+    return theta[:, : ordinary.shape[1]]
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """Weighted least squares of Y on m(eta) + c' pi W among those seen, in theta = (eta, c)."""
+
+    family: Family
+    outcome: Array  # (n,)
+    design: Array  # of m, (n, k)
+    scores: Array  # pi W, (R, q, n)
+    weights: Array  # (1 - pi) / pi^2, summing to 1, (R, n)
+
+    @classmethod
+    def of(cls, arm: Arm) -> "_Regression":
+        seen, pi = np.flatnonzero(arm.seen), arm.probability
+        outcome, weights = arm.outcome[seen], take(arm.weights * (1 - pi) / pi**2, seen)
+        # Least squares judges rank relatively, so the scores need the size of m's derivatives.
+        size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
+        scores, shares = take(arm.score_columns(), seen) * size, weights / plain(weights).sum(axis=1, keepdims=True)
+        return cls(arm.family, outcome, arm.outcome_design[seen], scores, shares)
+
+    def with_best_c(self, theta: Array) -> Array:
+        """The same eta, and c from the linear regression of Y - m on pi W."""
+        eta = theta[:, : self.design.shape[1]]
+        moments = project(self.scores, self.weights * (self.outcome - self.family.mean(eta @ self.design.T)))
+        return np.hstack([eta, project(self._whiten, project(self._whiten.mT, moments))])
+
+    @cached_property
+    def _whiten(self) -> Array:
+        return inverse_root(self.scores * self.weights[:, None, :] @ self.scores.mT)
+
+    def linearised(self, theta: Array) -> tuple[Array, Array, Array]:
+        """m, the residual, and the fitted values' derivatives (R, k + q, n)."""
+        eta, c = np.split(theta, [self.design.shape[1]], axis=1)
+        m = self.family.mean(eta @ self.design.T)
+        derivatives = concatenate([self.family.slope(m)[:, None, :] * self.design.T, self.scores])
+        return m, self.outcome - m - combine(c, self.scores), derivatives
+
+    def normal_equations(self, theta: Array) -> Array:
+        _, residual, derivatives = self.linearised(theta)
+        return project(derivatives, self.weights * residual)
+
+    def hessians(self, m: Array, residual: Array, derivatives: Array) -> tuple[Array, Array]:
+        """Of half the mean square: the exact one, and Gauss-Newton's, which leaves out the link's curvature."""
+        gauss_newton = derivatives * self.weights[:, None, :] @ derivatives.mT
+        exact, k = gauss_newton.copy(), self.design.shape[1]
+        exact[:, :k, :k] -= self.design.T * (self.weights * residual * self.family.bend(m))[:, None] @ self.design
+        return exact, gauss_newton
+
+    def squares(self, theta: Array) -> tuple[Array, Array, Array]:
+        """What the search needs. Near a minimum the exact Hessian is positive, and makes the convergence quadratic."""
+        m, residual, derivatives = self.linearised(theta)
+        exact, gauss_newton = self.hessians(m, residual, derivatives)
+        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(exact, posinf=0.0, neginf=0.0))
+        convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
+        weighted = self.weights * residual
+        hessian = np.where(convex[:, None, None], exact, gauss_newton)
+        return (weighted * residual).sum(axis=1), project(derivatives, weighted), hessian

@@ -1,0 +1,12 @@
+"""Inverse probability weighting, not normalised."""
+
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import total
+from drflow.models.sequential.problem import Problem
+
+
+def horvitz_thompson(batch: Batch, problem: Problem) -> Array:
+    """Solve En[w b Y] = En[b h]. Consistent if the propensity models are right."""
+    pairs = zip(problem.endpoint_weights(batch), problem.endpoints, strict=True)
+    return problem.solve(batch, total([(weights * end.outcome) @ end.design for weights, end in pairs]))

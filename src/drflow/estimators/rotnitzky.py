@@ -1,0 +1,97 @@
+"""The three-step estimator of Rotnitzky, Lei, Sued and Robins (2012).
+
+In the formulas, w is the inverse probability weight, m(eta) the outcome model, h(beta) the target model and b its
+design. Over visits, each visit has its own w and m.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drflow.inference.estimation import solved
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import total
+from drflow.models.mechanisms.mechanism import NO_SUPPORT
+from drflow.models.regression import Prediction
+from drflow.models.sequential.problem import Problem
+from drflow.models.sequential.recursion import chains, plug_in
+from drflow.models.sequential.variance import OutcomeFits, least_variance_fits
+
+
+def rotnitzky(batch: Batch, problem: Problem) -> Array:
+    """A doubly robust plug-in estimate: beta solves En[b (m - h)] = 0, with m fitted so that En[w b (Y - m)] = 0.
+
+    1. Fit m with weights w, and h to its predictions.
+    2. For each reported term k, find the m_k under which AIPW has the least variance: equation (12).
+    3. Add the covariates w b (m_k - h) to the propensity model, equation (13), and repeat step 1 with the new w.
+
+    If the propensity models are right, then each term has no more asymptotic variance than under weighting, or
+    under AIPW with any coefficients in the outcome model.
+    """
+    return _weighted_regression(batch, problem, tilted_weights(batch, problem))
+
+
+def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
+    """The weights w at each visit, from the extended propensity models of step 3."""
+    beta, fits = first_step(batch, problem)
+    candidates = [fits, *least_variance_fits(batch, problem, beta, fits)]
+    weights: list[Array] = []
+    for visit, step in enumerate(problem.steps):
+        probabilities = _extended_propensities(batch, problem, beta, candidates, visit)
+        inverse = step.inverse_of(batch, probabilities).taken * step.passed
+        solved(inverse, "Its extended propensity model did not converge. Use fewer terms.")
+        weights.append(inverse * weights[-1] if weights else inverse)
+    return weights
+
+
+def first_step(batch: Batch, problem: Problem) -> tuple[Array, OutcomeFits]:
+    """beta and m, under the propensity models as the study gives them."""
+    weights = problem.weights(batch)
+    regressions = chains(batch, problem, lambda step: step.weighted_fit(weights).prediction)
+    fits = [[step.weighted_fit(weights) for step, _ in chain] for _, chain in regressions]
+    return _weighted_regression(batch, problem, weights), fits
+
+
+def _weighted_regression(batch: Batch, problem: Problem, weights: Sequence[Array]) -> Array:
+    return plug_in(batch, problem, lambda step: step.weighted_fit(weights).prediction)
+
+
+def _extended_propensities(
+    batch: Batch, problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int
+) -> list[Prediction]:
+    """Equation (13): a visit's models of treatment and of being observed, refitted with w b (m_k - h) added."""
+    step = problem.steps[visit]
+    earlier_weight = problem.weights(batch)[visit - 1] if visit else 1.0
+
+    def covariates(inverse: Prediction, option: int | None) -> Array:
+        weight = inverse.at(option) * (inverse.at(option) < 1 / NO_SUPPORT) * earlier_weight
+        columns = _departures(problem, beta, candidates, visit, option)
+        columns *= weight[:, None, :]
+        return columns
+
+    fitted, extended = [], []
+    for gate in step.gates:
+        fitted.append(gate.probability(batch))
+        inverse = step.inverse_of(batch, tuple(fitted))
+        by_option = [covariates(inverse, option) for option in range(len(step.measure))]
+        extended.append(gate.tilted(batch, covariates(inverse, None), by_option))
+    return extended
+
+
+def _departures(
+    problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int, option: int | None
+) -> Array:
+    """b (m_k - h) at one visit for each candidate k, summed over the outcomes still to come: (R, K p, n)."""
+    by_outcome = []
+    for number, endpoint in enumerate(problem.endpoints):
+        if visit <= endpoint.last:
+            b = endpoint.instruments[visit].at(option)
+            gaps = np.stack([fits[number][visit].prediction.at(option) for fits in candidates], axis=1)
+            gaps -= problem.target.mean(beta, b)[:, None]
+            # Where m is h on all of a column's rows, rounding error must not become a covariate.
+            real = gaps**2 @ b**2 > (1e-11 * np.abs(endpoint.outcome).max()) ** 2 * (b**2).sum(axis=0)
+            columns = gaps[:, :, None] * np.ascontiguousarray(b.T)
+            columns[~real] = 0.0
+            by_outcome.append(columns.reshape(len(beta), -1, len(b)))
+    return total(by_outcome)

@@ -1,0 +1,163 @@
+"""Orthonormal bases for design matrices. They make every fit blind to the units of a covariate."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drflow.inference.solvers import Array
+
+ALIASED = 1e-9
+_CHUNK = 2048
+_CACHED_NUMBERS = 500_000
+_LARGEST_PRODUCT_TABLE = 4_000_000
+
+
+class Basis:
+    """Columns (n, k) that every replicate shares, with mean square 1 and no correlation."""
+
+    def __init__(self, columns: Array) -> None:
+        self.columns = columns
+        self.size = columns.shape[1]
+
+    @classmethod
+    def empty(cls, rows: int) -> "Basis":
+        return cls(np.empty((rows, 0)))
+
+    @cached_property
+    def single(self) -> "Basis":
+        """In single precision, which is twice as fast, for a solver's first steps."""
+        return Basis(self.columns.astype(np.float32))
+
+    @property
+    def well_spread(self) -> bool:
+        """Many rows inform every coefficient, so that each resample identifies them all."""
+        return len(self.columns) > 40 * self.size and self.longest_row**2 < len(self.columns) / 10
+
+    @property
+    def has_product_table(self) -> bool:
+        return len(self.columns) * self.size * (self.size + 1) // 2 <= _LARGEST_PRODUCT_TABLE
+
+    def gram(self, weights: Array) -> Array:
+        """X' diag(w) X for each row w of `weights`."""
+        rows, size = self.columns.shape
+        pairs = size * (size + 1) // 2
+        if len(weights) > 3 and self.has_product_table:
+            return (weights @ self._all_products.T).take(self._pair_numbers, axis=1)
+        if len(weights) > 5 and size <= 100:
+            chunk = max(_CACHED_NUMBERS // pairs, 256)
+            blocks = (slice(start, start + chunk) for start in range(0, rows, chunk))
+            sums: Any = sum(weights[:, block] @ self._products(block).T for block in blocks)
+            return sums.take(self._pair_numbers, axis=1)
+        gram = np.zeros((len(weights), size, size))
+        for start in range(0, rows, _CHUNK):
+            block = self.columns[start : start + _CHUNK]
+            for replicate, row_weights in enumerate(weights[:, start : start + _CHUNK]):
+                gram[replicate] += (block.T * row_weights) @ block
+        return gram
+
+    def _products(self, rows: slice) -> Array:
+        """Products of all pairs of columns, so that the Gram matrices of a batch are one matrix product."""
+        block = np.ascontiguousarray(self.columns[rows].T)
+        products = np.empty((self.size * (self.size + 1) // 2, block.shape[1]), block.dtype)
+        for index, column in enumerate(block):
+            first = index * (index + 1) // 2
+            np.multiply(block[: index + 1], column, out=products[first : first + index + 1])
+        return products
+
+    @cached_property
+    def _all_products(self) -> Array:
+        return self._products(slice(None))
+
+    @cached_property
+    def _pair_numbers(self) -> Array:
+        larger, smaller = np.sort(np.indices((self.size, self.size)), axis=0)[::-1]
+        return larger * (larger + 1) // 2 + smaller
+
+    @cached_property
+    def longest_row(self) -> float:
+        return float(np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns).max(initial=0.0)))
+
+    def spans(self, columns: Array) -> bool:
+        residual = columns - self.columns @ (self.columns.T @ columns) / max(len(columns), 1)
+        return bool(np.all(np.linalg.norm(residual, axis=0) <= 1e-7 * np.linalg.norm(columns, axis=0)))
+
+
+def triangle(matrix: Array, rows: Array | None = None) -> Array:
+    """R of the QR factorisation of `matrix[rows]`, scaled so that R'R is the mean outer product of a row."""
+    size = len(matrix) if rows is None else len(rows)
+
+    def blocks() -> Iterator[Array]:
+        for start in range(0, size, _CHUNK):
+            own = slice(start, start + _CHUNK)
+            yield matrix[own] if rows is None or size == len(matrix) else matrix.T.take(rows[own], axis=1).T
+
+    if size > _CHUNK and matrix.shape[1]:
+        # Cholesky's way is much quicker, and as accurate if the columns are far from dependent.
+        with np.errstate(all="ignore"):
+            gram: Any = sum(block.T @ block for block in blocks())
+        lengths = np.sqrt(np.diag(gram))
+        if (
+            1e-100 < lengths.min() <= lengths.max() < 1e100
+            and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > 1e-3
+        ):
+            return np.linalg.cholesky(gram / size).T
+    factor: Any = np.zeros((0, matrix.shape[1]))
+    for block in blocks():
+        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+    return factor / np.sqrt(max(size, 1))
+
+
+def orthonormalise(factor: Array) -> tuple[Array, list[int]]:
+    """T (q, rank) such that X T is orthonormal, and the columns of X that earlier columns explain.
+
+    `factor` is `triangle(X)`.
+    """
+    if factor.shape[0] == factor.shape[1] and (np.abs(np.diag(factor)) > 1e-3 * np.linalg.norm(factor, axis=0)).all():
+        # The usual case: no column comes close to the earlier ones.
+        return np.linalg.inv(np.triu(factor) * np.sign(np.diag(factor))[:, None]), []
+    kept: list[int] = []
+    aliased: list[int] = []
+    directions = np.zeros((len(factor), 0))
+    for index, column in enumerate(factor.T):
+        residual = column - directions @ (directions.T @ column)
+        residual -= directions @ (directions.T @ residual)
+        length = np.linalg.norm(residual)
+        if length <= ALIASED * np.linalg.norm(column):
+            aliased.append(index)
+        else:
+            kept.append(index)
+            directions = np.column_stack([directions, residual / length])
+    transform = np.zeros((factor.shape[1], len(kept)))
+    transform[kept] = np.linalg.inv(np.triu(directions.T @ factor[:, kept]))
+    return transform, aliased
+
+
+def orthonormal_basis(matrix: Array) -> Basis:
+    return Basis(matrix @ orthonormalise(triangle(matrix))[0])
+
+
+def transform_for(
+    matrix: Array, rows: Array, predicted: Callable[[], list[Array]]
+) -> tuple[Array, list[int], list[int]]:
+    """T such that `matrix[rows] @ T` is orthonormal, for a fit that also predicts at the rows `predicted()`.
+
+    Also returns the aliased columns, and those of them on which some prediction depends. No fit identifies such
+    predictions. T keeps them as near to the other predictions as it can, a rule that depends neither on the coding
+    of categories nor on the origin of the outcome.
+    """
+    factor = triangle(matrix, rows)
+    transform, aliased = orthonormalise(factor)
+    if not aliased or not len(rows):
+        return transform, aliased, []
+    null = np.eye(matrix.shape[1])[:, aliased] - transform @ ((factor @ transform).T @ factor[:, aliased])
+    new = np.vstack(predicted())
+    moved = new @ null
+    scale = np.sqrt(np.einsum("ij,ij->j", new, new)) @ np.abs(null)
+    matters = np.linalg.norm(moved, axis=0) > 100 * ALIASED * scale
+    if matters.any():
+        scaled = null[:, matters] / scale[matters]
+        centred = new - matrix[rows].mean(axis=0)
+        transform = transform - scaled @ np.linalg.lstsq(centred @ scaled, centred @ transform, rcond=1e-7)[0]
+    return transform, aliased, [column for column, flag in zip(aliased, matters, strict=True) if flag]

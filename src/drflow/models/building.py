@@ -1,0 +1,85 @@
+"""Setting up a working model from its design matrices, and fitting it to the full sample."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drflow.data.matrix import Matrices
+from drflow.errors import InputError, count, listing
+from drflow.inference.solvers import Array, secant
+from drflow.models.regression import Part, Setting, Strata, WorkingModel, stratum_transform
+from drflow.results.notes import CAUTION, SERIOUS, Note
+
+
+def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Setting, list[Setting]]:
+    """At the treatment taken, and under each option."""
+
+    def setting(matrix: Array, assigned: Array | int) -> Setting:
+        return Setting(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
+
+    taken = setting(matrices.observed, strata.taken)
+    return taken, [
+        taken
+        if matrix is matrices.observed and strata.options is None
+        else setting(matrix, strata.taken if strata.options is None else strata.options[option])
+        for option, matrix in enumerate(matrices.counterfactual)
+    ]
+
+
+def working_model(
+    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
+) -> WorkingModel:
+    """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
+    taken, options = settings_of(matrices, at_risk, strata)
+    parts, notes = [], list(matrices.notes)
+    for stratum, label in enumerate(strata.labels):
+        rows = np.flatnonzero(fitted & taken.within(stratum))
+        transform, aliased, unidentified = stratum_transform(taken, options, stratum, rows)
+        parts.append(Part(label, rows, transform))
+        if len(rows):
+            notes += _rank_notes(name, parts[-1], matrices, aliased, unidentified)
+    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, None, notes, matrices.categorical)
+
+
+def _rank_notes(name: str, part: Part, matrices: Matrices, aliased: list[int], unidentified: list[int]) -> list[Note]:
+    notes, columns, where = [], matrices.names, f" among {part.label}" if part.label else ""
+    if redundant := [columns[index] for index in aliased if index not in unidentified]:
+        notes.append(
+            Note(f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms. "
+                 "No estimate changes.", topic=f"leaves out {redundant}")
+        )  # fmt: skip
+    if lacking := [columns[index] for index in unidentified]:
+        rare = set(matrices.categorical).intersection(lacking)
+        notes.append(
+            Note(
+                f"The {name} cannot estimate {listing(lacking)}{where}, so its "
+                "predictions are not identified for the rows that need it; they are set near the other "
+                f"predictions. {'Merge rare levels' if rare else 'Leave that term out'}, or exclude those rows with "
+                "'subset'.",
+                SERIOUS,
+                topic=f"cannot estimate {lacking}{where}",
+            )
+        )
+    subjects = len(part.rows) if matrices.counts is None else matrices.counts[part.rows].sum()
+    if 1 < (rank := part.transform.shape[1]) > subjects / 3:
+        text = f"The {name} fits {count(rank, 'coefficient')} to only {count(subjects, 'subject')}{where}."
+        notes.append(Note(f"{text} Standard errors will be too small: use fewer terms.", CAUTION, topic=f"few{where}"))
+    return notes
+
+
+def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingModel:
+    """The model with its full-sample fit stored."""
+    response = np.nan_to_num(response)
+    with np.errstate(all="ignore"):
+        fit = model.fit(response, weights[None])
+    if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
+        raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
+    parts = []
+    for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
+        parts.append(replace(part, coefficients=own[0]))
+        if secant.pays(basis, model.family):
+            shares = weights[part.rows] / weights[part.rows].sum()
+            curvature = shares * model.family.slope(model.family.mean(own @ basis.columns.T))
+            if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
+                parts[-1] = replace(parts[-1], information=information)
+    return model.changed(parts=parts, response=response)

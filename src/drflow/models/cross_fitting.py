@@ -1,0 +1,77 @@
+"""Working models that are learners, from a study's specification."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drflow.data import roles
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Rows
+from drflow.data.sample import Sample
+from drflow.data.study.models import Learner
+from drflow.data.tables.columns import as_category
+from drflow.errors import InputError
+from drflow.inference.solvers import Array
+from drflow.models.building import settings_of
+from drflow.models.learning.folds import assign_folds
+from drflow.models.learning.learned import Learned
+from drflow.models.regression import Strata
+from drflow.models.specification import POOLED, Settings, Specification
+
+if TYPE_CHECKING:
+    from drflow.models.learning.crossfit import Shares, Task
+
+
+def task(
+    specification: Specification,
+    family: str,
+    rows: Rows,
+    fitted: Array,
+    strata: Strata = POOLED,
+    settings: Settings = ({},),
+    predicted: Array | None = None,
+) -> "Task":
+    """Beside a learner, a plain formula is cross-fitted too, as the learner `glm`."""
+    from drflow.models.learning.crossfit import Task
+
+    matrices = specification.matrices(rows, settings)
+    skip = int(matrices.names[:1] == ["Intercept"])
+    trimmed = {id(own): np.ascontiguousarray(own[:, skip:]) for own in (matrices.observed, *matrices.counterfactual)}
+    others = [trimmed[id(own)] for own in matrices.counterfactual]
+    matrices = replace(matrices, observed=trimmed[id(matrices.observed)], counterfactual=others)
+    taken, options = settings_of(matrices, rows.included if predicted is None else predicted, strata)
+    learner, name = specification.learner or Learner(learner="glm"), specification.name
+    return Task(
+        name, str(specification.formula), family, learner, taken, options, strata.labels, fitted, matrices.notes
+    )
+
+
+def learn(
+    tasks: Sequence["Task"],
+    outcomes: Mapping[int, Array],
+    specification: Specification,
+    rows: Rows,
+    sample: Sample,
+    shares: "Shares" = (None,),
+) -> list[Learned]:
+    from drflow.models.learning.crossfit import cross_fit
+
+    study = specification.study
+    if isinstance(study.folds, int):
+        folds = assign_folds(_strata(sample), sample.units.cluster, study.folds, study.repeats, study.seed)
+    else:
+        folds = as_category(roles.complete(lambda name: rows.read(Reference(name)), "folds", study.folds)).codes[None]
+        cluster = sample.units.cluster
+        split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
+        if not folds.any() or split or study.repeats > 1:
+            raise InputError(f"{study.folds!r} must hold several folds, with whole clusters and no 'repeats'.")
+    return cross_fit(tasks, outcomes, shares, folds, sample.units.weights, study.seed)
+
+
+def _strata(sample: Sample) -> Array:
+    """The arm or course of treatment, then the visits seen, then a binary outcome."""
+    first = sample.arms.codes if sample.arms else 0 if sample.course is None else sample.course
+    events = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
+    return (first * (len(sample.outcomes) + 1) + np.sum(sample.seen, axis=0)) * 2 + events

@@ -1,0 +1,120 @@
+"""Cross-fitting: each fold is predicted by learners that never saw it, at any step of the recursion."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from drflow.data.study.models import Learner
+from drflow.errors import InputError
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import total
+from drflow.models.learning.learned import Learned
+from drflow.models.learning.learners import Trained, family_notes, train
+from drflow.models.regression import Setting
+from drflow.results.notes import Note
+
+Key = tuple[int, int] | None
+# For each route, the share of each option in what each step hands back. None where there is one option.
+Shares = Sequence[Sequence[Sequence[Array | float]] | None]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One step's regression. With `classes`, the response is a level's number, and the options are the levels."""
+
+    name: str
+    formula: str
+    family: str
+    learner: Learner
+    taken: Setting
+    options: Sequence[Setting]
+    labels: Sequence[str]  # of the strata
+    fitted: Array
+    notes: list[Note]
+    classes: int = 0
+
+    def predictions(self, response: Array, training: Array, wanted: Array, weights: Array, seed: int) -> Array:
+        """(1 + options, n), at the rows `wanted`."""
+        found = np.zeros((1 + (self.classes or len(self.options)), len(response)))
+        for stratum, label in enumerate(self.labels):
+            rows = self.fitted & self.taken.within(stratum)
+            if not rows.any():
+                continue
+            if not (rows := rows & training).any():
+                raise InputError(
+                    f"The {self.name} has no rows to learn from among {label or 'a fold'}. Merge rare levels."
+                )
+            model = train(
+                self.learner, self.family, self.taken.matrix[rows], response[rows], weights[rows], seed, self.name
+            )
+            self._predict(model, stratum, wanted, found)
+        if self.classes:
+            found[0] = np.take_along_axis(found[1:], response.astype(int)[None], axis=0)[0]
+        return found
+
+    def _predict(self, model: Trained, stratum: int, wanted: Array, found: Array) -> None:
+        if self.classes:
+            found[1:, wanted] = model.probabilities(self.taken.matrix[wanted], self.classes).T
+            return
+        settings = [self.taken, *self.options]
+        # Settings often share a matrix, and differ only in who belongs to the stratum.
+        for matrix in {id(setting.matrix): setting.matrix for setting in settings}.values():
+            users = {at: own.within(stratum) & wanted for at, own in enumerate(settings) if own.matrix is matrix}
+            if (rows := np.any(list(users.values()), axis=0)).any():
+                predicted = model.mean(matrix[rows])
+                for at, own in users.items():
+                    found[at, own] = predicted[own[rows]]
+
+
+def cross_fit(
+    tasks: Sequence[Task], outcomes: Mapping[int, Array], shares: Shares, folds: Array, weights: Array, seed: int
+) -> list[Learned]:
+    """`outcomes` gives the response of each step at which a recursion starts."""
+    splits = [(repeat, own == fold) for repeat, own in enumerate(folds) for fold in np.unique(own)]
+    threads = int(os.environ.get("DRFLOW_THREADS", "1")) if all(_thread_safe(task.learner) for task in tasks) else 1
+    # One thread inside each learner, so that the number of cores cannot change a sum's order.
+    with threadpool_limits(1):
+        results = Parallel(threads, prefer="threads", return_as="generator")(
+            delayed(_one_fold)(tasks, outcomes, shares, held_out, weights, seed) for _, held_out in splits
+        )
+        stored: list[dict[Key, Array]] = [{} for _ in tasks]
+        for (repeat, held_out), result in zip(splits, results, strict=True):
+            for (step, key), values in result.items():
+                whole = stored[step].setdefault(key, np.zeros((len(folds), len(values), len(held_out))))
+                whole[repeat][:, held_out] = values
+    return [
+        Learned(
+            task.name, task.formula, task.family, task.learner.name, np.nan_to_num(outcomes.get(step, 0 * weights)),
+            task.fitted, stored[step], folds, task.notes + family_notes(task.learner, task.family),
+        )
+        for step, task in enumerate(tasks)
+    ]  # fmt: skip
+
+
+def _thread_safe(learner: Learner) -> bool:
+    """liblinear and libsvm keep one random stream for all threads, and the user's own estimator may hold either."""
+    return isinstance(learner.learner, str) and learner.options.get("solver") != "liblinear"
+
+
+def _one_fold(
+    tasks: Sequence[Task], outcomes: Mapping[int, Array], shares: Shares, held_out: Array, weights: Array, seed: int
+) -> dict[tuple[int, Key], Array]:
+    def predict(step: int, response: Array) -> Array:
+        wanted = np.ones_like(held_out) if step else held_out
+        return tasks[step].predictions(response, ~held_out, wanted, weights, seed)
+
+    found: dict[tuple[int, Key], Array] = {}
+    for last, outcome in outcomes.items():
+        final = predict(last, np.nan_to_num(outcome))
+        found[last, None] = final[:, held_out]
+        for route, own in enumerate(shares):
+            values = final
+            for step in reversed(range(last)):
+                parts = [1.0] if own is None else own[step + 1]
+                values = predict(step, total([part * values[1 + option] for option, part in enumerate(parts)]))
+                found[step, (last, route)] = values[:, held_out]
+    return found

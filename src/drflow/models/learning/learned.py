@@ -1,0 +1,52 @@
+"""Stored predictions, behind the interface of a working model."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.models.regression import Prediction
+from drflow.results.notes import Note
+
+
+@dataclass(frozen=True)
+class Fixed:
+    prediction: Prediction
+
+
+@dataclass(frozen=True)
+class Learned:
+    """No resample changes these predictions, so the sandwich becomes the influence function's variance."""
+
+    name: str
+    formula: str
+    family_name: str
+    method: str  # the learner's name, or "column"
+    own_response: Array
+    fitted: Array  # the rows whose response is known
+    # (repeats, 1 + options, n): at the treatment taken, then under each option. The key is None for the model's own
+    # response, and (last step, route) for a regression of later predictions.
+    predictions: dict[tuple[int, int] | None, Array]
+    folds: Array | None = None  # (repeats, n)
+    notes: list[Note] = field(default_factory=list)
+
+    def refit(self, batch: Batch) -> Fixed:
+        return self.stored(batch, None)
+
+    def stored(self, batch: Batch, key: tuple[int, int] | None) -> Fixed:
+        values = self.predictions[key][0]
+        return Fixed(Prediction(lambda a: np.broadcast_to(values[0 if a is None else a + 1], batch.weights.shape)))
+
+
+def of_repeat(fits: Any, repeat: int) -> Any:
+    """A stage's models, with one repeat of the cross-fitting in first place."""
+    if isinstance(fits, list):
+        return [of_repeat(each, repeat) for each in fits]
+    if isinstance(fits, Learned) and fits.folds is not None:
+        predictions = {key: values[repeat:] for key, values in fits.predictions.items()}
+        return replace(fits, predictions=predictions, folds=fits.folds[repeat:])
+    if isinstance(getattr(fits, "model", None), Learned):
+        return replace(fits, model=of_repeat(fits.model, repeat))
+    return fits

@@ -1,0 +1,74 @@
+"""What every gate offers to the estimators."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drflow.inference.resampling import Batch
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import plain
+from drflow.inference.solvers.products import Scaled
+from drflow.models.regression import Prediction, WorkingModel
+
+# Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
+NO_SUPPORT = 1e-6
+Scores = list[Scaled]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How fitted probabilities become weights."""
+
+    floor: float = 0.0
+    # The arm whose members are the population, if not everyone is.
+    population: int | None = None
+
+    def floored(self, probability: Array) -> Array:
+        # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
+        floor = max(self.floor, 1e-30)
+        return probability if plain(probability).min(initial=1.0) > floor else np.maximum(probability, floor)
+
+
+@dataclass(frozen=True)
+class Gate(ABC):
+    """An `option` is a treatment's number; None stands for the treatment that each subject took."""
+
+    model: WorkingModel
+
+    @abstractmethod
+    def _probability(self, batch: Batch) -> Prediction: ...
+
+    def probability(self, batch: Batch) -> Prediction:
+        """Of passing the gate by each option, before any floor."""
+        return batch.once(lambda: self._probability(batch), self)
+
+    def inverse(self, probability: Prediction, option: int | None, rule: Weighting) -> Array:
+        return 1 / rule.floored(probability.at(option))
+
+    def took(self, option: int) -> Array:
+        """Who took one level of a discrete treatment."""
+        raise NotImplementedError
+
+    def raw_coefficients(self) -> dict[str, Array]:
+        """The full-sample coefficients of the design's own columns, for each stratum or level."""
+        return self.model.raw_coefficients()
+
+    def strongest_term(self) -> str:
+        """The column that moves the fitted probabilities most."""
+        if not isinstance(self.model, WorkingModel):
+            return self.model.formula
+        sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * self.model.taken.matrix.std(axis=0)
+        return self.model.columns[int(sizes.argmax())]
+
+    @abstractmethod
+    def scores(self, batch: Batch) -> Scores:
+        """Each row's contribution to the score of the model's coefficients."""
+
+    @abstractmethod
+    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+        """The probability after a refit in which passing by option a gains the utility delta'g(a).
+
+        `taken` and `options` hold g, as (R, e, n) arrays.
+        """

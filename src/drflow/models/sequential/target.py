@@ -1,0 +1,69 @@
+"""The model of interest h(x; beta), and the equation that turns a moment into its parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drflow.inference.estimation import solved
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import concatenate, plain, total
+from drflow.inference.solvers.basis import Basis, orthonormalise, triangle
+from drflow.inference.solvers.glm import Glm
+from drflow.inference.solvers.losses import Family
+
+
+@dataclass(frozen=True)
+class Target:
+    """Solves sum_d sum_i u_di x_di h(x_di; beta) = moment, over several designs x_d (n, p) with weights u_d.
+
+    Without a family, the designs are indicators of arms and beta holds their means.
+    """
+
+    designs: Sequence[Array]
+    family: Family | None = None
+
+    def mean(self, parameters: Array, design: Array) -> Array:
+        predictor = parameters @ design.T
+        return predictor if self.family is None else self.family.mean(predictor)
+
+    def solve(self, weights: Sequence[Array], moment: Array) -> Array:
+        if self.family is None:
+            if all(own is weights[0] for own in weights):
+                mass = weights[0] @ self._summed
+            else:
+                mass = total([own @ design for own, design in zip(weights, self.designs, strict=True)])
+            return solved(moment / mass, "An arm has nobody with an observed outcome.")
+        transform, basis = self._basis
+        glm = Glm(
+            basis, self.family.loss, (np.zeros(len(basis.columns)),), concatenate(weights), pull=moment @ transform
+        )
+        parameters = glm.solve() @ transform.T
+        # The solver accepts a direction without information, but here that is a coefficient without a value.
+        information = transform.T @ self.information([plain(own) for own in weights], plain(parameters)) @ transform
+        least = np.linalg.eigvalsh(np.nan_to_num(information))[:, 0] / plain(glm.weights).sum(axis=1)
+        finite = np.where((least > 1e-10) & (basis.size == len(transform)), 0.0, np.nan)
+        return solved(
+            parameters + finite[:, None],
+            "The target model's equations have no finite solution: a coefficient is unidentified or infinite, or "
+            "the estimated means are outside the outcome's range.",
+        )
+
+    def information(self, weights: Sequence[Array], parameters: Array) -> Array:
+        """The derivative (R, p, p) of the left-hand side."""
+        parts = []
+        for own, design in zip(weights, self.designs, strict=True):
+            slope = own if self.family is None else own * self.family.slope(self.mean(parameters, design))
+            parts.append((design.T * slope[:, None, :]) @ design)
+        return total(parts)
+
+    @cached_property
+    def _summed(self) -> Array:
+        return total(self.designs)
+
+    @cached_property
+    def _basis(self) -> tuple[Array, Basis]:
+        stacked = np.vstack(self.designs)
+        transform = orthonormalise(triangle(stacked))[0]
+        return transform, Basis(stacked @ transform)

@@ -1,0 +1,104 @@
+"""The design of a study's `target_model`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from pandas.api.types import union_categoricals
+
+from drflow.data.formulas.formula import Formula, explained
+from drflow.data.formulas.vocabulary import Reference
+from drflow.data.matrix import Matrices, Rows, design_matrices
+from drflow.data.sample import Sample
+from drflow.data.tables.columns import Column, is_missing, pick
+from drflow.errors import InputError, count, listing
+from drflow.inference.estimation import Estimand
+from drflow.inference.solvers import Array
+from drflow.inference.solvers.basis import orthonormalise, triangle
+from drflow.inference.solvers.losses import FAMILIES, Family
+from drflow.inference.terms import Term, coefficient_terms, mean_terms
+from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
+from drflow.models.specification import Settings
+from drflow.results.notes import Note
+
+
+def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: str = "'target_model'") -> Matrices:
+    """Unlike a working model, a target may have neither gaps nor aliased columns: they would change its meaning."""
+    with explained(source):
+        for reference in formula.references:
+            if gaps := int(is_missing(rows.value(reference)).sum()):
+                raise InputError(
+                    f"the column {reference.name!r} is missing in {count(gaps, 'row')}. Fill the gaps, or set "
+                    "'missing_covariates: drop'."
+                )
+        matrices = design_matrices(formula, rows, settings)
+        stacked = np.vstack([triangle(design) for design in matrices.counterfactual])
+        if aliased := orthonormalise(triangle(stacked))[1]:
+            raise InputError(
+                f"{listing(matrices.names[index] for index in aliased)} is constant, or determined by the other "
+                "terms, so it has no coefficient of its own. Remove it."
+            )
+    return matrices
+
+
+def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[str], list[Array]]:
+    """The design under each setting, coded on all of them together, since no one of them is what was observed."""
+    repeated = np.tile(np.arange(len(rows.included)), len(settings))
+
+    @cache
+    def read(reference: Reference) -> Column:
+        if reference not in settings[0]:
+            return pick(rows.read(reference), repeated)
+        columns = [setting[reference] for setting in settings]
+        return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
+
+    matrices = target_matrices(formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.units.take(repeated)), [{}])
+    return matrices.names, np.split(matrices.observed, len(settings))
+
+
+def widening_notes(problems: Sequence[Problem], estimators: Sequence[str]) -> list[Note]:
+    users = [name for name in ("rotnitzky", "wls") if name in estimators]
+    narrow = [
+        step.model.name
+        for problem in (problems if users else ())
+        for endpoint in problem.endpoints
+        for index, step in enumerate(problem.steps[: endpoint.last + 1])
+        if problem.spanning_model(endpoint, index) is not step.model
+    ]
+    return [
+        Note(
+            f"For {' and '.join(users)}, the {name} was widened with the terms of the target, which it did not "
+            "span. Their double robustness needs those terms.",
+            topic="widened",
+        )
+        for name in dict.fromkeys(narrow)
+    ]
+
+
+@dataclass(frozen=True)
+class BaselineTarget:
+    """A regression of an outcome on baseline columns: a target model, the groups' means, or one mean."""
+
+    terms: list[Term]
+    design: Array
+    link: Family | None = None
+
+    def problem(self, steps: Sequence[Step], visit: str | float | None = None) -> Problem:
+        """For the outcome that the last of these steps reveals."""
+        outcome, instrument = steps[-1].model.own_response, Instrument(self.design, [self.design])
+        endpoint = Endpoint(outcome, [instrument] * len(steps), self.design)
+        return Problem(Estimand(self.terms, visit), steps, [endpoint], [(self.design, 1.0)], self.link)
+
+
+def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> BaselineTarget:
+    if formula is not None:
+        matrices = target_matrices(formula, rows, [{}])
+        return BaselineTarget(coefficient_terms(matrices.names), matrices.observed, FAMILIES[sample.family])
+    return means_target(sample)
+
+
+def means_target(sample: Sample) -> BaselineTarget:
+    if sample.arms is None:
+        return BaselineTarget(mean_terms(sample.family), np.ones((sample.units.size, 1)))
+    return BaselineTarget(mean_terms(sample.family, sample.arms.labels, sample.arms.reference), sample.arms.indicators)

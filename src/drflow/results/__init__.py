@@ -1,0 +1,1 @@
+"""What an analysis finds: its notes, its tables and its estimates."""

@@ -1,0 +1,50 @@
+"""`drflow init`: write a first study file for a table."""
+
+import os
+import textwrap
+from pathlib import Path
+
+import yaml
+
+from drflow.data.study.schema import STUDIES
+from drflow.data.tables.read import read_table
+from drflow.data.tables.table import Table
+from drflow.errors import InputError, printable, suggestion
+from drflow.runs.commands.shell import run_command
+from drflow.runs.commands.writing import write_study
+from drflow.runs.proposal.guess import propose
+from drflow.runs.proposal.text import omissions, study_text
+
+
+def init(data: Path, output: Path | None, outcome: str | None, treatment: str | None, **flags: str | None) -> None:
+    given = {key: flags.pop(key, None) for key in ("design", "id", "time")}
+    if given["design"] not in (None, *STUDIES):
+        raise InputError(f"There is no design {given['design']!r}. {suggestion(str(given['design']), STUDIES)}")
+    output = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
+    options = {key: value for key, value in flags.items() if value is not None}
+    try:
+        table = Table.of_frame(read_table(data, **options))
+    except InputError as error:
+        helpful = [f"--{key}" for key in flags if f"'{key}" in str(error)]
+        raise InputError(f"{error} With init, give {' or '.join(helpful)}." if helpful else str(error)) from None
+    try:
+        proposal = propose(table, outcome, treatment, **given)
+    except InputError as error:
+        raise InputError(str(error)[0].upper() + str(error)[1:]) from None
+    path = os.path.relpath(data.resolve(), output.resolve().parent)
+    typed = {key: int(value) if key == "header" else value for key, value in options.items()}
+    text = study_text(proposal, {"path": path, **typed} if options else path, table.reading.labels)
+    write_study(output, text, "Edit it, or name another with --output.")
+    stated = yaml.safe_load(text)
+    shown = [
+        f"{key}: {', '.join(value) if isinstance(value, list) else value}"
+        for key, value in (stated | {"visits": proposal.visits}).items()
+        if value and key not in ("data", "bootstrap")
+    ]
+    lines = [textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in shown]
+    cautions = [f"Note: {caution}" for caution in proposal.cautions]
+    said = [proposal.reason, *proposal.subset.values(), *omissions(proposal, 12), *cautions]
+    paragraphs = [textwrap.fill(sentence, 100, subsequent_indent="  ") for sentence in said]
+    print(printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", *paragraphs, ""])))
+    print("Correct the file; or delete it, and start again with --outcome, --treatment, --id, --time or --design.")
+    print(f"Then: {run_command(output)}")

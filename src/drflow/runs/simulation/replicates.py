@@ -1,0 +1,48 @@
+"""Drawing data sets, and analysing each as a user would."""
+
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drflow.api import functions as api
+from drflow.errors import InputError, suggestion
+from drflow.runs.simulation import generators
+
+KEPT = ["estimator", "term", "visit", "estimate", "std_error", "conf_low", "conf_high"]
+
+
+def generator_named(name: str | None) -> Callable[..., pd.DataFrame]:
+    found: dict[str, Callable[..., pd.DataFrame]] = {}
+    for module in pkgutil.iter_modules(generators.__path__):
+        members = vars(importlib.import_module(f"{generators.__name__}.{module.name}"))
+        found |= {key: members[key] for key in members["__all__"]}
+    if name not in found:
+        raise InputError(f"There is no generator {name!r}. {suggestion(str(name), found)}")
+    return found[name]
+
+
+def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:
+    """The estimates of each replicate. Its data depend on the seed and its number alone.
+
+    A data set that the analysis refuses has no rows here, and so counts as failed.
+    """
+    generate, tables, refusal = generator_named(recipe["generator"]), {}, None
+    arguments = {name: int(value) if value.is_integer() else value for name, value in recipe["data"].items()}
+    try:
+        inspect.signature(generate).bind(None, **arguments)
+    except TypeError as error:
+        raise InputError(f"Correct 'data' for the generator {recipe['generator']!r}: {error}.") from None
+    for replicate in replicates:
+        frame = generate(np.random.default_rng([recipe["seed"], replicate]), **arguments)
+        try:
+            tables[replicate] = getattr(api, recipe["study"]["design"])(frame, **recipe["study"]).estimates
+        except InputError as error:
+            refusal = error
+    if not tables:
+        raise InputError(f"Every simulated data set was refused. {refusal}")
+    return pd.concat(tables, names=["replicate"])[KEPT].reset_index("replicate").reset_index(drop=True)

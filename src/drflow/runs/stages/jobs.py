@@ -1,0 +1,90 @@
+"""A job is one stage with one key. A plan is the jobs of one run, frozen before any of them starts."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from drflow.runs.stages.store import FORMAT, STORE, intact, output_path, read_json, write_json
+
+
+@dataclass(frozen=True)
+class Job:
+    stage: str
+    key: str
+    # The (stage, key) of each job whose output it reads.
+    inputs: list[list[str]] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    variant: str | None = None  # whose settings it follows, if not the study's own
+    # Rough: how long it takes, and how many cells the table has.
+    seconds: float = 0.0
+    numbers: float = 0.0
+
+    @property
+    def output(self) -> Path:
+        return output_path(self.stage, self.key)
+
+    @property
+    def address(self) -> list[str]:
+        return [self.stage, self.key]
+
+    def paths(self, stage: str | None = None) -> list[Path]:
+        return [output_path(*address) for address in self.inputs if stage in (None, address[0])]
+
+    def stamp(self) -> list[int] | None:
+        """Changes whenever the output is written again."""
+        try:
+            status = self.output.stat()
+        except FileNotFoundError:
+            return None
+        return [status.st_ino, status.st_mtime_ns]
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str  # the study file's stem
+    study_file: str
+    study: dict[str, Any]
+    software: str
+    jobs: list[Job]
+    data: dict[str, str] | None = None  # the table's path and hash
+    stamps: list[list[int] | None] = field(default_factory=list)  # of each job, before the run
+    format: int = FORMAT
+
+    @staticmethod
+    def path_of(identifier: str) -> Path:
+        return STORE / "plans" / f"{identifier}.json"
+
+    @classmethod
+    def load(cls, identifier: str) -> "Plan":
+        fields = read_json(cls.path_of(identifier))
+        return cls(**fields | {"jobs": [Job(**job) for job in fields["jobs"]]})
+
+    def of(self, stage: str) -> list[Job]:
+        return [job for job in self.jobs if job.stage == stage]
+
+    def freeze(self, identifier: str) -> None:
+        """Discard any damaged output, and write down what each job is to do."""
+        for job in self.jobs:
+            job.output.with_suffix(".error").unlink(missing_ok=True)
+            if not intact(job.output):
+                job.output.unlink(missing_ok=True)
+            write_json(
+                job.output.with_suffix(".json"),
+                {"format": FORMAT, "plan": identifier, **asdict(job)},
+            )
+        self.path_of(identifier).with_suffix(".error").unlink(missing_ok=True)
+        write_json(self.path_of(identifier), asdict(self) | {"stamps": [job.stamp() for job in self.jobs]})
+
+    def failure(self, identifier: str) -> str | None:
+        """The message of the first job that failed."""
+        from drflow.data.study.file import with_line
+
+        for path in (*(job.output for job in self.jobs), self.path_of(identifier)):
+            if path.with_suffix(".error").exists():
+                return with_line(Path(self.study_file), path.with_suffix(".error").read_text(encoding="utf-8")) or None
+        return None
+
+
+def job_card(stage: str, key: str) -> dict[str, Any]:
+    """A job's plan and inputs. A cluster job reads this, and not the study file, which may have changed."""
+    return read_json(output_path(stage, key).with_suffix(".json"))
