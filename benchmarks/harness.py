@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.data.study.validation import validate
 from drflow.data.tables.table import Table
+from drflow.designs import DESIGNS, validate
 from drflow.pipeline import stages as pipeline
 
 
@@ -64,11 +64,12 @@ def table(rows: int, columns: int) -> tuple[pd.DataFrame, list[str]]:
 def replicates_of(frame: pd.DataFrame, **keys: Any) -> Callable[[int], list[np.ndarray]]:
     """The bootstrap stage of a study, as a function of the number of replicates."""
     study = validate(keys)
+    design = DESIGNS[study.design]
     data = Table.of_frame(frame, study)
-    sample = pipeline.prepare(data, study)
-    analysis = pipeline.assemble(data, sample, pipeline.fit_all(data, sample, study), study)
-    estimated = pipeline.estimate(analysis, sample, study)
-    return lambda number: pipeline.bootstrap(analysis, sample, estimated, study, range(number))
+    sample = pipeline.prepare(design, data, study)
+    analysis = pipeline.assemble(design, data, sample, pipeline.fit_all(design, data, sample, study), study)
+    estimated = pipeline.estimate(design, analysis, sample, study)
+    return lambda number: pipeline.bootstrap(design, analysis, sample, estimated, study, range(number))
 
 
 def per_replicate(frame: pd.DataFrame, number: int, **keys: Any) -> float:

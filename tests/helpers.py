@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 import drflow
-from drflow.data.study.validation import validate
 from drflow.data.tables.table import Table
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS, validate
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers.autodiff import influence
 from drflow.pipeline import stages as pipeline
@@ -46,9 +45,10 @@ def assert_same_numbers(first, second, columns=("estimate", "std_error"), tolera
 
 def assembled(frame, **keys):
     study = validate(keys)
+    design = DESIGNS[study.design]
     table = Table.of_frame(frame, study)
-    sample = pipeline.prepare(table, study)
-    return pipeline.assemble(table, sample, pipeline.fit_all(table, sample, study), study), sample
+    sample = pipeline.prepare(design, table, study)
+    return pipeline.assemble(design, table, sample, pipeline.fit_all(design, table, sample, study), study), sample
 
 
 def assert_derivatives_match(frame, **keys):
@@ -57,8 +57,7 @@ def assert_derivatives_match(frame, **keys):
     weights, step = sample.units.weights, 1e-3
     directions = np.random.default_rng(0).normal(size=(2, len(weights))) * weights
     moved = weights + step * np.vstack([directions, -directions])
-    for name in analysis.estimators:
-        entry = of_design(keys["design"])[name]
+    for entry in analysis.estimators:
         for problem in analysis.problems if entry.sandwich else []:
             with np.errstate(all="ignore"):
                 _, derivatives = influence(lambda w, f=entry.function, p=problem: f(Batch(w, True), p), weights)
@@ -66,7 +65,9 @@ def assert_derivatives_match(frame, **keys):
             numerical = (refits[:2] - refits[2:]) / (2 * step)
             # Central differences err by about step ** 2, and the solvers' last digits are divided by the step.
             scale = np.linalg.norm(derivatives * weights, axis=1)
-            np.testing.assert_allclose(directions @ derivatives.T / scale, numerical / scale, atol=2e-4, err_msg=name)
+            np.testing.assert_allclose(
+                directions @ derivatives.T / scale, numerical / scale, atol=2e-4, err_msg=entry.name
+            )
 
 
 def errors_in_standard_errors(result, truth):

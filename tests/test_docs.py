@@ -12,8 +12,8 @@ from helpers import ROOT
 
 import drflow
 from drflow.data.study import limits
-from drflow.data.study.schema import STUDIES
 from drflow.data.study.source import DataSource
+from drflow.designs import schemas
 from drflow.runs.stages.planning import read_study
 
 PAGES = {
@@ -60,7 +60,7 @@ def test_the_first_analysis_runs():
 
 
 def test_every_key_and_limit_is_documented():
-    for design, study in STUDIES.items():
+    for design, study in schemas().items():
         text = PAGES["docs/study-file.md"] + PAGES[f"docs/designs/{design}.md"]
         assert [key for key in study.model_fields if not re.search(f"`{key}`|^{key}:", text, re.MULTILINE)] == []
     assert all(key in PAGES["docs/data-files.md"] for key in DataSource.model_fields)

@@ -6,7 +6,7 @@ from helpers import assembled, row, said
 from worlds import RIGHT, WRONG
 
 import drflow
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS
 from drflow.inference.estimation import bootstrap
 from drflow.inference.solvers import secant
 
@@ -15,14 +15,14 @@ EFFECT = {"outcome": "y", "treatment": "a", "propensity_model": RIGHT, "outcome_
 
 def replicates(frame, numbers, batch_size, **keys):
     analysis, sample = assembled(frame, design="point_treatment", **keys)
-    tasks = [(of_design("point_treatment")[name].function, analysis.problems[0]) for name in analysis.estimators]
+    tasks = [(entry.function, analysis.problems[0]) for entry in analysis.estimators]
     return np.hstack(bootstrap(tasks, sample.units, 7, numbers, batch_size)), sample
 
 
 @pytest.mark.parametrize("world", [{"family": "binomial"}, {"levels": 3, "lost": True}])
 def test_a_replicate_equals_an_analysis_of_the_resampled_rows(world):
     # tmle keeps the range of the full sample's outcomes, so it is left out unless the outcome is binary.
-    names = [name for name in of_design("point_treatment") if name != "tmle" or "family" in world]
+    names = [name for name in DESIGNS["point_treatment"].estimators if name != "tmle" or "family" in world]
     frame, keys = worlds.treated(600, **world), EFFECT | {"estimators": names, "truncate": 0.15}
     draws, sample = replicates(frame, range(5), 5, **keys)
     resampled = frame.loc[frame.index.repeat(sample.units.resample(7, range(3, 4))[0].astype(int))]

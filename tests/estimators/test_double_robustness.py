@@ -6,7 +6,7 @@ import worlds
 from helpers import analyse, errors_in_standard_errors
 from worlds import RIGHT, WRONG
 
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS
 
 SIZE = 40_000
 FAMILIES = ["gaussian", "binomial", "poisson"]
@@ -19,7 +19,7 @@ def assert_robust(frame, design, wrong, truth, **keys):
     if design == "point_treatment":
         models["treatment"] = "a"
     errors = errors_in_standard_errors(analyse(frame, design, outcome="y", estimators="all", **models), truth)
-    needs = errors.index.map(lambda name: of_design(design)[name].needs)
+    needs = errors.index.map(lambda name: DESIGNS[design].estimators[name].needs)
     assert (errors[(needs != wrong) & (needs != "none")] < 4).all(), errors
     assert errors[needs == wrong].max() > 4, errors
 

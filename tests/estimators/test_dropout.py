@@ -6,7 +6,7 @@ from helpers import assert_derivatives_match, assert_same_numbers, errors_in_sta
 from worlds import dropout_visits
 
 import drflow
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS
 from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 PLAIN = [{"outcome": name} for name in ("y1", "y2", "y3")]
@@ -38,7 +38,7 @@ def long_trial(size):
 def test_either_set_of_models_may_be_wrong(keys, truth, wrong):
     result = drflow.dropout(trial(30_000), visits=dropout_visits(wrong), estimators="all", **keys)
     errors = errors_in_standard_errors(result.estimates.query("visit not in ['y1', 'y2']"), truth)
-    needs = errors.index.map(lambda name: of_design("dropout")[name].needs)
+    needs = errors.index.map(lambda name: DESIGNS["dropout"].estimators[name].needs)
     assert (errors[(needs != wrong) & (needs != "none")] < 4).all(), errors
     assert errors[needs == wrong].max() > 4, errors
 
@@ -55,7 +55,12 @@ def test_jacobians(keys, binary):
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_one_visit_is_a_missing_outcome(family):
     frame = worlds.with_units(worlds.missing(300, family))
-    keys = {"covariates": ["x", "z"], "estimators": list(of_design("dropout")), "bootstrap": 5, "cluster": "site"}
+    keys = {
+        "covariates": ["x", "z"],
+        "estimators": list(DESIGNS["dropout"].estimators),
+        "bootstrap": 5,
+        "cluster": "site",
+    }
     visit, alone = (
         drflow.dropout(frame, visits=[{"outcome": "y"}], **keys),
         drflow.missing_outcome(frame, outcome="y", **keys),
@@ -138,7 +143,7 @@ def test_an_arm_without_dropout_and_a_constant_outcome_are_said():
     result = drflow.dropout(frame, visits=PLAIN, covariates="l0", group="arm", estimators="all", bootstrap=5)
     assert said(result, "Nobody is missing among arm = 1")
     assert said(result, "never varies")
-    for name in of_design("dropout"):
+    for name in DESIGNS["dropout"].estimators:
         assert row(result, name, "mean[1]", visit="y3")["estimate"] == pytest.approx(frame.query("arm == 1").y3.mean())
         assert row(result, name, "mean[0]", visit="y1")["estimate"] == pytest.approx(0, abs=1e-9)
         assert row(result, name, "difference[1 vs 0]", visit="y3")["boot_failed"] == 0

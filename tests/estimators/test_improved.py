@@ -10,10 +10,11 @@ from worlds import RIGHT, WRONG
 
 import drflow
 from drflow.estimators.rotnitzky import first_step, rotnitzky, tilted_weights
-from drflow.estimators.table import ESTIMATORS, markdown
+from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
 from drflow.models.sequential.recursion import chains
 from drflow.models.sequential.variance import least_variance_fits
+from drflow.runs.estimator_tables import markdown
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
@@ -75,7 +76,7 @@ def test_caos_log_linear_fit_converges_where_the_models_share_their_terms():
 
 
 def test_risks_stay_in_range_where_aipw_leaves_it():
-    bounded = [entry.name for entry in ESTIMATORS if entry.in_range and "missing_outcome" in entry.designs]
+    bounded = [entry.name for entry in SHARED if entry.in_range]
     outside = 0
     for seed in range(25):
         random = np.random.default_rng(seed)

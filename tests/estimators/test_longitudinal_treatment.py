@@ -18,11 +18,11 @@ from helpers import (
 from worlds import treatment_visits
 
 import drflow
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS
 from drflow.runs.simulation.generators.visits import changing_treatment
 
 EFFECT = "difference[always vs never]"
-NAMES = list(of_design("longitudinal_treatment"))
+NAMES = list(DESIGNS["longitudinal_treatment"].estimators)
 PLAIN = [{"treatment": name} for name in ("a1", "a2", "a3")]
 
 
@@ -44,7 +44,7 @@ def test_either_set_of_models_may_be_wrong(target, truth, wrong):
         course(30_000, lost=1), outcome="y", visits=treatment_visits(wrong), target_model=target
     )
     errors = errors_in_standard_errors(result, truth)
-    needs = errors.index.map(lambda name: of_design("longitudinal_treatment")[name].needs)
+    needs = errors.index.map(lambda name: DESIGNS["longitudinal_treatment"].estimators[name].needs)
     assert (errors[(needs != wrong) & (needs != "none")] < 4).all(), errors
     assert errors[needs == wrong].max() > 4, errors
 

@@ -6,7 +6,7 @@ import worlds
 from helpers import analyse, assert_same_numbers, extract
 
 import drflow
-from drflow.estimators.table import of_design
+from drflow.designs import DESIGNS
 from drflow.inference.solvers.roots import find_root
 from drflow.runs.simulation.generators.shadow import shadow_variable
 from drflow.runs.simulation.generators.vansteelandt_2007 import vansteelandt_2
@@ -77,7 +77,7 @@ def test_a_target_models_column_may_be_far_from_zero():
 def test_the_outcomes_units_carry_over(factor, shift):
     frame, design, keys = STUDIES["levels"]("gaussian")
     # Its weights do not sum to 1, so it does depend on the origin.
-    keys = keys | {"estimators": [name for name in of_design(design) if name != "horvitz_thompson"]}
+    keys = keys | {"estimators": [name for name in DESIGNS[design].estimators if name != "horvitz_thompson"]}
     before = analyse(frame, design, **keys).estimates
     after = analyse(frame.assign(y=factor * frame.y + shift), design, **keys).estimates
     assert_same_estimates((after.estimate - shift * after.term.str.startswith("mean")) / factor, before.estimate)

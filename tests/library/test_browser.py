@@ -9,7 +9,7 @@ from helpers import ROOT
 from playwright.sync_api import sync_playwright
 
 import drflow
-from drflow.data.study.schema import STUDIES
+from drflow.designs import schemas
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted((ROOT / "config/examples").glob("*.yaml"))}
 
@@ -24,7 +24,7 @@ def browser():
 
 
 def test_every_design_has_an_example():
-    assert {keys["design"] for keys in EXAMPLES.values()} == set(STUDIES)
+    assert {keys["design"] for keys in EXAMPLES.values()} == set(schemas())
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -9,9 +9,8 @@ from helpers import analyse, assert_same_numbers, row, said
 from worlds import dosed, expit, missing, treated
 
 import drflow
-from drflow.data.study.validation import validate
 from drflow.data.tables.table import Table
-from drflow.designs import design_named
+from drflow.designs import DESIGNS, validate
 from drflow.errors import suggestion
 from drflow.pipeline import stages as pipeline
 from drflow.pipeline.warnings import data_warnings
@@ -335,9 +334,10 @@ def test_a_column_computed_from_the_treatment_is_named(frame, column, term):
 
 def notes_before_fitting(frame, **keys):
     study = validate(keys)
+    design = DESIGNS[study.design]
     table = Table.of_frame(frame, study)
-    sample = pipeline.prepare(table, study)
-    models = list(design_named(study.design).working_models(table, sample, study))
+    sample = pipeline.prepare(design, table, study)
+    models = list(design.stages.working_models(table, sample, study))
     return [note.text for note in (*sample.notes, *data_warnings(table, sample, study, models)) if note.severity]
 
 
@@ -364,9 +364,10 @@ def test_clean_tables_raise_no_alarm(kind):
 def test_right_probabilities_raise_no_alarm():
     keys = {"design": "point_treatment", "outcome": "y", "treatment": "arm"}
     study = validate(keys | {"propensity_model": {"column": {"drug": "p"}}})
+    design = DESIGNS[study.design]
     alarms = 0
     for seed in range(100):
         table = Table.of_frame(trial(100, seed), study)
-        (gate,) = pipeline.fit("fit_propensity", table, pipeline.prepare(table, study), study)
+        (gate,) = pipeline.fit("fit_propensity", design, table, pipeline.prepare(design, table, study), study)
         alarms += any(note.severity for note in gate.model.notes)
     assert alarms <= 2

@@ -5,7 +5,7 @@ import worlds
 from helpers import assert_same_numbers, extract, row, said
 
 import drflow
-from drflow.estimators.table import ESTIMATORS
+from drflow.designs import DESIGNS
 from drflow.report.references import cited_in
 
 
@@ -42,7 +42,8 @@ def test_the_methods_paragraph_follows_what_was_run(tmp_path):
 
 
 def test_every_work_that_an_estimator_names_has_a_reference():
-    assert all(cited_in(entry.summary) for entry in ESTIMATORS if re.search(r"\d{4}", entry.summary))
+    entries = [entry for design in DESIGNS.values() for entry in design.estimators.values()]
+    assert all(cited_in(entry.summary) for entry in entries if re.search(r"\d{4}", entry.summary))
 
 
 def test_a_notebook_shows_the_headline_with_text_escaped():

@@ -8,7 +8,7 @@ import pytest
 import worlds
 from helpers import ROOT
 
-from drflow.data.study.schema import STUDIES
+from drflow.designs import schemas
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_wheel_runs_in_a_folder_with_spaces_and_accents(empty):
     assert done.returncode == 0, done.stderr
     assert "paquets installés/drflow/_workflow" in done.stderr
     assert (empty.path / "reports" / "l'étude $1" / "report.html").exists()
-    for design in STUDIES:
+    for design in schemas():
         assert empty.command("example", design, env={"PYTHONPATH": str(site)}).returncode == 0
 
 

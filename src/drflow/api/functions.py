@@ -1,88 +1,287 @@
-"""One function for each design. Each takes a DataFrame and the keys of a study file."""
+"""One function for each design. Each takes a DataFrame and the keys of a study file, which the manual describes."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+# mypy: disable-error-code="empty-body"
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol
 
 import pandas as pd
 
 from drflow.api.result import Result
-from drflow.data.study.schema import EstimatingEquation, Study, UserEquations
-from drflow.data.study.validation import validate, validate_as
-from drflow.data.study.variants import in_variant, variants_of
-from drflow.data.tables.table import Table
+from drflow.api.running import run, runs_its_design
+from drflow.data.study.validation import validate_as
+from drflow.designs import schemas
+from drflow.designs.missing_covariate.spec import EstimatingEquation, UserEquations
 from drflow.errors import InputError
-from drflow.pipeline import stages as pipeline
 
 
-def _analyse(design: str, frame: pd.DataFrame, keys: dict[str, Any]) -> Result:
-    if keys.get("design", design) != design:
-        raise InputError(f"{design}() cannot run the design {keys['design']!r}. Call the function of that name.")
-    return _run(frame, validate(keys | {"design": design}))
+class Learner(Protocol):
+    """Any scikit-learn estimator."""
+
+    def get_params(self) -> Any: ...
 
 
-def _run(frame: pd.DataFrame, study: Study) -> Result:
-    variants, others = variants_of(study), {}
-    findings = pipeline.run(Table.of_frame(frame, study), study)
-    for name, each in variants.items():
-        with in_variant(name):
-            others[name] = pipeline.run(Table.of_frame(frame, each), each)
-    return Result(findings.with_variants(others), study)
+Keys = Mapping[str, Any]
+Names = str | Sequence[str]
+Level = str | float
+Gammas = float | Sequence[float]
+Family = Literal["gaussian", "binomial", "poisson"]
+# A formula, {"learner": NAME, ...}, {"column": NAME}, or an estimator.
+Model = str | Keys | Learner
 
 
-def missing_outcome(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def missing_outcome(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    candidates: Mapping[str, Names] | None = None,
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: Model | None = None,
+    outcome_model: Model | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    folds: int | str = 5,
+    repeats: int = 1,
+    export_fitted: bool = False,
+    title: str | None = None,
+) -> Result:
     """Estimate the mean of an outcome that is missing at random, or its regression on `target_model`.
 
     Needs `outcome`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
     """
-    return _analyse("missing_outcome", frame, keys)
 
 
-def point_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def point_treatment(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    treatment: str,
+    candidates: Mapping[str, Names] | None = None,
+    treatment_type: Literal["discrete", "continuous"] | None = None,
+    reference: Level | None = None,
+    population: Literal["all", "treated", "untreated"] = "all",
+    response_model: Model | None = None,
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: Model | None = None,
+    outcome_model: Model | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    folds: int | str = 5,
+    repeats: int = 1,
+    export_fitted: bool = False,
+    title: str | None = None,
+) -> Result:
     """Estimate the effect of a binary, multi-level or continuous treatment.
 
     Needs `outcome`, `treatment`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
     """
-    return _analyse("point_treatment", frame, keys)
 
 
-def dropout(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def dropout(
+    frame: pd.DataFrame,
+    *,
+    visits: Sequence[Keys] | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    reference: Level | None = None,
+    outcome: str | None = None,
+    group: str | None = None,
+    intermittent: Literal["error", "censor"] = "error",
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: Model | None = None,
+    outcome_model: Model | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    folds: int | str = 5,
+    repeats: int = 1,
+    export_fitted: bool = False,
+    title: str | None = None,
+) -> Result:
     """Estimate the mean at each visit when subjects leave, at random given their past, and do not return.
 
     Needs `visits` for wide data, or `id`, `time` and `outcome` for long data. `group` compares a trial's arms.
     """
-    return _analyse("dropout", frame, keys)
 
 
-def longitudinal_treatment(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def longitudinal_treatment(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    visits: Sequence[Keys] | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    reference: Level | None = None,
+    treatment: str | None = None,
+    response_model: Model | None = None,
+    intermittent: Literal["error", "censor"] = "error",
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: Model | None = None,
+    outcome_model: Model | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    folds: int | str = 5,
+    repeats: int = 1,
+    export_fitted: bool = False,
+    title: str | None = None,
+) -> Result:
     """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
 
     Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
     """
-    return _analyse("longitudinal_treatment", frame, keys)
 
 
-def nonmonotone(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def nonmonotone(
+    frame: pd.DataFrame,
+    *,
+    visits: Sequence[Keys] | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    reference: Level | None = None,
+    outcome: str | None = None,
+    group: str | None = None,
+    gamma: Gammas | Mapping[Any, Gammas] | None = None,
+    selection: str | None = None,
+    share_coefficients: bool = False,
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: str | None = None,
+    outcome_model: str | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    title: str | None = None,
+) -> Result:
     """Show how means by visit, or `target_model`, depend on how far the missing outcomes are from random.
 
     Needs `visits` for wide data, or `id`, `time` and `outcome` for long data. `gamma` is the grid.
     """
-    return _analyse("nonmonotone", frame, keys)
 
 
-def shadow(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def shadow(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    shadow: str,
+    shadow_model: str | None = None,
+    odds_ratio_model: str = "1",
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: str | None = None,
+    outcome_model: str | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    title: str | None = None,
+) -> Result:
     """Estimate the mean of an outcome that is missing not at random, through a fully observed proxy.
 
     Needs `outcome`, `shadow`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
     """
-    return _analyse("shadow", frame, keys)
 
 
-def missing_covariate(frame: pd.DataFrame, **keys: Any) -> Result:
+@runs_its_design
+def missing_covariate(
+    frame: pd.DataFrame,
+    *,
+    outcome: str,
+    incomplete: str,
+    imputation_model: str | None = None,
+    subset: str | None = None,
+    family: Family | None = None,
+    event: Level | None = None,
+    covariates: Names | None = None,
+    propensity_model: str | None = None,
+    outcome_model: str | None = None,
+    target_model: str | None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    title: str | None = None,
+) -> Result:
     """Fit a regression in which one covariate is partly observed, as in a two-phase study.
 
     Needs `outcome`, `incomplete`, and `covariates` or `target_model`.
     """
-    return _analyse("missing_covariate", frame, keys)
 
 
 def estimating_equation(
@@ -97,4 +296,5 @@ def estimating_equation(
     if not (callable(function) and isinstance(start, Mapping) and start) or keys.keys() & {"outcome", "target_model"}:
         raise InputError("Give a function and 'start', as in {'mean': 0.0}. They replace 'outcome' and 'target_model'.")
     equations = UserEquations(frame, function, {str(name): value for name, value in start.items()})
-    return _run(frame, validate_as(EstimatingEquation, keys | {"design": "missing_covariate", "equations": equations}))
+    keys |= {"design": "missing_covariate", "equations": equations}
+    return run(frame, validate_as(EstimatingEquation, keys, schemas()))

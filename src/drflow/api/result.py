@@ -5,28 +5,34 @@ from pathlib import Path
 import pandas as pd
 
 from drflow.data.study.schema import Study
-from drflow.results.results import Findings
+from drflow.designs import DESIGNS
+from drflow.report.content import Report
+from drflow.results.results import Results
 
 
 class Result:
-    def __init__(self, findings: Findings, study: Study) -> None:
-        self._findings = findings
+    def __init__(self, results: Results, study: Study) -> None:
+        self._results = results
         self._study = study
+
+    @property
+    def _report(self) -> Report[Study]:
+        return DESIGNS[self._study.design].report(self._results, self._study)
 
     @property
     def estimates(self) -> pd.DataFrame:
         """One row for each estimator, term, visit and gamma: the same as estimates.csv."""
-        return self._findings.estimates
+        return self._results.estimates
 
     @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         """Tidy tables, by name."""
-        return dict(self._findings.tables)
+        return dict(self._results.tables)
 
     @property
     def notes(self) -> list[str]:
         """What the analyst must know, the most serious first."""
-        return [note.text for note in self._findings.notes]
+        return [note.text for note in self._results.notes]
 
     def to_html(self, path: str | Path) -> Path:
         """Write the report, as one file that needs no network."""
@@ -34,15 +40,15 @@ class Result:
         from drflow.software import versions
 
         path = Path(path)
-        path.write_text(render(self._findings, self._study, {"packages": versions()}).html, encoding="utf-8")
+        path.write_text(render(self._report, {"packages": versions()}).html, encoding="utf-8")
         return path
 
     def __repr__(self) -> str:
         from drflow.report.text import summary
 
-        return summary(self._findings, self._study)
+        return summary(self._report)
 
     def _repr_html_(self) -> str:
         from drflow.report.notebook import notebook_html
 
-        return notebook_html(self._findings, self._study)
+        return notebook_html(self._report)

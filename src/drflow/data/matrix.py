@@ -18,6 +18,7 @@ from drflow.data.tables.columns import Column, as_category, is_missing, pick
 from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
+from drflow.inference.terms import Origin, Term
 from drflow.results.notes import CAUTION, Note
 
 
@@ -59,8 +60,18 @@ class Matrices:
     observed: Array
     counterfactual: list[Array]
     notes: list[Note]
-    categorical: Sequence[str] = ()  # the columns that involve a level of a category
+    origins: list[Origin]  # of each column
     counts: Array | None = None
+
+    @property
+    def categorical(self) -> list[str]:
+        return [name for name, origin in zip(self.names, self.origins, strict=True) if origin.categorical]
+
+    @property
+    def coefficients(self) -> list[Term]:
+        """The terms to report, if this is the design of a target model."""
+        columns = enumerate(zip(self.names, self.origins, strict=True))
+        return [Term(name, "coefficient", index, origin=origin) for index, (name, origin) in columns]
 
 
 def design_matrices(
@@ -74,7 +85,7 @@ def design_matrices(
     observed = coder.matrix(rows)
     used = set(formula.references)
     others = [coder.matrix(rows.setting(setting)) if used.intersection(setting) else observed for setting in settings]
-    return Matrices(coder.names, observed, others, notes, sorted(coder.categorical), rows.units.counts)
+    return Matrices(coder.names, observed, others, notes, coder.origins, rows.units.counts)
 
 
 def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[Formula, Rows]:
@@ -96,7 +107,6 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
                 "results with 'missing_covariates: drop'.",
                 CAUTION,
                 topic=f"indicator of {name}",
-                of_data=True,
             )
         )
     return formula, rows
@@ -111,7 +121,7 @@ class _Coder:
         self.states: dict[int, dict[int, Any]] = {position: {} for position in self.factors}
         self.levels: dict[int, list[str]] = {}
         self.names: list[str] = []
-        self.categorical: set[str] = set()
+        self.origins: list[Origin] = []
         self.specification: Any = None
         self.context: dict[str, Any] = {}  # the basis functions, and their options
 
@@ -162,16 +172,15 @@ class _Coder:
 
     def _main_effects(self, values: dict[int, Column], size: int) -> Array:
         """The common case, without the cost of importing formulaic."""
-        columns = {"Intercept": np.ones(size)}
+        columns, self.origins = {"Intercept": np.ones(size)}, [Origin()]
         for position, column in values.items():
             name = self.factors[position].label
             if isinstance(column, pd.Categorical):
                 levels = list(enumerate(self.levels[position]))
-                indicators = {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
-                columns |= indicators
-                self.categorical.update(indicators)
+                columns |= {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
             else:
                 columns[f"`{name}`" if name in columns else name] = column
+            self.origins += [self._origin([position])] * (len(columns) - len(self.origins))
         self.names = list(columns)
         return np.array(list(columns.values()), dtype=float).T
 
@@ -197,11 +206,18 @@ class _Coder:
             raise InputError(f"cannot build {bases or 'its columns'}: {error.__cause__ or error}") from None
         self.specification = matrix.model_spec
         self.names = [self._renamed(name) for name in matrix.model_spec.column_names]
-        categories = {spelling[position] for position in self.levels}
-        for term, columns in matrix.model_spec.term_indices.items():
-            if any(str(factor.expr) in categories for factor in term.factors):
-                self.categorical.update(self.names[column] for column in columns)
+        positions = {text: position for position, text in spelling.items()}
+        self.origins = [
+            self._origin([positions[factor.expr] for factor in term.factors if factor.expr != "1"])
+            for term, columns in matrix.model_spec.term_indices.items()
+            for _ in columns
+        ]
         return np.asfortranarray(matrix, dtype=float)
+
+    def _origin(self, term: Sequence[int]) -> Origin:
+        factors = [self.factors[position] for position in term]
+        columns = dict.fromkeys(reference.name for factor in factors for reference in factor.references)
+        return Origin(tuple(factor.label for factor in factors), tuple(columns), any(at in self.levels for at in term))
 
     def _fix_bases(self, values: dict[int, Column], frequencies: Array | None) -> None:
         for position, factor in self.factors.items():

@@ -16,6 +16,7 @@ from drflow.errors import InputError
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
 from drflow.results.notes import Note
+from drflow.results.results import Tally
 
 
 @dataclass(frozen=True)
@@ -54,15 +55,6 @@ class Levels:
     @property
     def described(self) -> list[str]:
         return [f"{self.column} = {label}" for label in self.labels]
-
-
-@dataclass(frozen=True)
-class Tally:
-    """One line of the way from the table to the sample."""
-
-    step: str
-    number: int  # of rows; or of subjects, for a step that takes them whole
-    subjects: int
 
 
 @dataclass(frozen=True)
@@ -134,7 +126,7 @@ def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:
     whole = len(rows) == table.size and bool((rows[1:] > rows[:-1]).all())
 
     def read(reference: Reference) -> Column:
-        if reference != Reference(reference.name):
+        if reference.is_shifted:
             raise InputError(f"{spelled(reference)} needs long data, with the keys 'id' and 'time'. Name the column.")
         column = table[reference.name]
         return column if whole else pick(column, rows)

@@ -1,6 +1,7 @@
 """Which rows are analysed. Every exclusion is counted."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from drflow.data.formulas.formula import Formula, explained, minding_odd_names, 
 from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
-from drflow.data.sample import Tally, wide_reader
+from drflow.data.sample import wide_reader
 from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.data.tables.table import Table
@@ -19,6 +20,7 @@ from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, INFO, Note
+from drflow.results.results import Tally
 
 
 class Selection:
@@ -62,9 +64,9 @@ class Selection:
 
     def _subjects(self, rows: Array) -> int:
         """How many subjects have any of these rows."""
-        if getattr(self.study, "time", None):
+        if (layout := self.study.roles()).id and layout.time:
             with explained("'id'"):
-                ids = pick(self.table[vars(self.study)["id"]], rows)
+                ids = pick(self.table[layout.id], rows)
             rows = rows[~pd.Index(ids).duplicated() & ~is_missing(ids)]
         counts = self._lenient("counts", self.study.counts)
         return len(rows) if counts is None else int(counts[rows].sum())
@@ -95,6 +97,7 @@ class Selection:
         gaps = {name: gap for name in sorted(names) if (gap := is_missing(self.read(name))).any()}
         if gaps:
             self.exclude(np.any(list(gaps.values()), axis=0), f"{listing(gaps)} is missing", CAUTION, COMPLETE_CASES)
+            self.flow[-1] = replace(self.flow[-1], incomplete=True)
 
 
 COMPLETE_CASES = (

@@ -1,54 +1,65 @@
-"""One module for each design. It turns a table into a sample, working models, and the problems to estimate."""
+"""One folder for each design, and their registry. What several designs use is in `shared/`."""
 
 import importlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, cast
+from collections.abc import Mapping
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from typing import Any
 
-from drflow.data.matrix import Rows
-from drflow.data.sample import Sample
-from drflow.data.study.keys import Point
-from drflow.data.tables.table import Table
-from drflow.diagnostics import Diagnostics
-from drflow.inference.estimation import Estimable, Estimate
-from drflow.models.specification import Specification
+from drflow.data.study.schema import Study
+from drflow.data.study.validation import BadKey, validate_as
+from drflow.data.study.variants import with_variants
+from drflow.errors import suggestion
+from drflow.pipeline.design import Design
 
-
-@dataclass(frozen=True)
-class Analysis:
-    problems: Sequence[Estimable]
-    diagnose: Callable[[], Diagnostics]
-    # About how many numbers one replicate needs for each subject: in most estimators, and in the wide ones.
-    width: int = 1
-    wide_width: int = 1
-    # Diagnostics that need the estimates.
-    derive: Callable[[Sequence[Estimate]], Diagnostics] = lambda _: Diagnostics()
-    # Whether Bang and Robins's specification tests apply.
-    testable: bool = True
-    # Estimators that the report sets beside the others, whether or not the study asks for them.
-    companions: Sequence[str] = ()
-    # For a design with a grid of gamma: the analysis at other points.
-    restricted: Callable[[Sequence[Point]], "Analysis"] | None = None
-    estimators: Sequence[str] = ()
+# The files of a design's folder, and what each must define.
+PARTS = {
+    "spec.py": ("KEYS", "ESTIMATORS", "DEFAULTS"),
+    "analysis.py": ("prepare", "check", "working_models", "fit_propensity", "fit_outcome", "assemble", "summarise"),
+    "report.py": ("question", "answer", "methods", "figures"),
+    "section.html": (),
+}
+DESIGNS: dict[str, Design] = {}
 
 
-class Design(Protocol):
-    """What the module of a design defines. Each function sees only the keys that its stage may depend on."""
-
-    def prepare(self, table: Table, study: Any) -> Sample: ...
-
-    def check(self, table: Table, sample: Sample, study: Any) -> set[str]:
-        """Refuse a faulty study, and return the features that its estimators must support."""
-
-    def working_models(self, table: Table, sample: Sample, study: Any) -> Iterable[tuple[Specification, Rows]]:
-        """Each model that the study states, in the order of the visits, with the rows on which it is evaluated."""
-
-    def fit_propensity(self, table: Table, sample: Sample, study: Any) -> Any: ...
-
-    def fit_outcome(self, table: Table, sample: Sample, study: Any) -> Any: ...
-
-    def assemble(self, table: Table, sample: Sample, propensity: Any, outcome: Any, study: Any) -> Analysis: ...
+def register(package: str) -> None:
+    """Add the design in a package, under the name of its folder."""
+    folder, name = Path(importlib.import_module(package).__path__[0]), package.rpartition(".")[2]
+    for file, names in PARTS.items():
+        if not (folder / file).is_file():
+            raise TypeError(f"The design {name} lacks {file}.")
+        # From the compiled code: to import it would load pandas into every process that only plans.
+        code = SourceFileLoader(package, str(folder / file)).get_code(package) if names else None
+        if lacking := [part for part in names if code is None or part not in code.co_names]:
+            raise TypeError(f"The design {name} lacks {', '.join(lacking)} in {file}.")
+    spec = importlib.import_module(f"{package}.spec")
+    if spec.KEYS.roles is Study.roles:
+        raise TypeError(f"The design {name} lacks roles() among its keys.")
+    DESIGNS[name] = Design(name, package, spec.KEYS, {entry.name: entry for entry in spec.ESTIMATORS}, spec.DEFAULTS)
 
 
-def design_named(name: str) -> Design:
-    return cast(Design, importlib.import_module(f"drflow.designs.{name}"))
+register("drflow.designs.missing_outcome")
+register("drflow.designs.point_treatment")
+register("drflow.designs.dropout")
+register("drflow.designs.longitudinal_treatment")
+register("drflow.designs.nonmonotone")
+register("drflow.designs.shadow")
+register("drflow.designs.missing_covariate")
+
+
+def schemas() -> dict[str, type[Study]]:
+    return {name: design.keys for name, design in DESIGNS.items()}
+
+
+def validate(keys: Mapping[str, Any]) -> Study:
+    design = keys.get("design")
+    if design is None:
+        raise BadKey(f"The key 'design' is missing. Choose from {', '.join(DESIGNS)}.")
+    if not isinstance(design, str) or design not in DESIGNS:
+        raise BadKey(f"There is no design {design!r}. {suggestion(str(design), DESIGNS)}", ("design",))
+    return validate_as(DESIGNS[design].keys, keys, schemas())
+
+
+def analyses(study: Study) -> dict[str | None, Study]:
+    """The study itself, under None, and each variant under its name."""
+    return with_variants(study, schemas())

@@ -1,6 +1,6 @@
 """Balance of the raw covariates, before and after weighting."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,26 @@ import pandas as pd
 from drflow.data.formulas.formula import Formula, spelled
 from drflow.data.matrix import Rows
 from drflow.data.tables.columns import as_category
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import listing
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.tables import Tidy
 
 NOTABLE = 0.1
 
 
-def raw_covariates(rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = ()) -> dict[str, Array]:
-    """The columns that the formulas use, with an indicator for each level of a category. NaN where missing."""
+def raw_covariates(
+    rows: Rows,
+    formulas: Sequence[Formula],
+    left_out: Sequence[str] = (),
+    value_labels: Mapping[str, Mapping[str, str]] | None = None,
+) -> dict[str, Array]:
+    """The columns that the formulas use, with an indicator for each level of a category. NaN where missing.
+
+    A column all of whose values have labels is a category, and its levels go by them.
+    """
     coded = {
         ref for formula in formulas for factor in formula.factors if factor.is_category for ref in factor.references
     }
@@ -29,11 +37,14 @@ def raw_covariates(rows: Rows, formulas: Sequence[Formula], left_out: Sequence[s
         name = spelled(reference).strip("`")
         if name in left_out:
             continue
-        column = rows.read(reference)
-        if isinstance(column, pd.Categorical) or (reference in coded and len(pd.unique(column)) <= 20):
+        column, labels = rows.read(reference), (value_labels or {}).get(name, {})
+        labelled = labels and labels.keys() >= set(as_category(column).categories)
+        if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                covariates[f"{name} = {level}"] = np.where(category.isna(), np.nan, category.codes == code)
+                covariates[f"{name} = {labels.get(level, level)}"] = np.where(
+                    category.isna(), np.nan, category.codes == code
+                )
         else:
             covariates[name] = column
     return covariates

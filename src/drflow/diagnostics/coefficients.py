@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import NoSolution
 from drflow.inference.solvers import Array
@@ -14,6 +13,7 @@ from drflow.models.learning.learned import Learned
 from drflow.models.mechanisms.multinomial import MultiTreatment
 from drflow.models.regression import Fit, WorkingModel
 from drflow.models.sequential.recursion import chains
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import Tidy
 
 # A stratum's coefficients, and the row that describes its fit.
@@ -53,7 +53,7 @@ def _parts(fit: Fit, response: Array, weights: Array) -> Iterator[_Part]:
         left, whole = (shares @ _deviance(model.family_name, y, each) for each in (mean, np.asarray(shares @ y)))
         explained = 1 - left / whole if np.ptp(y) > 0 else np.nan
         coefficients = list(_coefficients(model, part.label, part.transform @ own[0], part.transform))
-        yield coefficients, [model.name, part.label or None, model.family_name, len(y), basis.size, explained]
+        yield coefficients, [str(model.name), part.label or None, model.family_name, len(y), basis.size, explained]
 
 
 def _multinomial(gate: MultiTreatment, followed: Followed) -> _Part:
@@ -65,7 +65,7 @@ def _multinomial(gate: MultiTreatment, followed: Followed) -> _Part:
     shares = np.bincount(gate.codes, weights) / weights.sum()
     left, whole = (weights @ np.log(own) for own in (gate.probability(followed.batch).taken[0], shares[gate.codes]))
     return rows, [
-        model.name,
+        str(model.name),
         None,
         "multinomial",
         len(weights),
@@ -77,7 +77,7 @@ def _multinomial(gate: MultiTreatment, followed: Followed) -> _Part:
 def _coefficients(model: WorkingModel, among: str, values: Array, transform: Array) -> Iterator[dict[str, Any]]:
     """A column that the fit leaves out has no coefficient."""
     for name, value, used in zip(model.columns, values, np.abs(transform).sum(axis=1) > 0, strict=True):
-        yield {"model": model.name, "among": among or None, "term": name, "coefficient": value if used else np.nan}
+        yield {"model": str(model.name), "among": among or None, "term": name, "coefficient": value if used else np.nan}
 
 
 def _deviance(family: str, y: Array, mean: Array) -> Array:
@@ -102,10 +102,11 @@ def _tables(parts: list[_Part]) -> Diagnostics:
 
 def described(models: Sequence[WorkingModel | Learned]) -> Diagnostics:
     """What was fitted, defaults and additions included. A model that no row needed is left out."""
+    models = [model for model in models if isinstance(model, Learned) or any(len(part.rows) for part in model.parts)]
     rows = [
-        {"model": model.name, "family": model.family_name, "formula": model.formula}
+        {"model": str(model.name), "family": model.family_name, "formula": model.formula}
         | ({"learner": model.method} if isinstance(model, Learned) else {"strata": len(model.parts)})
         for model in models
-        if isinstance(model, Learned) or any(len(part.rows) for part in model.parts)
     ]
-    return Diagnostics({"models": Tidy(rows, ["model", "family", "learner", "strata", "formula"], text=["learner"])})
+    table = Tidy(rows, ["model", "family", "learner", "strata", "formula"], text=["learner"])
+    return Diagnostics({"models": table}, models=[model.name for model in models])

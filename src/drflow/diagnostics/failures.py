@@ -18,7 +18,7 @@ def failure_notes(table: Sequence[Row], replicates: int) -> list[Note]:
             text = f"For {name}, {failed:,} of {replicates:,} bootstrap replicates had no solution."
             advice = "The bootstrap's interval uses the others, and may be too narrow. Simpler models fail less often."
             notes.append(Note(f"{text} {advice}", SERIOUS if failed > replicates / 20 else CAUTION))
-        if any("risk is outside" in row.get("note", "") for row in rows):
+        if any(row.get("out_of_range") for row in rows):
             notes.append(
                 Note(f"{name} estimates a risk outside [0, 1]. Prefer an estimator that stays in range.", SERIOUS)
             )

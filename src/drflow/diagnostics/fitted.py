@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
 from drflow.models.mechanisms.dose import Dose
 from drflow.models.mechanisms.missingness import Response
+from drflow.results.diagnostics import Diagnostics
 
 
 def fitted_values(followed: Followed, rows: Array, options: Sequence[str]) -> Diagnostics:

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from drflow.diagnostics import Diagnostics
+from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import Tidy
 
 SHOWN = 5
-COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "row", "change", "in_std_errors"]
+COLUMNS = [*GAMMAS, "estimator", "term", "row", "change", "in_std_errors"]
 
 
 @np.errstate(all="ignore")
@@ -20,7 +21,7 @@ def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows:
     `rows` gives each subject's place in the table. The result counts them from 1.
     """
     assert estimate.parameters is not None and estimate.covariance is not None
-    where, found = estimate.estimand.place | {"estimator": estimate.estimator}, []
+    where, found = estimate.estimand.cell.row | {"estimator": estimate.estimator}, []
     first = ~pd.Index(rows).duplicated()  # where counts were expanded, a row has several subjects
     for term in estimate.estimand.terms:
         gradient = term.gradient(estimate.parameters[None])[0]

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
-from drflow.diagnostics import Diagnostics
+from drflow.inference.cells import GAMMAS, matching, nearest_zero
 from drflow.inference.estimation import Estimate
-from drflow.inference.intervals import critical_value, estimate_rows, two_sided_p
+from drflow.inference.intervals import critical_value, two_sided_p, wald
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.results import Results
 from drflow.results.tables import Tidy
 
-COLUMNS = ["other_visit", "gamma", "gamma_reference", "estimator", "term", "covariance"]
+COLUMNS = ["other_visit", *GAMMAS, "estimator", "term", "covariance"]
 
 
 @np.errstate(all="ignore")
@@ -22,8 +23,8 @@ def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -
     if len(by_visit) < 2:
         return Diagnostics()
     first, rows = by_visit[0][0], []
-    shared = first.estimand.place | {"estimator": first.estimator}
-    visits = [each.estimand.visit for each, _ in by_visit]
+    shared = first.estimand.cell.row | {"estimator": first.estimator}
+    visits = [each.estimand.cell.visit for each, _ in by_visit]
     for term in first.estimand.terms:
         influence = [term.gradient(each.parameters[None])[0] @ own for each, own in by_visit]  # type: ignore[index]
         for (visit, other), value in zip(
@@ -33,24 +34,22 @@ def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -
     return Diagnostics({"visit_covariance": Tidy(rows, COLUMNS)})
 
 
-def simultaneous_bands(estimates: Sequence[Estimate], covariances: pd.DataFrame, level: float) -> Diagnostics:
+@np.errstate(all="ignore")
+def simultaneous_bands(results: Results, level: float) -> Diagnostics:
     """For the estimator that has covariances, at the gamma nearest to zero."""
-    own = [
-        each for each in estimates if each.estimator == covariances["estimator"].iloc[0] and each.covariance is not None
-    ]
-    nearest = min((each.estimand for each in own), key=lambda each: (np.abs(each.point).sum(), each.point))
-    own, rows = [each for each in own if each.estimand.point == nearest.point], []
-    for name in ("gamma", "gamma_reference"):
-        covariances = covariances[covariances[name].fillna(0) == (getattr(nearest, name) or 0)]
-    for position, term in enumerate(nearest.terms):
-        matrix = covariances.loc[covariances["term"] == term.name, "covariance"].to_numpy()
-        if len(matrix) != len(own) ** 2 or not np.isfinite(matrix).all():
+    if not len(results.tables.get("visit_covariance", [])):
+        return Diagnostics()
+    covariances, rows = nearest_zero(results.tables["visit_covariance"]), []
+    estimates = matching(results.estimates, covariances.iloc[0], ["estimator", *GAMMAS])
+    for name, entries in covariances.groupby("term", sort=False):
+        by_visit = estimates[(estimates["term"] == name) & estimates["visit"].isin(entries["visit"])]
+        if len(entries) != len(by_visit) ** 2 or not np.isfinite(entries["covariance"]).all():
             continue
-        critical = largest_deviation(matrix.reshape(len(own), -1), level)
-        for each in own:
-            row = estimate_rows(each, None, 1 - two_sided_p(critical))[position]
-            rows.append(row | {"critical_value": critical})
-    columns = ["gamma", "gamma_reference", "estimator", "term", "estimate", "conf_low", "conf_high", "critical_value"]
+        critical = largest_deviation(entries["covariance"].to_numpy().reshape(len(by_visit), -1), level)
+        for row in by_visit.to_dict("records"):
+            band = wald(results.terms[name], row["estimate"], row["std_error"], 1 - two_sided_p(critical))
+            rows.append(row | (band if np.isfinite(row["conf_low"]) else {}) | {"critical_value": critical})
+    columns = [*GAMMAS, "estimator", "term", "estimate", "conf_low", "conf_high", "critical_value"]
     return Diagnostics({"simultaneous_bands": Tidy(rows, columns)} if rows else {})
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
 from drflow.inference.solvers import Array
 from drflow.models.learning.deviance import MEASURES, row_losses
 from drflow.models.learning.learned import Learned
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.tables import Tidy
 
@@ -31,7 +31,7 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
         )
         losses.append(
             {
-                "model": model.name,
+                "model": str(model.name),
                 "learner": model.method,
                 "measure": MEASURES[model.family_name],
                 "loss": loss,
@@ -45,7 +45,9 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
         own, order = np.broadcast_to(own, observed.shape).ravel(), np.argsort(predicted, axis=None, kind="stable")
         for group in np.array_split(order, min(GROUPS, max(len(order) // 10, 1))):
             means = [np.average(values.ravel()[group], weights=own[group]) for values in (predicted, observed)]
-            calibration.append({"model": model.name, "rows": len(group), "predicted": means[0], "observed": means[1]})
+            calibration.append(
+                {"model": str(model.name), "rows": len(group), "predicted": means[0], "observed": means[1]}
+            )
     if any(model.folds is not None for model in models):
         notes.append(
             Note(

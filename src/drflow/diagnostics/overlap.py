@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Followed
 from drflow.errors import InputError, count
 from drflow.inference.solvers import Array
@@ -14,7 +13,8 @@ from drflow.models.mechanisms.dose import Dose
 from drflow.models.mechanisms.mechanism import NO_SUPPORT, Gate, Weighting
 from drflow.models.mechanisms.missingness import Response
 from drflow.models.regression import WorkingModel
-from drflow.results.notes import CAUTION, INFO, SERIOUS, Note, at_visit
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.notes import CAUTION, INFO, SERIOUS, Note
 from drflow.results.tables import Tidy
 
 BINS = 40
@@ -25,10 +25,10 @@ def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
     bins, floors, notes = [], [], []
     noun = "row" if followed.units.counts is None else "subject"
     for index, step in enumerate(followed.problem.steps):
-        for position, gate in enumerate(step.gates):
-            where = {"visit": followed.visits[index], "model": gate.model.name}
+        for gate in step.gates:
+            where = {"visit": followed.visits[index], "model": str(gate.model.name)}
             bins += [where | row for row in _histograms(followed, index, gate, options)]
-            found = _support(followed, index, gate, options)
+            notes += _support(followed, index, gate, options)
             if step.rule.floor:
                 changed = int(followed.units.subjects[truncated(followed, index, gate)].sum())
                 floors.append(where | {"floor": step.rule.floor, "rows_changed": changed})
@@ -38,8 +38,7 @@ def overlap(followed: Followed, options: Sequence[str]) -> Diagnostics:
                     else ""
                 )
                 text = f"'truncate' changed {count(changed, noun)} in the {gate.model.name}.{effect}"
-                found.append(Note(text, CAUTION if changed else INFO, topic=f"truncated: {changed > 0}"))
-            notes += at_visit(found, followed.visits[index], f"gate {position}")
+                notes.append(gate.model.name.note(text, CAUTION if changed else INFO, f"truncated: {changed > 0}"))
     tables = {"overlap": Tidy(bins, ["model", "quantity", "group", "low", "high", "count"])}
     return Diagnostics(
         tables | ({"truncation": Tidy(floors, ["model", "floor", "rows_changed"])} if floors else {}), notes
@@ -115,7 +114,7 @@ def _support(followed: Followed, index: int, gate: Gate, options: Sequence[str])
         if not unlikely.any() or isinstance(gate, Dose):
             return []
         return [
-            Note(
+            model.note(
                 f"Overlap is poor: the {model} gives {count(subjects[unlikely].sum(), 'subject')} a probability below "
                 f"{SMALL} of {what}. Estimates for them rest on the outcome model. Consider "
                 f"{better_population(followed, rare)}a 'subset' without them; or, last, 'truncate', which brings bias.",
@@ -135,7 +134,7 @@ def _support(followed: Followed, index: int, gate: Gate, options: Sequence[str])
         raise InputError(f"{text} Remove that term, or restrict the study with 'subset'.")
     levels = isinstance(gate.model, WorkingModel) and term in gate.model.categorical
     return [
-        Note(
+        model.note(
             f"{text} Their outcomes are not identified: weighting leaves them out, and outcome models extrapolate. "
             f"Consider {better_population(followed, rare)}{'merging rare levels; ' * levels}a 'subset' without them.",
             SERIOUS,

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
+from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import Tidy
 
 BINS = 30
-COLUMNS = ["gamma", "gamma_reference", "estimator", "term", "low", "high", "count"]
+COLUMNS = [*GAMMAS, "estimator", "term", "low", "high", "count"]
 
 
 def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostics:
@@ -32,6 +33,6 @@ def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostic
                 *zip(edges, edges[1:], counts, strict=False),
                 (edges[-1], np.inf, above),
             ]
-            where = estimate.estimand.place | {"estimator": estimate.estimator, "term": term.name}
+            where = estimate.estimand.cell.row | {"estimator": estimate.estimator, "term": term.name}
             rows += [where | {"low": low, "high": high, "count": int(number)} for low, high, number in bins]
     return Diagnostics({"bootstrap_distribution": Tidy(rows, COLUMNS)} if rows else {})

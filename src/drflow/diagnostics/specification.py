@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import two_sided_p
 from drflow.inference.solvers import Array
 from drflow.inference.terms import RATIOS
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.tables import Tidy
 
@@ -17,18 +17,18 @@ COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "
 
 
 def specification_tests(
-    runs: Sequence[tuple[Estimate, Array]], robust: str, rivals: Mapping[str, str], truncated: bool
+    runs: Sequence[tuple[Estimate, Array]], robust: str, comparators: Mapping[str, str], truncated: bool
 ) -> Diagnostics:
     """A doubly robust estimate and one that trusts a single model differ by chance alone if that model is right.
 
-    `rivals` gives, for each model, the estimator that trusts it. Both estimates come from the same replicates.
+    `comparators` gives, for each model, the estimator that trusts it. Both estimates come from the same replicates.
     """
     rows, notes = [], []
     ours = [run for run in runs if run[0].estimator == robust]
-    for model, rival in rivals.items():
+    for model, comparator in comparators.items():
         own: list[dict[str, Any]] = []
         for (first, first_draws), (second, second_draws) in zip(
-            ours, (run for run in runs if run[0].estimator == rival), strict=True
+            ours, (run for run in runs if run[0].estimator == comparator), strict=True
         ):
             terms = first.estimand.terms
             contrasts = any(term.kind == "difference" for term in terms)
@@ -38,13 +38,13 @@ def specification_tests(
                 values = [
                     np.nan if e.parameters is None else term.value(e.parameters[None])[0] for e in (first, second)
                 ]
-                where = {"visit": first.estimand.visit, "model": model, "estimator": robust, "against": rival}
+                where = {"visit": first.estimand.cell.visit, "model": model, "estimator": robust, "against": comparator}
                 test = _test(values[0] - values[1], first_draws[:, position], second_draws[:, position])
                 own.append(where | {"term": term.name} | test)
         p_values = [row["p_value"] for row in own if "p_value" in row]
         if p_values and min(p_values) * len(p_values) < 0.05:
-            text = f"{robust} and {rival} differ by more than chance explains (p = {min(p_values):.2g})"
-            notes.append(suspect_model(model, f"{text}, so do not rely on {rival}", truncated))
+            text = f"{robust} and {comparator} differ by more than chance explains (p = {min(p_values):.2g})"
+            notes.append(suspect_model(model, f"{text}, so do not rely on {comparator}", truncated))
         rows += own
     return Diagnostics({"specification_tests": Tidy(rows, COLUMNS)}, notes)
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.overlap import better_population
 from drflow.errors import count
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, SERIOUS, Note
 from drflow.results.tables import Tidy
 

@@ -1,13 +1,14 @@
 """Running estimators: once with their sandwich, and over bootstrap replicates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
 from drflow.errors import NoSolution
+from drflow.inference.cells import Cell
 from drflow.inference.resampling import Batch, Units
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import influence, plain
@@ -25,19 +26,11 @@ class Estimand:
     """What one call of an estimator reports on."""
 
     terms: list[Term]
-    visit: str | float | None = None
-    gamma: float | None = None
-    gamma_reference: float | None = None
+    cell: Cell = field(default_factory=Cell)
     point: tuple[float, ...] = ()  # the gammas as the study's grid lists them
 
-    @property
-    def place(self) -> dict[str, Any]:
-        """Its cells in a table."""
-        gammas = {"gamma": self.gamma, "gamma_reference": self.gamma_reference}
-        return {"visit": self.visit} | {name: np.nan if own is None else own for name, own in gammas.items()}
-
     def at(self, point: Sequence[float], gammas: Sequence[float]) -> "Estimand":
-        return replace(self, point=tuple(point), gamma=gammas[0], gamma_reference=gammas[1] if gammas[1:] else None)
+        return Estimand(self.terms, Cell(self.cell.visit, *gammas), tuple(point))
 
 
 class Estimable(Protocol):

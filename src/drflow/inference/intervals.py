@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drflow.inference.cells import CELL
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import expit, logit
 from drflow.inference.terms import NEGLIGIBLE, RATIOS, Term
 
 COLUMNS = (
-    *("estimator", "term", "visit", "gamma", "gamma_reference"),
+    *("estimator", "term", *CELL),
     *("estimate", "std_error", "conf_low", "conf_high", "p_value", "se_method"),
     *("boot_std_error", "boot_low", "boot_high", "boot_failed", "note"),
 )
@@ -47,8 +48,8 @@ def estimates_table(rows: Sequence[Row]) -> pd.DataFrame:
 
 
 def _row(estimate: Estimate, term: Term, draws: Array | None, level: float) -> Row:
-    where = {name: getattr(estimate.estimand, name) for name in ("visit", "gamma", "gamma_reference")}
-    row = {"estimator": estimate.estimator, "term": term.name} | {k: v for k, v in where.items() if v is not None}
+    cell = {name: value for name, value in vars(estimate.estimand.cell).items() if value is not None}
+    row = {"estimator": estimate.estimator, "term": term.name} | cell
     notes = [estimate.note] if estimate.note else []
     if estimate.parameters is not None:
         row |= _numbers(estimate, estimate.parameters[None], term, draws, level, notes)
@@ -78,15 +79,15 @@ def _numbers(
     if estimate.covariance is not None:
         gradient = term.gradient(parameters)[0]
         error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
-        row |= {"std_error": error, "se_method": estimate.method} | _wald(term, value, error, level)
+        row |= {"std_error": error, "se_method": estimate.method} | wald(term, value, error, level)
     elif len(kept) > 1:
         spread = np.log(kept).std(ddof=1) * value if term.kind in RATIOS else row["boot_std_error"]
-        row |= _wald(term, value, spread, level)
+        row |= wald(term, value, spread, level)
         row |= {"std_error": row["boot_std_error"], "se_method": "bootstrap", "conf_low": low, "conf_high": high}
     elif draws is None:
         notes.append("Its standard error comes from the bootstrap: set 'bootstrap', for instance to 1000.")
     if term.kind == "risk" and not NEGLIGIBLE < value < 1 - NEGLIGIBLE:
-        outside = not -NEGLIGIBLE <= value <= 1 + NEGLIGIBLE
+        outside = row["out_of_range"] = not -NEGLIGIBLE <= value <= 1 + NEGLIGIBLE
         notes.append(f"The risk is {'outside' if outside else 'on the edge of'} [0, 1], so it has no interval.")
         row |= {"conf_low": np.nan, "conf_high": np.nan}
     elif row.get("std_error", np.inf) <= noise:
@@ -95,7 +96,13 @@ def _numbers(
     return row
 
 
-def _wald(term: Term, value: float, error: float, level: float) -> dict[str, float]:
+def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """A table of estimates and their standard errors, with Wald intervals on their own scale."""
+    margin = critical_value(level) * table["std_error"]
+    return table.assign(conf_low=table["estimate"] - margin, conf_high=table["estimate"] + margin)
+
+
+def wald(term: Term, value: float, error: float, level: float) -> dict[str, float]:
     """Ratios on the log scale, and risks on the logit scale."""
     sides = np.array([-1.0, 1.0]) * critical_value(level)
     if term.kind in RATIOS:

@@ -1,6 +1,6 @@
 """The reported terms, as functions of an estimator's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,10 +8,19 @@ import numpy as np
 
 from drflow.inference.solvers import Array
 
-Kind = Literal["mean", "risk", "coefficient", "difference", "risk_ratio", "rate_ratio", "odds_ratio"]
+Kind = Literal["mean", "risk", "coefficient", "parameter", "difference", "risk_ratio", "rate_ratio", "odds_ratio"]
 RATIOS = ("risk_ratio", "rate_ratio", "odds_ratio")
 # A fit to an arm without events stops at a risk near 1e-14, which must not become a finite ratio.
 NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What one column of a design matrix is made of. The intercept is made of nothing."""
+
+    factors: tuple[str, ...] = ()  # as its formula spells them
+    columns: tuple[str, ...] = ()  # of the data
+    categorical: bool = False
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,8 @@ class Term:
     index: int
     reference: int = 0
     of_events: bool = False  # the means are risks or rates
+    arms: tuple[str, ...] = ()  # of a mean its own, and of a contrast the two that it compares
+    origin: Origin = Origin()  # of a coefficient
 
     def noise(self, parameters: Array) -> float:
         """The size of a value, or of a standard error, that only rounding or a solver's last step keeps from zero."""
@@ -62,13 +73,14 @@ def mean_terms(family: str, arms: Sequence[str] | None = None, reference: int = 
         return [Term("mean", mean, 0, 0, events)]
     ratios: dict[str, list[Kind]] = {"binomial": ["risk_ratio", "odds_ratio"], "poisson": ["rate_ratio"]}
     contrasts: list[Kind] = ["difference", *ratios.get(family, [])]
-    return [Term(f"mean[{arm}]", mean, index, 0, events) for index, arm in enumerate(arms)] + [
-        Term(f"{kind}[{arm} vs {arms[reference]}]", kind, index, reference, events)
+    return [Term(f"mean[{arm}]", mean, index, 0, events, (arm,)) for index, arm in enumerate(arms)] + [
+        Term(f"{kind}[{arm} vs {arms[reference]}]", kind, index, reference, events, (arm, arms[reference]))
         for kind in contrasts
         for index, arm in enumerate(arms)
         if index != reference
     ]
 
 
-def coefficient_terms(names: Sequence[str]) -> list[Term]:
-    return [Term(name, "coefficient", index) for index, name in enumerate(names)]
+def parameter_terms(names: Iterable[str], first: int = 0) -> list[Term]:
+    """Those that are neither means nor coefficients of the target model."""
+    return [Term(name, "parameter", index) for index, name in enumerate(names, first)]

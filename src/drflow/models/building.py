@@ -1,5 +1,6 @@
 """Setting up a working model from its design matrices, and fitting it to the full sample."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from drflow.data.matrix import Matrices
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array, secant
 from drflow.models.regression import Part, Setting, Strata, WorkingModel, stratum_transform
-from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.notes import CAUTION, INFO, SERIOUS, ModelName, Note
 
 
 def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Setting, list[Setting]]:
@@ -27,7 +28,7 @@ def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Set
 
 
 def working_model(
-    name: str, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
+    name: ModelName, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
 ) -> WorkingModel:
     """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
     taken, options = settings_of(matrices, at_risk, strata)
@@ -41,30 +42,24 @@ def working_model(
     return WorkingModel(name, formula, family, matrices.names, taken, options, parts, None, notes, matrices.categorical)
 
 
-def _rank_notes(name: str, part: Part, matrices: Matrices, aliased: list[int], unidentified: list[int]) -> list[Note]:
-    notes, columns, where = [], matrices.names, f" among {part.label}" if part.label else ""
-    if redundant := [columns[index] for index in aliased if index not in unidentified]:
-        notes.append(
-            Note(f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms. "
-                 "No estimate changes.", topic=f"leaves out {redundant}")
-        )  # fmt: skip
-    if lacking := [columns[index] for index in unidentified]:
-        rare = set(matrices.categorical).intersection(lacking)
-        notes.append(
-            Note(
-                f"The {name} cannot estimate {listing(lacking)}{where}, so its "
-                "predictions are not identified for the rows that need it; they are set near the other "
-                f"predictions. {'Merge rare levels' if rare else 'Leave that term out'}, or exclude those rows with "
-                "'subset'.",
-                SERIOUS,
-                topic=f"cannot estimate {lacking}{where}",
-            )
+def _rank_notes(
+    name: ModelName, part: Part, matrices: Matrices, aliased: list[int], unidentified: list[int]
+) -> Iterator[Note]:
+    where = f" among {part.label}" if part.label else ""
+    if redundant := [matrices.names[index] for index in aliased if index not in unidentified]:
+        text = f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms."
+        yield name.note(f"{text} No estimate changes.", INFO, f"leaves out {redundant}")
+    if lacking := [matrices.names[index] for index in unidentified]:
+        remedy = "Merge rare levels" if set(lacking) & set(matrices.categorical) else "Leave that term out"
+        text = (
+            f"The {name} cannot estimate {listing(lacking)}{where}, so its predictions are not identified for the rows "
+            f"that need it; they are set near the other predictions. {remedy}, or exclude those rows with 'subset'."
         )
+        yield name.note(text, SERIOUS, f"cannot estimate {lacking}{where}")
     subjects = len(part.rows) if matrices.counts is None else matrices.counts[part.rows].sum()
     if 1 < (rank := part.transform.shape[1]) > subjects / 3:
         text = f"The {name} fits {count(rank, 'coefficient')} to only {count(subjects, 'subject')}{where}."
-        notes.append(Note(f"{text} Standard errors will be too small: use fewer terms.", CAUTION, topic=f"few{where}"))
-    return notes
+        yield name.note(f"{text} Standard errors will be too small: use fewer terms.", CAUTION, f"few{where}")
 
 
 def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingModel:

@@ -11,6 +11,7 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.models import Learner
+from drflow.data.study.schema import Learnable
 from drflow.data.tables.columns import as_category
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
@@ -37,7 +38,7 @@ def task(
     from drflow.models.learning.crossfit import Task
 
     matrices = specification.matrices(rows, settings)
-    skip = int(matrices.names[:1] == ["Intercept"])
+    skip = int(() in specification.formula.terms)
     trimmed = {id(own): np.ascontiguousarray(own[:, skip:]) for own in (matrices.observed, *matrices.counterfactual)}
     others = [trimmed[id(own)] for own in matrices.counterfactual]
     matrices = replace(matrices, observed=trimmed[id(matrices.observed)], counterfactual=others)
@@ -59,6 +60,7 @@ def learn(
     from drflow.models.learning.crossfit import cross_fit
 
     study = specification.study
+    assert isinstance(study, Learnable)
     if isinstance(study.folds, int):
         folds = assign_folds(_strata(sample), sample.units.cluster, study.folds, study.repeats, study.seed)
     else:

@@ -19,7 +19,7 @@ from drflow.models.mechanisms.missingness import Response
 from drflow.models.mechanisms.multinomial import LearnedLevels, MultiTreatment
 from drflow.models.regression import Strata, WorkingModel
 from drflow.models.specification import POOLED, Settings, Specification
-from drflow.results.notes import CAUTION, Note
+from drflow.results.notes import CAUTION, INFO
 
 # The log odds of a risk within 1e-9 of 0 or 1.
 CERTAIN = 20.7
@@ -32,12 +32,12 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
         where = f" among {part.label}" if part.label else ""
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
             text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
-            notes.append(Note(f"{text} Do not rely on the intervals there.", CAUTION, topic=f"constant{where}"))
+            notes.append(model.name.note(f"{text} Do not rely on the intervals there.", CAUTION, f"constant{where}"))
         elif model.family_name == "binomial" and (
             extreme := int((np.abs(basis.columns @ part.coefficients) > CERTAIN).sum())
         ):
             notes.append(
-                Note(
+                model.name.note(
                     f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
                     "predictions are used as they are, but standard errors may be too small. Consider fewer terms.",
                     CAUTION,
@@ -115,7 +115,7 @@ def response_gate(
         if not (modelled & (strata.taken == stratum)).any():
             where = f" among {label}" if label else ""
             text = f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."
-            notes.append(Note(text, topic=f"nobody missing{where}"))
+            notes.append(specification.name.note(text, INFO, f"nobody missing{where}"))
     model = working_model(
         specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, strata
     )

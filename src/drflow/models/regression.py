@@ -14,7 +14,7 @@ from drflow.inference.solvers.basis import Basis, transform_for
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import FAMILIES, Family
-from drflow.results.notes import Note
+from drflow.results.notes import ModelName, Note
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Strata:
 
 @dataclass(frozen=True)
 class WorkingModel:
-    name: str
+    name: ModelName
     formula: str
     family_name: str
     columns: list[str]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from drflow.data.formulas.formula import Formula, explained, main_effects, minding_odd_names, parse_formula, sum_of
 from drflow.data.formulas.vocabulary import SHIFTS, Reference
@@ -16,7 +15,7 @@ from drflow.errors import InputError
 from drflow.inference.solvers import Array
 from drflow.models.building import working_model
 from drflow.models.regression import Strata, WorkingModel
-from drflow.results.notes import CAUTION, Note
+from drflow.results.notes import CAUTION, ModelName, Note
 
 Settings = Sequence[Mapping[Reference, Column]]
 POOLED = Strata()
@@ -26,10 +25,10 @@ POOLED = Strata()
 class Specification:
     """A working model as the study states it."""
 
-    name: str  # for messages: "propensity model"
+    name: ModelName
     source: str  # the key that gave the formula
     formula: Formula
-    study: Any
+    study: Study
     notes: tuple[Note, ...] = ()
     stated: bool = True  # as a formula, and not left to the default
     learner: Learner | None = None
@@ -40,13 +39,15 @@ class Specification:
 
     def for_response(self, treatment: Formula) -> "Specification":
         """The default response model beside this propensity model: the treatment, and the same terms and learner."""
-        name, learner = self.name.replace("propensity", "response"), None if self.is_column else self.learner
+        name, learner = replace(self.name, key="response_model"), None if self.is_column else self.learner
         return replace(self, name=name, formula=treatment + self.formula, learner=learner, notes=())
 
     def matrices(self, rows: Rows, settings: Settings = ()) -> Matrices:
         with explained(self.source):
             matrices = design_matrices(self.formula, rows, settings, self.study.missing_covariates)
-        return replace(matrices, notes=[*self.notes, *matrices.notes])
+        return replace(
+            matrices, notes=[replace(note, visit=self.name.visit) for note in (*self.notes, *matrices.notes)]
+        )
 
     def build(
         self, family: str, rows: Rows, fitted: Array, strata: Strata = POOLED, settings: Settings = ()
@@ -67,7 +68,7 @@ def specify(
 
     `barred` gives the columns that it must not use, and what each is. `modelled` may stand left of `~`.
     """
-    given, name = getattr(visit, key, None) or getattr(study, key), key.replace("_", " ")
+    given, name = dict(visit or ()).get(key) or dict(study)[key], ModelName(key)
     learner, text = (given, given.terms) if isinstance(given, Learner) else (None, given)
     if text is not None:
         return Specification(
@@ -109,7 +110,7 @@ def check_columns(table: Table, formula: Formula, source: str, barred: Mapping[s
     with explained(source):
         for reference in formula.references:
             table.require(reference.name)
-            if reference.name in barred and reference == Reference(reference.name):
+            if reference.name in barred and not reference.is_shifted:
                 raise InputError(
                     f"{reference.name!r} is {barred[reference.name]}, so it cannot be used here. Remove it."
                 )

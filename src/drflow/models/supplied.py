@@ -15,7 +15,7 @@ from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
 from drflow.models.specification import Specification
-from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.notes import CAUTION, INFO, SERIOUS, Note
 
 # Right probabilities give a score this large in about 1 table of 1,000.
 LARGEST_SCORE = 3.5
@@ -53,10 +53,9 @@ def probabilities(specification: Specification, rows: Rows, levels: Levels, unit
     whose = " and ".join(f"{names[level]} as the known probability of {_event(levels, level)}" for level in columns)
     text = f"The {specification.name} takes {whose}. If that was estimated, the intervals ignore it."
     stored = [values[1]] * (1 + options) if binary else [values[codes, np.arange(len(codes))], *values]
-    return Learned(
-        specification.name, ", ".join(names[level] for level in columns), "binomial" if binary else "multinomial",
-        "column", 1.0 * codes, rows.included, {None: np.array([stored])}, notes=[Note(text, topic=whose), *doubts],
-    )  # fmt: skip
+    name, formula = specification.name, ", ".join(names[level] for level in columns)
+    family, notes = "binomial" if binary else "multinomial", [name.note(text, INFO, whose), *doubts]
+    return Learned(name, formula, family, "column", 1.0 * codes, rows.included, {None: np.array([stored])}, notes=notes)
 
 
 def _doubts(

@@ -13,14 +13,14 @@ from drflow.data.matrix import Matrices, Rows, design_matrices
 from drflow.data.sample import Sample
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.errors import InputError, count, listing
+from drflow.inference.cells import Cell
 from drflow.inference.estimation import Estimand
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.losses import FAMILIES, Family
-from drflow.inference.terms import Term, coefficient_terms, mean_terms
+from drflow.inference.terms import Term, mean_terms
 from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
 from drflow.models.specification import Settings
-from drflow.results.notes import Note
 
 
 def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: str = "'target_model'") -> Matrices:
@@ -42,7 +42,7 @@ def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: st
     return matrices
 
 
-def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[str], list[Array]]:
+def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[Term], list[Array]]:
     """The design under each setting, coded on all of them together, since no one of them is what was observed."""
     repeated = np.tile(np.arange(len(rows.included)), len(settings))
 
@@ -54,26 +54,7 @@ def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[l
         return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
 
     matrices = target_matrices(formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.units.take(repeated)), [{}])
-    return matrices.names, np.split(matrices.observed, len(settings))
-
-
-def widening_notes(problems: Sequence[Problem], estimators: Sequence[str]) -> list[Note]:
-    users = [name for name in ("rotnitzky", "wls") if name in estimators]
-    narrow = [
-        step.model.name
-        for problem in (problems if users else ())
-        for endpoint in problem.endpoints
-        for index, step in enumerate(problem.steps[: endpoint.last + 1])
-        if problem.spanning_model(endpoint, index) is not step.model
-    ]
-    return [
-        Note(
-            f"For {' and '.join(users)}, the {name} was widened with the terms of the target, which it did not "
-            "span. Their double robustness needs those terms.",
-            topic="widened",
-        )
-        for name in dict.fromkeys(narrow)
-    ]
+    return matrices.coefficients, np.split(matrices.observed, len(settings))
 
 
 @dataclass(frozen=True)
@@ -88,13 +69,13 @@ class BaselineTarget:
         """For the outcome that the last of these steps reveals."""
         outcome, instrument = steps[-1].model.own_response, Instrument(self.design, [self.design])
         endpoint = Endpoint(outcome, [instrument] * len(steps), self.design)
-        return Problem(Estimand(self.terms, visit), steps, [endpoint], [(self.design, 1.0)], self.link)
+        return Problem(Estimand(self.terms, Cell(visit)), steps, [endpoint], [(self.design, 1.0)], self.link)
 
 
 def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> BaselineTarget:
     if formula is not None:
         matrices = target_matrices(formula, rows, [{}])
-        return BaselineTarget(coefficient_terms(matrices.names), matrices.observed, FAMILIES[sample.family])
+        return BaselineTarget(matrices.coefficients, matrices.observed, FAMILIES[sample.family])
     return means_target(sample)
 
 

@@ -1,92 +1,85 @@
-"""From the full sample's estimates and the bootstrap's shards to the findings."""
+"""From the full sample's estimates and the bootstrap's shards to the results."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Study
-from drflow.designs.nonmonotone.diagnostics import along_gamma
-from drflow.diagnostics import Diagnostics
-from drflow.diagnostics.e_values import e_values
 from drflow.diagnostics.failures import failure_notes
-from drflow.diagnostics.joint import simultaneous_bands
 from drflow.diagnostics.replicates import bootstrap_distribution
 from drflow.diagnostics.specification import specification_tests
-from drflow.inference import estimation
+from drflow.inference.cells import GAMMAS
+from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import estimate_rows, estimates_table
 from drflow.inference.solvers import Array
-from drflow.results.notes import worst_first
-from drflow.results.results import Findings
+from drflow.pipeline.design import Design
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.results import Results, Tally
+
+# An estimate, and its terms in each bootstrap replicate.
+Run = tuple[Estimate, Array]
 
 
 @dataclass(frozen=True)
 class Estimated:
-    """The full-sample results. `estimates` also holds the rivals that the specification tests need."""
+    """The full-sample results."""
 
+    estimates: list[Estimate]  # by the estimators that the next three name
     reported: list[str]
-    companions: list[str]
-    robust: str | None
-    rivals: dict[str, str]
-    estimates: list[estimation.Estimate]
+    always_reported: list[str]
+    comparators: dict[str, str]  # for the specification test of each working model
     diagnostics: Diagnostics
     family: str
-    spread: float  # the standard deviation of the last outcome, where it was observed
+    outcome_sd: float
+    flow: list[Tally]
+    testable: bool
 
 
-def combine(parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Study) -> Findings:
+def combine(design: Design, parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Study) -> Results:
     """From the estimates and their shards: one part, or several that between them cover the grid of gamma."""
-    estimated, runs = parts[0][0], []
+    first, diagnostics = parts[0][0], parts[0][0].diagnostics
+    runs: list[Run] = []
     for part, shards in parts:
-        draws = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
-        runs += list(zip_longest(part.estimates, draws))
+        replicates = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
+        runs += zip_longest(part.estimates, replicates)
     if grid := study.grid():
-        estimated, runs = _on_grid(grid, [part for part, _ in parts], runs)
-    rows = [
-        row
-        for each, own in runs
-        if each.estimator in estimated.reported
-        for row in estimate_rows(each, own, study.level)
-    ]
-    diagnostics = estimated.diagnostics + Diagnostics(notes=failure_notes(rows, study.bootstrap))
-    for name in estimated.companions:
-        own = [row for each, _ in runs if each.estimator == name for row in estimate_rows(each, None, study.level)]
-        diagnostics += Diagnostics({f"{name}_estimates": estimates_table(own)})
-    if study.bootstrap and estimated.robust and estimated.rivals:
+        runs = _in_order(runs, first.reported, grid)
+        diagnostics = _tables_on_grid([part.diagnostics for part, _ in parts], runs)
+    reported = [(estimate, draws) for estimate, draws in runs if estimate.estimator in first.reported]
+    rows = [row for estimate, draws in reported for row in estimate_rows(estimate, draws, study.level)]
+    diagnostics += Diagnostics(notes=failure_notes(rows, study.bootstrap))
+    for name in first.always_reported:
+        beside = [row for run in runs if run[0].estimator == name for row in estimate_rows(run[0], None, study.level)]
+        diagnostics += Diagnostics({f"{name}_estimates": estimates_table(beside)})
+    if study.bootstrap and first.comparators:
+        robust = next(name for name in first.reported if design.estimators[name].is_robust)
         truncated = "truncation" in diagnostics.tables and diagnostics.tables["truncation"]["rows_changed"].any()
-        diagnostics += specification_tests(runs, estimated.robust, estimated.rivals, bool(truncated))
+        diagnostics += specification_tests(runs, robust, first.comparators, bool(truncated))
     if study.bootstrap:
-        last = runs[-1][0].estimand.visit
-        own_runs = [run for run in runs if run[0].estimator in estimated.reported and run[0].estimand.visit == last]
-        diagnostics += bootstrap_distribution(own_runs)
-    if study.design.endswith("treatment"):
-        diagnostics += e_values(rows, estimated.family, estimated.spread)
-    if len(covariances := diagnostics.tables.get("visit_covariance", [])):
-        diagnostics += simultaneous_bands([each for each, _ in runs], covariances, study.level)
-    table = estimates_table(rows)
-    if "sensitivity" in diagnostics.tables:
-        diagnostics += along_gamma(table, diagnostics.tables["sensitivity"])
-    return Findings(table, diagnostics.tables, worst_first(diagnostics.notes), estimated.family)
+        last = runs[-1][0].estimand.cell.visit
+        diagnostics += bootstrap_distribution([run for run in reported if run[0].estimand.cell.visit == last])
+    terms = {term.name: term for estimate, _ in runs for term in estimate.estimand.terms}
+    results = Results(estimates_table(rows), terms, first.family, first.outcome_sd, first.flow, first.testable)
+    return design.stages.summarise(results + diagnostics, study)
 
 
-def _on_grid(grid: list[Point], parts: list[Estimated], runs: list[Any]) -> tuple[Estimated, list[Any]]:
-    """Each point of the grid once, in its order, and no others."""
-    place, first = {point: index for index, point in enumerate(grid)}, parts[0]
-    once = {(each.estimator, each.estimand.point, each.estimand.visit): (each, own) for each, own in runs}
-    runs = [run for (_, point, _), run in once.items() if point in place]
-    runs.sort(key=lambda run: (first.reported.index(run[0].estimator), place[run[0].estimand.point]))
-    columns = ["gamma", "gamma_reference"]
-    wanted = pd.DataFrame([[getattr(each.estimand, name) for name in columns] for each, _ in runs], columns=columns)
-    tables = dict(first.diagnostics.tables)
-    for name in ("sensitivity", "visit_covariance", "influential_rows"):
-        if pieces := [part.diagnostics.tables[name] for part in parts if name in part.diagnostics.tables]:
-            table = pd.concat(pieces)
-            table = table.drop_duplicates(
-                [key for key in table if key in (*columns, "visit", "other_visit", "arm", "term", "row")]
-            )
-            tables[name] = wanted.astype(float).drop_duplicates().merge(table)[table.columns]
-    return replace(first, diagnostics=Diagnostics(tables, first.diagnostics.notes)), runs
+def _in_order(runs: list[Run], estimators: list[str], grid: list[Point]) -> list[Run]:
+    """Each point of the grid once, in its order. A cached part may hold other points, or ones that another has."""
+    place = {point: index for index, point in enumerate(grid)}
+    once = {(run[0].estimator, run[0].estimand.cell): run for run in runs if run[0].estimand.point in place}
+    return sorted(once.values(), key=lambda run: (estimators.index(run[0].estimator), place[run[0].estimand.point]))
+
+
+def _tables_on_grid(parts: list[Diagnostics], runs: list[Run]) -> Diagnostics:
+    """The same for the tables with rows for each point: those of a point come from the first part that has it."""
+    wanted = pd.DataFrame([estimate.estimand.cell.row for estimate, _ in runs])[GAMMAS].drop_duplicates()
+    tables = dict(parts[0].tables)
+    for name in dict.fromkeys(name for part in parts for name, table in part.tables.items() if GAMMAS[1] in table):
+        table = pd.concat([part.tables[name].assign(part=at) for at, part in enumerate(parts) if name in part.tables])
+        table = table[table["part"] == table.groupby(GAMMAS, dropna=False)["part"].transform("min")]
+        tables[name] = wanted.merge(table)[table.columns.drop("part")]
+    return replace(parts[0], given=tables)

@@ -1,4 +1,4 @@
-"""The stages of an analysis, as plain functions. The Python interface and the workflow both call these."""
+"""The stages of an analysis. The Python interface and the workflow both call these."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +9,22 @@ import numpy as np
 
 from drflow.data.sample import Sample
 from drflow.data.study.keys import Point
-from drflow.data.study.schema import Study
-from drflow.data.study.scopes import MODELS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.schema import Learnable, Study
+from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis, design_named
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
-from drflow.estimators.table import Estimator, choose, of_design
+from drflow.estimators.table import Estimator
 from drflow.inference import estimation
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
+from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import Estimated, combine
 from drflow.pipeline.description import about_the_table
-from drflow.results.results import Findings
+from drflow.pipeline.design import Design
+from drflow.results.results import Results
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
 LARGEST_BATCH = 64
@@ -34,57 +35,57 @@ NO_INTERVAL = (
 )
 
 
-def prepare(table: Table, study: Study) -> Sample:
-    sample = design_named(study.design).prepare(table, for_stage(study, "prepare"))
+def prepare(design: Design, table: Table, study: Study) -> Sample:
+    sample = design.stages.prepare(table, for_stage(study, "prepare"))
     sample = replace(sample, notes=sample.notes + table.notes)
     return sample.expanded() if expands_counts(study) else sample
 
 
-def check(table: Table, sample: Sample, study: Study) -> list[Estimator]:
+def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Estimator]:
     """Refuse a faulty study before anything is fitted. Returns its estimators."""
-    given = {stage: learners(study, stage) for stage in MODELS}
-    features = {"learner"} if given["fit_outcome"] or cross_fitted(study, "fit_propensity") else set()
-    features |= {"known_probabilities"} if any(each.column for each in given["fit_propensity"]) else set()
-    for variant in (study, *(each for stage in MODELS for each in with_candidates(study, stage)[1:])):
-        features |= design_named(study.design).check(table, sample, variant)
-    names = study.estimators
-    if names is None and getattr(study, "candidates", None):
-        names = ["han_wang", *(entry.name for entry in choose(None, study.design, sample.family, features))]
-    return choose(names, study.design, sample.family, features)
+    features = {"learner"} if learners(study, "fit_outcome") or cross_fitted(study) else set()
+    features |= {"known_probabilities" for learner in learners(study, "fit_propensity") if learner.column}
+    for candidate in (study, *(other for stage in FITS for other in with_candidates(study, stage)[1:])):
+        features |= design.stages.check(table, sample, candidate)
+    return design.choose(study, sample.family, features)
 
 
-def fit(stage: str, table: Table, sample: Sample, study: Study) -> Any:
-    """`stage` is fit_propensity or fit_outcome."""
-    return getattr(design_named(study.design), stage)(table, sample, for_stage(study, stage))
+def fit(stage: str, design: Design, table: Table, sample: Sample, study: Study) -> Any:
+    function = design.stages.fit_propensity if stage == "fit_propensity" else design.stages.fit_outcome
+    return function(table, sample, for_stage(study, stage))
+
+
+def fit_all(design: Design, table: Table, sample: Sample, study: Study) -> list[list[Any]]:
+    """For each of the two stages, the study's own fit and then those of its candidates."""
+    return [[fit(stage, design, table, sample, keys) for keys in with_candidates(study, stage)] for stage in FITS]
 
 
 def assemble(
-    table: Table, sample: Sample, fits: Sequence[Sequence[Any]], study: Study, points: Sequence[Point] | None = None
+    design: Design, table: Table, sample: Sample, fits: list[list[Any]], study: Study, points: Sequence[Point] = ()
 ) -> Analysis:
-    """`fits` holds, for each of the two stages, the study's own fit and then those of its candidates.
-
-    `points` stands in for the study's grid of gamma.
-    """
-    names = [entry.name for entry in check(table, sample, study)]
-    study = for_stage(study, "estimate").model_copy(update={"estimators": names})
-    repeats = getattr(study, "repeats", 1) if any(cross_fitted(study, stage) for stage in MODELS) else 1
-    analysis, *others = (
-        design_named(study.design).assemble(table, sample, of_repeat(fits[0][0], at), of_repeat(fits[1][0], at), study)
-        for at in range(repeats)
+    """`fits` is as from `fit_all`. `points` stands in for the study's grid of gamma."""
+    estimators = check(design, table, sample, study)
+    study = for_stage(study, "estimate").model_copy(update={"estimators": [entry.name for entry in estimators]})
+    (propensity, *propensity_candidates), (outcome, *outcome_candidates) = fits
+    analysis, *other_splits = (
+        design.stages.assemble(table, sample, of_repeat(propensity, repeat), of_repeat(outcome, repeat), study)
+        for repeat in range(study.repeats if isinstance(study, Learnable) and cross_fitted(study) else 1)
     )
-    if points is not None and analysis.restricted is not None:
+    if points and analysis.restricted is not None:
         analysis = analysis.restricted(points)
     problems: Sequence[Any] = analysis.problems
-    if others:
-        problems = [
-            estimation.Repeats(each) for each in zip(problems, *(other.problems for other in others), strict=True)
-        ]
-    elif "han_wang" in names:
-        problems = [problem.with_candidates(fits[0][1:], fits[1][1:]) for problem in problems]
+    if other_splits:
+        problems = list(
+            map(estimation.Repeats, zip(problems, *(split.problems for split in other_splits), strict=True))
+        )
+    elif any(entry.uses_candidates for entry in estimators):
+        problems = [problem.with_candidates(propensity_candidates, outcome_candidates) for problem in problems]
     # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
-    own = analysis.diagnose
     return replace(
-        analysis, problems=problems, estimators=names, diagnose=lambda: about_the_table(table, sample, study) + own()
+        analysis,
+        problems=problems,
+        estimators=estimators,
+        diagnose=lambda: about_the_table(design, table, sample, study) + analysis.diagnose(),
     )
 
 
@@ -96,73 +97,74 @@ def _error_method(entry: Estimator, study: Study) -> str:
     return "influence_function" if entry.needs == "either" and any(learned.values()) else "sandwich"
 
 
-def estimate(analysis: Analysis, sample: Sample, study: Study) -> Estimated:
-    offered, reported = of_design(study.design), list(analysis.estimators)
+def _comparators(design: Design, reported: Sequence[Estimator], study: Study) -> dict[str, str]:
+    """For each working model, an estimator that trusts it alone: one that is reported anyway, if there is any."""
+    offered = sorted(design.estimators.values(), key=lambda entry: entry not in reported)
+    if not any(entry.is_robust for entry in reported) or any(_error_method(e, study) == "none" for e in offered):
+        return {}
+    trusting = {entry.needs: entry.name for entry in reversed(offered)}
+    return {f"{model} model": trusting[model] for model in ("propensity", "outcome") if model in trusting}
+
+
+def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -> Estimated:
     with np.errstate(all="ignore"):
         diagnostics = analysis.diagnose()
-    methods = {name: _error_method(entry, study) for name, entry in offered.items()}
-    robust = next((name for name in reported if offered[name].needs in ("either", "any")), None)
-    weighting = "horvitz_thompson" if "horvitz_thompson" in reported and "ipw" not in reported else "ipw"
-    rivals = (
-        {"propensity model": weighting, "outcome model": "regression"}
-        if robust and analysis.testable and "none" not in methods.values()
-        else {}
-    )
-    shown = [*reported, *analysis.companions]
+    reported = [entry.name for entry in analysis.estimators]
+    comparators = _comparators(design, analysis.estimators, study) if analysis.testable else {}
+    methods = {name: _error_method(entry, study) for name, entry in design.estimators.items()}
+    shown = [*reported, *analysis.always_reported]
+    with_sandwich = [name for name in shown if design.estimators[name].sandwich and methods[name] != "none"]
     # The estimator whose influence function the diagnostics look at.
-    leading = next((name for name in reported if offered[name].sandwich and methods[name] != "none"), None)
+    leading = next((name for name in reported if name in with_sandwich), None)
     estimates = []
-    for name in dict.fromkeys([*shown, *rivals.values()]):
-        function, sandwich = (
-            offered[name].function,
-            offered[name].sandwich and name in shown and methods[name] != "none",
-        )
+    for name in dict.fromkeys([*shown, *comparators.values()]):
+        function, note = design.estimators[name].function, NO_INTERVAL if methods[name] == "none" else ""
         for _, problems in groupby(analysis.problems, lambda problem: problem.estimand.point):
-            found = [
-                estimation.estimate_with_influence(name, function, each, sample.units, sandwich) for each in problems
+            by_visit = [
+                estimation.estimate_with_influence(name, function, problem, sample.units, name in with_sandwich)
+                for problem in problems
             ]
-            note = NO_INTERVAL if methods[name] == "none" else ""
-            estimates += [replace(each, method=methods[name], note=each.note or note) for each, _ in found]
+            estimates += [replace(found, method=methods[name], note=found.note or note) for found, _ in by_visit]
             if name == leading:
-                traced = [(each, own) for each, own in found if own is not None]
+                traced = [(found, influence) for found, influence in by_visit if influence is not None]
                 diagnostics += visit_covariance(traced, sample.units)
-                if found[-1][1] is not None:
+                if by_visit[-1][1] is not None:
                     diagnostics += influential_rows(*traced[-1], sample.units, sample.first_rows)
     with np.errstate(all="ignore"):
-        diagnostics += analysis.derive([each for each in estimates if each.estimator in reported])
-        spread = float(np.sqrt(moments(sample.outcomes[-1], sample.units.weights[None])[1][0]))
-    return Estimated(reported, list(analysis.companions), robust, rivals, estimates, diagnostics, sample.family, spread)
+        diagnostics += analysis.derive([found for found in estimates if found.estimator in reported])
+        outcome_sd = float(np.sqrt(moments(sample.outcomes[-1], sample.units.weights[None])[1][0]))
+    return Estimated(
+        estimates, reported, list(analysis.always_reported), comparators, diagnostics,
+        sample.family, outcome_sd, sample.tallies, analysis.testable,
+    )  # fmt: skip
 
 
-def bootstrap(analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range) -> list[Array]:
+def bootstrap(
+    design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range
+) -> list[Array]:
     """For each of `estimated.estimates`, its terms in these replicates."""
-    offered = of_design(study.design)
-    names = list(dict.fromkeys(each.estimator for each in estimated.estimates))
-    tasks = [(offered[name].function, problem) for name in names for problem in analysis.problems]
-    width = analysis.wide_width if any(offered[name].wide for name in names) else analysis.width
+    entries = [design.estimators[name] for name in dict.fromkeys(found.estimator for found in estimated.estimates)]
+    tasks = [(entry.function, problem) for entry in entries for problem in analysis.problems]
+    width = analysis.wide_width if any(entry.wide for entry in entries) else analysis.width
     size = int(np.clip(BATCH_NUMBERS // (sample.units.size * width), 1, LARGEST_BATCH))
     # An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
     wanted = [
-        task if each.parameters is not None and each.method != "none" else None
-        for task, each in zip(tasks, estimated.estimates, strict=True)
+        task if found.parameters is not None and found.method != "none" else None
+        for task, found in zip(tasks, estimated.estimates, strict=True)
     ]
     draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.units, study.seed, replicates, size))
     return [
-        next(draws) if task else np.full((len(replicates), len(each.estimand.terms)), np.nan)
-        for task, each in zip(wanted, estimated.estimates, strict=True)
+        next(draws) if task else np.full((len(replicates), len(found.estimand.terms)), np.nan)
+        for task, found in zip(wanted, estimated.estimates, strict=True)
     ]
 
 
-def fit_all(table: Table, sample: Sample, study: Study) -> list[list[Any]]:
-    return [[fit(stage, table, sample, each) for each in with_candidates(study, stage)] for stage in MODELS]
-
-
 @reusing_memory()
-def run(table: Table, study: Study) -> Findings:
+def run(design: Design, table: Table, study: Study) -> Results:
     """All the stages in turn, in memory."""
-    sample = prepare(table, study)
-    check(table, sample, study)
-    analysis = assemble(table, sample, fit_all(table, sample, study), study)
-    estimated = estimate(analysis, sample, study)
-    shards = [bootstrap(analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
-    return combine([(estimated, shards)], study)
+    sample = prepare(design, table, study)
+    check(design, table, sample, study)
+    analysis = assemble(design, table, sample, fit_all(design, table, sample, study), study)
+    estimated = estimate(design, analysis, sample, study)
+    shards = [bootstrap(design, analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
+    return combine(design, [(estimated, shards)], study)

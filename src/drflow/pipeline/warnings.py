@@ -1,7 +1,6 @@
 """What the data and the formulas alone show to be amiss. Nothing here needs a fit, so `drflow check` says it too."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from drflow.data.formulas.formula import Formula, spelled
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
-from drflow.data.study.schema import RepeatedOutcomes
+from drflow.data.study.schema import Roles, Study
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
@@ -20,37 +19,31 @@ from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
 from drflow.results.notes import CAUTION, Note
 
-_ROLES = ("outcome", "treatment", "group", "shadow", "incomplete")
 # Enough of a large table to show that its subjects repeat.
 _LOOKED_AT = 50_000
 
 
-def role_columns(study: Any) -> list[str]:
-    holders = (study, *(getattr(study, "visits", None) or []))
-    return [name for holder in holders for key in _ROLES if (name := getattr(holder, key, None))]
-
-
-def data_warnings(table: Table, sample: Sample, study: Any, models: Sequence[tuple[Specification, Rows]]) -> list[Note]:
-    formulas, roles = [specification.formula for specification, _ in models], role_columns(study)
-    outcome = sample.outcomes[-1 if sample.visits else 0]
+def data_warnings(
+    table: Table, sample: Sample, study: Study, models: Sequence[tuple[Specification, Rows]]
+) -> list[Note]:
+    formulas, roles = [specification.formula for specification, _ in models], study.roles()
+    outcome = sample.outcomes[-1]
     # Over visits, the last models know the most.
-    last = [formula for formula, (_, rows) in zip(formulas, models, strict=True) if not sample.visits][:3]
-    last = [each.without(lambda reference: reference.name in roles) for each in last or formulas[-2:]]
-    covariates = raw_covariates(models[-1][1], last)
-    notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, study, formulas)]
+    last = formulas[-2:] if sample.visits else formulas
+    covariates = raw_covariates(models[-1][1], [one.without(lambda used: used.name in roles.columns) for one in last])
+    notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
     notes += scarcity_notes(sample.groups(""), outcome, sample.family, sample.units)
     notes += outcome_leaks(covariates, outcome, sample.units.subjects)
-    if study.design == "point_treatment":
-        treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
-        assert treatment is not None
-        notes += treatment_leaks(covariates, treatment, study.treatment, arms, sample.units.subjects)
+    treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
+    if roles.treatments and treatment is not None:
+        notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.units.subjects)
     if sample.rows.ndim == 1 and study.cluster is None and study.counts is None:
-        used = {*roles, study.weights, *(reference.name for each in formulas for reference in each.references)}
+        used = {*roles.columns, study.weights, *(reference.name for each in formulas for reference in each.references)}
         notes += _repeated_subjects(table, sample, used, covariates)
     return notes
 
 
-def _repeated_subjects(table: Table, sample: Sample, used: set[str], covariates: dict[str, Array]) -> list[Note]:
+def _repeated_subjects(table: Table, sample: Sample, used: set[str | None], covariates: dict[str, Array]) -> list[Note]:
     unused = [(at, name) for at, name in enumerate(table.names) if name not in used]
     rows, covariates = sample.rows[:_LOOKED_AT], {name: values[:_LOOKED_AT] for name, values in covariates.items()}
     for at, name in sorted(unused, key=lambda column: not named_like_an_identifier(column[1])):
@@ -66,13 +59,12 @@ def _repeated_subjects(table: Table, sample: Sample, used: set[str], covariates:
     return []
 
 
-def _no_earlier_outcome(sample: Sample, study: Any, formulas: list[Formula]) -> Iterator[Note]:
-    if isinstance(study, RepeatedOutcomes) and len(sample.visits) > 1:
-        outcomes = {study.outcome} if study.outcome else set(sample.visits)
-        if not any(each.name in outcomes for formula in formulas for each in formula.references):
-            example = spelled(Reference(study.outcome, lag=1) if study.outcome else Reference(str(sample.visits[0])))
-            text = "No working model uses an earlier outcome, so missing a visit is taken not to depend on those."
-            yield Note(f"{text} That is rarely so: add terms such as {example}.", CAUTION)
+def _no_earlier_outcome(sample: Sample, roles: Roles, formulas: list[Formula]) -> Iterator[Note]:
+    used = {reference.name for formula in formulas for reference in formula.references}
+    if len(sample.outcomes) > 1 and used.isdisjoint(roles.outcomes):
+        example = spelled(Reference(roles.outcomes[0], lag=1 if roles.time else 0))
+        text = "No working model uses an earlier outcome, so missing a visit is taken not to depend on those."
+        yield Note(f"{text} That is rarely so: add terms such as {example}.", CAUTION)
 
 
 def _labelled_numbers(table: Table, formulas: list[Formula]) -> Iterator[Note]:

@@ -1,1 +1,1 @@
-"""Views of an analysis's findings. This package formats, and never estimates."""
+"""Views of an analysis's results. This package formats, and never estimates."""

@@ -8,28 +8,25 @@ from typing import Any
 import pandas as pd
 
 from drflow.data.study.schema import Study
-from drflow.report.headline import headline
+from drflow.report.content import Report
 from drflow.report.page import render
 from drflow.report.text import summary
-from drflow.results.results import Findings
 
 
-def result_files(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> dict[str, bytes]:
-    page, parquet = render(findings, study, provenance), io.BytesIO()
-    findings.estimates.to_parquet(parquet, index=False)
-    tables = {"estimates": findings.estimates} | {
-        name: own for name, own in findings.tables.items() if name != "reading"
-    }
+def result_files(report: Report[Study], provenance: Mapping[str, Any]) -> dict[str, bytes]:
+    results, page, parquet = report.results, render(report, provenance), io.BytesIO()
+    results.estimates.to_parquet(parquet, index=False)
+    tables = {"estimates": results.estimates} | {name: own for name, own in results.tables.items() if name != "reading"}
     record = {
-        "reading": findings.tables["reading"]["decision"].tolist(),
-        "headline": int(headline(findings, study).rows.index[0]),
-        "estimates": as_records(findings.estimates),
+        "reading": results.tables["reading"]["decision"].tolist(),
+        "headline": int(report.head.rows.index[0]),
+        "estimates": as_records(results.estimates),
     }
-    if "variants" in findings.tables:
-        record["variants"] = as_records(findings.tables["variants"])
+    if "variants" in results.tables:
+        record["variants"] = as_records(results.tables["variants"])
     return {
         "report.html": page.html.encode(),
-        "summary.txt": summary(findings, study).encode(),
+        "summary.txt": summary(report).encode(),
         "record.json": json.dumps(record).encode(),
         "estimates.parquet": parquet.getvalue(),
         **{f"{name}.csv": as_csv(table) for name, table in tables.items()},

@@ -7,14 +7,12 @@ from typing import Any
 import yaml
 
 from drflow.data.study.schema import Study
-from drflow.estimators.table import of_design
 from drflow.report import views
+from drflow.report.content import Report
 from drflow.report.figures import Picture, draw_all
-from drflow.report.headline import headline
 from drflow.report.methods import methods
 from drflow.report.references import cited_in
 from drflow.report.template import template
-from drflow.results.results import IN_VARIANT, Findings
 
 
 @dataclass(frozen=True)
@@ -23,22 +21,22 @@ class Page:
     figures: list[Picture]
 
 
-def render(findings: Findings, study: Study, provenance: Mapping[str, Any]) -> Page:
-    head = headline(findings, study)
-    figures = draw_all(findings, study, head)
-    paragraph = methods(findings, study, head)
-    html = template("report.html").render(
-        study=study,
-        study_text=_as_yaml(study),
-        headline=head,
-        notes=findings.notes,
-        estimates=findings.estimates,
-        tables=findings.tables,
+def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
+    figures, paragraph = draw_all(report), methods(report)
+    html = template("report.html", report.package).render(
+        study=report.study,
+        study_text=_as_yaml(report.study),
+        headline=report.head,
+        question=report.prose.question(report),
+        answer=report.prose.answer(report),
+        results=report.results,
+        notes=report.results.notes,
+        estimates=report.results.estimates,
+        tables=report.results.tables,
         figures={figure.name: figure for figure in figures},
-        estimators=of_design(study.design),
+        estimators=report.estimators,
         provenance=provenance,
-        variants=views.robustness(findings, study, head),
-        in_variant=IN_VARIANT,
+        variants=views.robustness(report),
         methods=paragraph,
         references=cited_in(paragraph),
     )

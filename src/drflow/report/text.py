@@ -7,29 +7,34 @@ import pandas as pd
 
 from drflow.data.study.schema import Study
 from drflow.errors import count, printable
-from drflow.report.headline import headline
+from drflow.report.content import Report
 from drflow.report.numbers import interval, percent, precision, rounded
 from drflow.report.views import robustness
 from drflow.results.notes import CAUTION
-from drflow.results.results import IN_VARIANT, Findings
+from drflow.results.results import Results
 
 
-def summary(findings: Findings, study: Study) -> str:
-    head = headline(findings, study)
+def summary(report: Report[Study]) -> str:
+    head, study, results = report.head, report.study, report.results
     cells = [["estimator", "estimate", "std. error", f"{percent(study.level)} interval"]]
     cells += [_cells(row, "estimator") for _, row in head.rows.iterrows()]
-    blocks = [study.title, textwrap.fill(head.answer, 100), _warnings(findings), f"{head.term}\n{aligned(cells)}"]
-    if len(variants := robustness(findings, study, head)[1:]):
+    blocks = [
+        study.title,
+        textwrap.fill(report.prose.answer(report), 100),
+        _warnings(results),
+        f"{head.term.name}\n{aligned(cells)}",
+    ]
+    if len(variants := robustness(report)[1:]):
         blocks.append(
             aligned([["variant", *cells[0][1:]], *(_cells(row, "variant") for _, row in variants.iterrows())])
         )
     return printable("\n\n".join(filter(None, blocks)))
 
 
-def _warnings(findings: Findings) -> str:
+def _warnings(results: Results) -> str:
     # A variant's cautions mostly repeat the study's own, with other counts.
-    warnings = [note for note in findings.notes if note.severity >= CAUTION]
-    shown = [note.text for note in warnings if note.severity > CAUTION or not note.text.startswith(IN_VARIANT)]
+    warnings = [note for note in results.notes if note.severity >= CAUTION]
+    shown = [note.text for note in warnings if note.severity > CAUTION or note.variant is None]
     if len(shown) < len(warnings):
         shown.append(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants.")
     return "\n".join(textwrap.fill(text, 100, initial_indent="! ", subsequent_indent="  ") for text in shown)

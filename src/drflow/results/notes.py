@@ -15,16 +15,30 @@ class Note:
     # Notes on one topic differ only in their visit and their numbers, and are said once.
     topic: str = ""
     visit: str | float | None = None
-    of_data: bool = False  # it is true of the data, whichever model met it
+    variant: str | None = None  # if it is about a variant alone
 
     @property
     def public(self) -> str:
         return self.text.replace(self.private, "")
 
 
-def at_visit(notes: Iterable[Note], visit: str | float | None, model: str = "") -> list[Note]:
-    """The notes of one visit. `model` keeps apart what is said of its several working models."""
-    return [replace(note, topic=note.topic and note.topic + model * (not note.of_data), visit=visit) for note in notes]
+@dataclass(frozen=True)
+class ModelName:
+    """Which working model something is about."""
+
+    key: str
+    visit: str | None = None
+    shared: bool = False  # by all the visits
+
+    @property
+    def kind(self) -> str:
+        return "shared " * self.shared + self.key.replace("_", " ")
+
+    def __str__(self) -> str:
+        return self.kind if self.visit is None else f"{self.kind} at visit {self.visit}"
+
+    def note(self, text: str, severity: int, topic: str) -> Note:
+        return Note(text, severity, topic=f"{self.kind}: {topic}", visit=self.visit)
 
 
 def worst_first(notes: Iterable[Note]) -> list[Note]:
@@ -39,4 +53,4 @@ def _once(notes: list[Note]) -> Note:
     first = notes[0]
     others = [str(visit) for visit in dict.fromkeys(note.visit for note in notes) if visit not in (None, first.visit)]
     also = f" The like holds at visit{'s' * (len(others) > 1)} {', '.join(others)}." if others else ""
-    return Note(first.text + also * any(note.text != first.text for note in notes), first.severity, first.private)
+    return replace(first, text=first.text + also * any(note.text != first.text for note in notes), topic="", visit=None)

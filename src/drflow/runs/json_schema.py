@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from drflow.data.study.schema import STUDIES
+from drflow.designs import schemas
 
 
 class _Generator(GenerateJsonSchema):
@@ -24,7 +24,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> str:
-    models: Any = [(study, "validation") for study in STUDIES.values()]
+    models: Any = [(study, "validation") for study in schemas().values()]
     references, shared = models_json_schema(models, schema_generator=_Generator)
     definitions = shared["$defs"]
     definitions["DataSource"] = {"anyOf": [{"type": "string"}, definitions["DataSource"]]}
@@ -33,13 +33,13 @@ def json_schema() -> str:
         "title": "A drflow study",
         "type": "object",
         "required": ["design", "data"],
-        "properties": {"design": {"enum": list(STUDIES)}},
+        "properties": {"design": {"enum": list(schemas())}},
         "allOf": [
             {
                 "if": {"required": ["design"], "properties": {"design": {"const": design}}},
                 "then": references[study, "validation"],
             }
-            for design, study in STUDIES.items()
+            for design, study in schemas().items()
         ],
         "$defs": definitions,
     }

@@ -1,8 +1,9 @@
 """An expression on columns. It is checked against the vocabulary as it is read."""
 
 import ast
+import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,7 @@ from drflow.errors import InputError, suggestion
 class Expression:
     def __init__(self, tokens: list[tuple[str, str]]) -> None:
         self._names: list[str] = []
+        self._aliases: Mapping[str, str] = {}
         following = [token for _, token in tokens[1:]] + [""]
         self.tree = parse_python(" ".join(map(self._as_python, tokens, following)))
         self.references = tuple(dict.fromkeys(self.check(self.tree, Reference(""), 0)))
@@ -61,10 +63,17 @@ class Expression:
     def label(self) -> str:
         """The expression as formulaic would name it."""
         if isinstance(self.tree, ast.Name):
-            return self.column(self.tree)
+            return self._aliases.get(self.column(self.tree), self.column(self.tree))
         source = ast.unparse(self.tree).replace("Treatment(", "contr.treatment(")
         pattern = r"""('[^']*'|"[^"]*")|\bv([0-9]+)\b"""
-        return re.sub(pattern, lambda match: match[1] or quote(self._names[int(match[2])]), source)
+        shown = [self._aliases.get(name) or quote(name) for name in self._names]
+        return re.sub(pattern, lambda match: match[1] or shown[int(match[2])], source)
+
+    def aliased(self, aliases: Mapping[str, str]) -> "Expression":
+        """The same expression, whose label calls some columns by other names."""
+        other = copy.copy(self)
+        other._aliases = aliases
+        return other
 
     @property
     def source(self) -> str:

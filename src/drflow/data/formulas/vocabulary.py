@@ -58,6 +58,14 @@ class Reference:
     lag: int = 0
     baseline: bool = False
 
+    @property
+    def is_shifted(self) -> bool:
+        return bool(self.lag or self.baseline)
+
+    def visit(self, seen_from: int) -> int:
+        """The visit that it means, in a formula of some visit."""
+        return 0 if self.baseline else seen_from - self.lag
+
 
 def function_of(call: ast.Call) -> str:
     return call.func.id if isinstance(call.func, ast.Name) else ""

@@ -1,12 +1,10 @@
-"""The keys of a study, for each design."""
+"""The keys that designs share. Each design adds its own in its `spec.py`."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_serializer, model_validator
+from pydantic import Field, field_serializer, model_validator
 from pydantic_core import to_jsonable_python
 
 from drflow.data.study import limits
@@ -17,8 +15,40 @@ from drflow.data.study.source import DataSource
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
 
 
+@dataclass(frozen=True)
+class Roles:
+    """The columns to which a study gives a part. In wide data, each visit has its own outcome or treatment."""
+
+    outcomes: Sequence[str]
+    treatments: Sequence[str] = ()
+    group: str | None = None
+    proxy: str | None = None
+    incomplete: str | None = None
+    id: str | None = None
+    time: str | None = None
+
+    @property
+    def exposures(self) -> list[str]:
+        """Those whose effect, or whose coefficient, is asked about."""
+        return [*self.treatments, *filter(None, [self.group, self.incomplete])]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.outcomes, *self.exposures, *filter(None, [self.proxy])]
+
+
+class Visit(Keys):
+    propensity_model: Model | None = None
+    outcome_model: Model | None = None
+
+
 class Study(Keys):
     """The keys that all designs share."""
+
+    # Those of a design's own keys that only these stages use. Every stage sees a key that is not listed.
+    stage_keys: ClassVar[Mapping[str, Sequence[str]]] = {}
+    # What a target model may name as an exposure, though it is no column.
+    derived_exposures: ClassVar[Sequence[str]] = ()
 
     design: str
     title: Text | None = None
@@ -62,6 +92,16 @@ class Study(Keys):
     def _shown(self, variants: dict[str, Any]) -> Any:
         return to_jsonable_python(variants, fallback=repr)
 
+    def roles(self) -> Roles:
+        raise NotImplementedError
+
+    def listed_visits(self) -> Sequence[Visit]:
+        return ()
+
+    def candidate_formulas(self) -> dict[str, list[str]]:
+        """For each working model that has any."""
+        return {}
+
     def grid(self) -> list[Point] | None:
         """The choices of gamma that the study states, if its design has any."""
         return None
@@ -93,179 +133,5 @@ class OneStep(Learnable):
         lists = {key: as_list(own) for key, own in keys["candidates"].items() if key in Candidates.model_fields}
         return keys | {key: own[0] for key, own in lists.items() if isinstance(own, list) and own and not keys.get(key)}
 
-
-class MissingOutcome(OneStep):
-    pass
-
-
-class PointTreatment(OneStep):
-    treatment: Text
-    """The treatment's column."""
-    treatment_type: Literal["discrete", "continuous"] | None = None
-    """By default continuous for numbers with more than 10 values."""
-    reference: Text | None = None
-    """The level that the others are compared with. By default the lowest."""
-    population: Literal["all", "treated", "untreated"] = "all"
-    """Whose outcomes are averaged."""
-    response_model: Model | None = None
-    """The model for the outcome being observed. By default the treatment plus the propensity terms."""
-
-
-class Visit(Keys):
-    propensity_model: Model | None = None
-    outcome_model: Model | None = None
-
-
-class OutcomeVisit(Visit):
-    outcome: Text
-    time: Annotated[float, Field(allow_inf_nan=False)] | None = None
-    """The value of `time` in a target model. By default 1, 2, and so on."""
-
-
-class TreatmentVisit(Visit):
-    treatment: Text
-    response_model: Model | None = None
-    """The model for staying until the next visit, or until the outcome is seen."""
-
-
-class Repeated(Study):
-    """A study with visits. Wide data list them, and long data have `id` and `time`."""
-
-    # The key that names the column of each visit.
-    role: ClassVar[str] = "outcome"
-
-    visits: Sequence[Visit] | None = None
-    id: Text | None = None
-    """The subject's column."""
-    time: Text | None = None
-    """In long data, the visit's column."""
-    reference: Text | None = None
-    """The level that the others are compared with. By default the lowest."""
-
-    @model_validator(mode="after")
-    def _one_layout(self) -> Self:
-        long = [getattr(self, key) is not None for key in ("time", self.role)]
-        if any(long) if self.visits is not None else not (all(long) and self.id):
-            raise ValueError(f"Give either 'visits', for wide data, or 'id', 'time' and {self.role!r}, for long data.")
-        columns = [getattr(visit, self.role) for visit in self.visits or []]
-        if len(set(columns)) < len(columns):
-            raise ValueError(f"Two of the 'visits' have the same {self.role}. Give each its own column.")
-        return self
-
-
-_VISITS = Field(min_length=1, max_length=limits.VISITS)
-
-
-class RepeatedOutcomes(Repeated):
-    visits: Annotated[list[OutcomeVisit], _VISITS] | None = None
-    """For wide data, in time order."""
-    outcome: Text | None = None
-    """In long data, the outcome's column."""
-    group: Text | None = None
-    """The column of a trial's arms."""
-
-
-class Dropout(RepeatedOutcomes, Learnable):
-    intermittent: Literal["error", "censor"] = "error"
-    """`censor` ignores whatever follows a missed visit."""
-
-
-class TiltedVisit(OutcomeVisit):
-    selection: Text | None = None
-
-
-Gammas = Annotated[
-    list[Annotated[float, Field(allow_inf_nan=False)]],
-    BeforeValidator(as_list),
-    Field(min_length=1, max_length=limits.GAMMAS),
-    WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}}),
-]
-
-
-class Nonmonotone(RepeatedOutcomes):
-    visits: Annotated[list[TiltedVisit], _VISITS] | None = None  # type: ignore[assignment]
-    """For wide data, in time order."""
-    gamma: Gammas | dict[Text, Gammas] | None = None
-    """A list, or a list for each group. Above 0, larger outcomes are more often missing."""
-    selection: Text | None = None
-    """q for each unit of gamma. By default the outcome, `y`."""
-    share_coefficients: bool = False
-    """One response model and one outcome model for all visits, each with an intercept for every visit."""
-
-    def grid(self) -> list[Point] | None:
-        if self.gamma is None:
-            return None
-        if isinstance(self.gamma, dict):
-            return list(dict.fromkeys(product(*(self.gamma[label] for label in sorted(self.gamma)))))
-        return list(dict.fromkeys(product(self.gamma, repeat=2 if self.group else 1)))
-
-    @model_validator(mode="after")
-    def _small_grid(self) -> Self:
-        if isinstance(self.gamma, dict) and len(self.gamma) != 2:
-            raise ValueError("'gamma' must be one list, or a list for each of two groups.")
-        lists = self.gamma.values() if isinstance(self.gamma, dict) else [self.gamma or []] * (2 if self.group else 1)
-        if math.prod(map(len, lists)) > limits.GAMMAS:
-            raise ValueError(f"'gamma' gives more than {limits.GAMMAS} combinations. Use a coarser grid.")
-        return self
-
-
-class ShadowStudy(Study):
-    outcome: Text
-    """The outcome's column. An empty cell means missing."""
-    shadow: Text
-    """A fully observed proxy that is related to the outcome, but has no other link to its being missing."""
-    shadow_model: Text | None = None
-    """The covariates in the model for the shadow variable. By default the outcome model's terms."""
-    odds_ratio_model: Text = "1"
-    """The covariates that modify gamma."""
-
-
-class LongitudinalTreatment(Repeated, Learnable):
-    role: ClassVar[str] = "treatment"
-
-    visits: Annotated[list[TreatmentVisit], _VISITS] | None = None
-    """For wide data, in time order."""
-    outcome: Text
-    """The final outcome. In long data, its value at the last time."""
-    treatment: Text | None = None
-    """In long data, the treatment's column."""
-    reference: Text | None = None
-    """The level that means untreated. By default a word such as no or placebo, and otherwise the lowest."""
-    response_model: Model | None = None
-    """The model for staying until the next visit. By default the treatment plus the propensity terms."""
-    intermittent: Literal["error", "censor"] = "error"
-    """`censor` ignores whatever follows a missed visit."""
-
-
-class MissingCovariate(Study):
-    outcome: Text
-    """The outcome's column, which has no gaps."""
-    incomplete: Text
-    """The covariate that is partly observed: binary or continuous."""
-    imputation_model: Text | None = None
-    """The model for that covariate. By default the covariates and the outcome."""
-
-
-@dataclass(frozen=True, eq=False)
-class UserEquations:
-    frame: Any
-    function: Callable[..., Any]
-    start: dict[str, float]
-
-
-class EstimatingEquation(MissingCovariate):
-    """The study of `drflow.estimating_equation`. It holds a function, so no file can describe it."""
-
-    outcome: Text | None = None  # type: ignore[assignment]
-    equations: Any = Field(default=None, exclude=True)
-
-
-STUDIES: dict[str, type[Study]] = {
-    "missing_outcome": MissingOutcome,
-    "point_treatment": PointTreatment,
-    "dropout": Dropout,
-    "longitudinal_treatment": LongitudinalTreatment,
-    "nonmonotone": Nonmonotone,
-    "shadow": ShadowStudy,
-    "missing_covariate": MissingCovariate,
-}
+    def candidate_formulas(self) -> dict[str, list[str]]:
+        return {key: formulas for key, formulas in self.candidates or () if formulas}

@@ -5,52 +5,52 @@ Python and the workflow both hand a stage only those keys, so a cached result ca
 
 from typing import Any, TypeVar
 
+from drflow.data.study.keys import Keys
 from drflow.data.study.models import Learner
 from drflow.data.study.schema import Study
 
 AnyStudy = TypeVar("AnyStudy", bound=Study)
 
-# The first of each stage's models is its main one.
-MODELS = {
-    "fit_propensity": ("propensity_model", "response_model", "odds_ratio_model"),
-    "fit_outcome": ("outcome_model", "shadow_model", "imputation_model"),
-}
-_ALL_MODELS = {key for keys in MODELS.values() for key in keys}
+# The stages that fit, and the main working model of each.
+FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
 _PRESENTATION = {"title", "data", "level", "bootstrap", "seed", "variants"}
-_ESTIMATION = {"estimators", "truncate", "population", "target_model", "gamma", "selection", "export_fitted"}
+_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
+
+
+def fitting_keys(study: Study, stage: str) -> set[str]:
+    return {FITS[stage], *study.stage_keys.get(stage, ())}
 
 
 def learners(study: Study, stage: str) -> list[Learner]:
     """The learners and columns among a stage's working models."""
-    holders = [study, *(getattr(study, "visits", None) or [])]
-    return [own for each in holders for key in MODELS[stage] if isinstance(own := getattr(each, key, None), Learner)]
+    keys, parts = fitting_keys(study, stage), (study, *study.listed_visits())
+    return [model for part in parts for key, model in part if isinstance(model, Learner) and key in keys]
 
 
-def cross_fitted(study: Study, stage: str) -> bool:
-    return any(each.column is None for each in learners(study, stage))
+def cross_fitted(study: Study, *stages: str) -> bool:
+    """In any of these stages, or in either."""
+    return any(learner.column is None for stage in stages or FITS for learner in learners(study, stage))
 
 
 def expands_counts(study: Study) -> bool:
     """A fold holds out subjects, and not the whole row that stands for them."""
-    return study.counts is not None and any(cross_fitted(study, stage) for stage in MODELS)
+    return study.counts is not None and cross_fitted(study)
 
 
 def _hidden_from(stage: str, study: Study) -> set[str]:
-    unused = _PRESENTATION | _ESTIMATION | _CROSS_FITTING
+    later = _PRESENTATION | _CROSS_FITTING | _ESTIMATION | set(study.stage_keys.get("estimate", ()))
+    fitting = {"candidates"}.union(*(fitting_keys(study, fit) for fit in FITS))
     if stage == "prepare":
         # Which rows are dropped depends on every column that a model uses, and whether they are expanded on its kind.
         if study.missing_covariates == "drop" or expands_counts(study):
-            return unused - {"target_model"}
-        return unused | _ALL_MODELS | {"candidates", "covariates", "missing_covariates", "share_coefficients"}
-    if stage not in MODELS:
+            return later - {"target_model"}
+        return later | fitting | {"covariates", "missing_covariates"}
+    if stage not in FITS:
         return _PRESENTATION
-    hidden = unused | {"candidates"} | _ALL_MODELS - set(MODELS[stage])
-    if isinstance(getattr(study, MODELS[stage][0]), str) and not learners(study, stage):
+    hidden = (later | fitting) - fitting_keys(study, stage)
+    if isinstance(dict(study)[FITS[stage]], str) and not learners(study, stage):
         hidden.add("covariates")
-    if stage == "fit_outcome" and study.design == "longitudinal_treatment":
-        # Which regressions there are depends on which regimes the target is about.
-        hidden.remove("target_model")
     return hidden - _CROSS_FITTING if cross_fitted(study, stage) else hidden
 
 
@@ -58,13 +58,11 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
     """The study with every key that the stage must not depend on at its default."""
     hidden = _hidden_from(stage, study)
 
-    def defaults(keys: Any) -> dict[str, Any]:
+    def defaults(keys: Keys) -> dict[str, Any]:
         return {key: field.default for key, field in type(keys).model_fields.items() if key in hidden}
 
-    changes = defaults(study)
-    if visits := getattr(study, "visits", None):
-        changes["visits"] = [visit.model_copy(update=defaults(visit)) for visit in visits]
-    return study.model_copy(update=changes)
+    visits = [visit.model_copy(update=defaults(visit)) for visit in study.listed_visits()]
+    return study.model_copy(update=defaults(study) | ({"visits": visits} if visits else {}))
 
 
 def settings(study: Study, stage: str) -> dict[str, Any]:
@@ -73,5 +71,5 @@ def settings(study: Study, stage: str) -> dict[str, Any]:
 
 def with_candidates(study: AnyStudy, stage: str) -> list[AnyStudy]:
     """The study itself, and then the study with each candidate as the stage's main model."""
-    key, candidates = MODELS[stage][0], getattr(study, "candidates", None)
-    return [study, *(study.model_copy(update={key: text}) for text in (getattr(candidates, key) if candidates else []))]
+    key = FITS[stage]
+    return [study, *(study.model_copy(update={key: text}) for text in study.candidate_formulas().get(key, []))]

@@ -6,8 +6,9 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from drflow.data.study.keys import Keys
-from drflow.data.study.schema import STUDIES, Study
 from drflow.errors import InputError, suggestion
+
+Schemas = Mapping[str, type[Keys]]
 
 
 class BadKey(InputError):
@@ -18,30 +19,22 @@ class BadKey(InputError):
         self.location = location
 
 
-def validate(keys: Mapping[str, Any]) -> Study:
-    design = keys.get("design")
-    if design is None:
-        raise BadKey(f"The key 'design' is missing. Choose from {', '.join(STUDIES)}.")
-    if not isinstance(design, str) or design not in STUDIES:
-        raise BadKey(f"There is no design {design!r}. {suggestion(str(design), STUDIES)}", ("design",))
-    return validate_as(STUDIES[design], keys)
-
-
-def validate_as(schema: type[Any], keys: Mapping[str, Any]) -> Any:
+def validate_as(schema: type[Any], keys: Mapping[str, Any], designs: Schemas | None = None) -> Any:
+    """`designs` serves to say whose a stray key is."""
     try:
         return schema.model_validate({key: value for key, value in keys.items() if value is not None})
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better message.
         error = min(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
-        raise BadKey(_explain(schema, error), error["loc"]) from None
+        raise BadKey(_explain(schema, error, designs or {}), error["loc"]) from None
 
 
-def _explain(schema: type[Keys], error: Any) -> str:
+def _explain(schema: type[Keys], error: Any, designs: Schemas) -> str:
     # Where a key may have several types, pydantic adds each type's name to the location.
     known = [part for part in error["loc"] if isinstance(part, str) and part in _names_in(schema)]
     key = error["loc"][-1] if error["type"] == "extra_forbidden" else known[-1] if known else None
     if error["type"] == "extra_forbidden":
-        owners = [design for design, other in STUDIES.items() if key in other.model_fields]
+        owners = [design for design, other in designs.items() if key in other.model_fields]
         if owners and len(error["loc"]) == 1:
             return f"The key {key!r} belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
         return f"There is no key {key!r}. {suggestion(str(key), _keys_at(schema, error['loc'][:-1]))}"

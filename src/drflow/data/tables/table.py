@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from drflow.data.study.schema import Learnable, Study
 from drflow.data.tables.chronology import chronological
 from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, typed
 from drflow.data.tables.extra_rows import summary_warnings
@@ -41,7 +42,7 @@ class Table:
     _notes: dict[str, list[Note]] = field(default_factory=dict)
 
     @classmethod
-    def of_frame(cls, frame: pd.DataFrame, study: object = None) -> "Table":
+    def of_frame(cls, frame: pd.DataFrame, study: Study | None = None) -> "Table":
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}. Try read_table().")
         reading = Reading(**frame.attrs.get(ATTRIBUTE, {"warnings": summary_warnings(frame)}))
@@ -56,7 +57,7 @@ class Table:
         return cls(names, len(frame), load, reading, *_roles(study))
 
     @classmethod
-    def of_parquet(cls, path: Path, study: object) -> "Table":
+    def of_parquet(cls, path: Path, study: Study) -> "Table":
         import pyarrow.parquet as pq
 
         file = pq.ParquetFile(path)
@@ -178,7 +179,8 @@ class Table:
             notes.append(Note(f"{text} Export the column again as text.", CAUTION))
 
 
-def _roles(study: object) -> tuple[list[str | None], str | None]:
-    return [getattr(study, key, None) for key in ("id", "cluster", "time", "folds", "counts")], getattr(
-        study, "time", None
-    )
+def _roles(study: Study | None) -> tuple[list[str | None], str | None]:
+    if study is None:
+        return [], None
+    roles, folds = study.roles(), str(study.folds) if isinstance(study, Learnable) else None
+    return [roles.id, roles.time, study.cluster, study.counts, folds], roles.time

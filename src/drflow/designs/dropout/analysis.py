@@ -1,4 +1,4 @@
-"""Repeated outcomes with monotone dropout, missing at random."""
+"""From the table to the problems to estimate."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,19 +10,19 @@ from drflow.data.formulas.formula import Formula
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
-from drflow.data.study.schema import Dropout
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
+from drflow.designs.dropout.spec import Dropout
 from drflow.designs.shared.sequential import sequential_analysis
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.designs.shared.visits.time_target import time_target
 from drflow.diagnostics.cohorts import Cohort
+from drflow.diagnostics.joint import simultaneous_bands
 from drflow.inference.estimation import Estimand
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import coefficient_terms
+from drflow.inference.terms import Term
 from drflow.models import cross_fitting as learning
 from drflow.models import fitting as models
 from drflow.models.mechanisms.mechanism import Weighting
@@ -31,6 +31,8 @@ from drflow.models.regression import WorkingModel
 from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
 from drflow.models.specification import Specification, by_level
 from drflow.models.targets import baseline_target
+from drflow.pipeline.analysis import Analysis
+from drflow.results.results import Results
 
 KEYS = ("propensity_model", "outcome_model")
 
@@ -121,14 +123,18 @@ def assemble(
     analysis = sequential_analysis(
         problems, sample, study, cohorts, _histories(panel, seen), visits=sample.visits, treatments=[study.group or ""]
     )
-    return replace(analysis, companions=["naive"] if target.formula is None else [])
+    return replace(analysis, always_reported=["naive"] if target.formula is None else [])
 
 
-def _marginal_model(names: list[str], designs: list[Array], steps: list[Step], sample: Sample) -> Problem:
+def _marginal_model(terms: list[Term], designs: list[Array], steps: list[Step], sample: Sample) -> Problem:
     """One model over all visits: the visits' estimating equations are added, as if they were independent."""
     endpoints = [
         Endpoint(step.model.own_response, [Instrument(design, [design])] * (visit + 1), design)
         for visit, (step, design) in enumerate(zip(steps, designs, strict=True))
     ]
     worlds = [(design, 1.0) for design in designs]
-    return Problem(Estimand(coefficient_terms(names)), steps, endpoints, worlds, FAMILIES[sample.family])
+    return Problem(Estimand(terms), steps, endpoints, worlds, FAMILIES[sample.family])
+
+
+def summarise(results: Results, study: Dropout) -> Results:
+    return results + simultaneous_bands(results, study.level)

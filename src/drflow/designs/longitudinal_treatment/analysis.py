@@ -1,4 +1,4 @@
-"""A binary treatment that changes over time. At each visit: covariates, then treatment, then perhaps dropout."""
+"""From the table to the problems to estimate."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,15 +11,15 @@ from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
-from drflow.data.study.schema import LongitudinalTreatment
 from drflow.data.tables.columns import is_missing, meaning_none
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
 from drflow.designs.longitudinal_treatment.history import Course
+from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.designs.longitudinal_treatment.structural import Target, regime_means, structural_formula, structural_model
 from drflow.designs.shared.sequential import sequential_analysis
 from drflow.designs.shared.visits import attendance, follow_up
 from drflow.designs.shared.visits.panel import Panel
+from drflow.diagnostics.e_values import e_values
 from drflow.errors import InputError
 from drflow.models import cross_fitting as learning
 from drflow.models import fitting as models
@@ -27,7 +27,11 @@ from drflow.models.mechanisms.mechanism import Gate, Weighting
 from drflow.models.regression import Strata, WorkingModel
 from drflow.models.sequential.problem import Step
 from drflow.models.specification import POOLED, Specification
+from drflow.pipeline.analysis import Analysis
 from drflow.results.notes import CAUTION, Note
+from drflow.results.results import Results
+
+KEYS = ("propensity_model", "outcome_model", "response_model")
 
 
 def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
@@ -100,8 +104,8 @@ def _specify(course: Course, key: str, step: int) -> Specification:
 
 def _with_earlier_outcomes(specification: Specification, course: Course, step: int) -> Specification:
     """The outcome so far is the commonest reason to change a treatment, and so the commonest confounder."""
-    study, (complete, partial) = specification.study, course.earlier_outcomes(step)
-    if study.missing_covariates == "indicator":
+    outcome, (complete, partial) = course.panel.outcome, course.earlier_outcomes(step)
+    if specification.study.missing_covariates == "indicator":
         complete, partial = complete + partial, []
     formula, notes = specification.formula + sum_of(complete), list(specification.notes)
     if partial := [term for term in partial if term not in map(spelled, formula.references)]:
@@ -109,15 +113,14 @@ def _with_earlier_outcomes(specification: Specification, course: Course, step: i
             f"The default models leave out {', '.join(partial)}, which some subjects lack. If earlier outcomes affect"
         )
         notes.append(Note(f"{text} the treatment, set 'missing_covariates: indicator'.", CAUTION, topic="partial"))
-    if course.outcome_comes_later and not formula.names(study.outcome):
-        text = f"The default models use {study.outcome!r} from earlier visits, but not from the treatment's own visit."
+    if course.outcome_comes_later and not formula.names(outcome):
+        text = f"The default models use {outcome!r} from earlier visits, but not from the treatment's own visit."
         notes.append(Note(f"{text} If it was measured before that treatment, add it to 'covariates'.", CAUTION))
     return replace(specification, formula=formula, notes=tuple(notes))
 
 
 def _histories(course: Course) -> list[tuple[Rows, list[Formula]]]:
-    keys = ("propensity_model", "outcome_model", "response_model")
-    return [(course.rows(step), [_specify(course, key, step).formula for key in keys]) for step in course.steps]
+    return [(course.rows(step), [_specify(course, key, step).formula for key in KEYS]) for step in course.steps]
 
 
 def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str]:
@@ -140,9 +143,8 @@ def working_models(table: Table, sample: Sample, study: LongitudinalTreatment) -
     return [
         (_specify(course, key, step), course.rows(step))
         for step in course.steps
-        for key in ("propensity_model", "outcome_model", "response_model")[
-            : 2 + (course.passed[step] != course.at_risk[step]).any()
-        ]
+        for key in KEYS
+        if key != "response_model" or course.loses_subjects(step)
     ]
 
 
@@ -151,7 +153,7 @@ def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -
     for step in course.steps:
         rows = course.rows(step)
         own = [models.fit_treatment(_specify(course, "propensity_model", step), rows, course.treatments[step], sample)]
-        if (course.passed[step] != rows.included).any():
+        if course.loses_subjects(step):
             response, stayed = _specify(course, "response_model", step), course.passed[step]
             follow_up.require_past(response, rows, stayed)
             own.append(models.fit_response(response, rows, stayed, sample, POOLED, course.settings(step)))
@@ -187,7 +189,9 @@ def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tu
             continue
         if step and named[step] <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
-            note = Note(f"{text} Add them if they can affect the outcome directly.", CAUTION, topic="no earlier")
+            note = specification.name.note(
+                f"{text} Add them if they can affect the outcome directly.", CAUTION, "no earlier"
+            )
             specification = replace(specification, notes=(*specification.notes, note))
         by_treatment = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
         yield specification, POOLED if step in named[step] else by_treatment
@@ -227,3 +231,7 @@ def assemble(
         [problem], sample, study, cohorts, histories, options=["no treatment", "treatment"], visits=sample.visits,
         more=lambda: found + course.support(sample),
     )  # fmt: skip
+
+
+def summarise(results: Results, study: LongitudinalTreatment) -> Results:
+    return results + e_values(results)

@@ -13,10 +13,10 @@ from drflow.data.sample import Levels, Sample
 from drflow.data.tables.columns import is_missing
 from drflow.designs.shared.visits import attendance, follow_up
 from drflow.designs.shared.visits.panel import Panel
-from drflow.diagnostics import Diagnostics
 from drflow.errors import InputError, count
 from drflow.inference.solvers import Array
 from drflow.models.specification import Settings
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.tables import Tidy
 
@@ -36,7 +36,7 @@ class Course:
         columns, name = panel.role_columns(), panel.role(0, 0).name
         given = [visit for visit, column in enumerate(columns) if not (panel.long and is_missing(column).all())] or [0]
         visits = range(given[0], given[-1] + 1)
-        seen = [~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(_outcome(panel), -1))]
+        seen = [~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(panel.outcome, -1))]
         if not seen[0].all():
             raise InputError(
                 attendance.unscheduled(panel)
@@ -47,7 +47,7 @@ class Course:
             )
         followed = follow_up.monotone(seen, panel, intermittent, notes)
         if not followed[-1].any():
-            raise InputError(f"Nobody has every treatment and the outcome {_outcome(panel)!r}. Check the visits.")
+            raise InputError(f"Nobody has every treatment and the outcome {panel.outcome!r}. Check the visits.")
         reference = panel.table.level_called(name, panel.study.reference)
         treatments = roles.binary_levels([columns[visit] for visit in visits], followed[:-1], name, reference)
         return cls(panel, visits, treatments, followed[:-1], followed[1:])
@@ -55,6 +55,9 @@ class Course:
     @property
     def steps(self) -> range:
         return range(len(self.visits))
+
+    def loses_subjects(self, step: int) -> bool:
+        return bool((self.passed[step] != self.at_risk[step]).any())
 
     def rows(self, step: int) -> Rows:
         return self.panel.view(self.visits[step], self.at_risk[step], present=True)
@@ -70,7 +73,7 @@ class Course:
     @cached_property
     def measured_outcomes(self) -> list[Array]:
         """At each time of long data, who has a value of the outcome. None if that only repeats the final one."""
-        name = _outcome(self.panel)
+        name = self.panel.outcome
         if not (self.panel.long and self.panel.varying(name).any()):
             return []
         return [~is_missing(self.panel.at(name, visit)) for visit in range(len(self.panel.labels))]
@@ -86,7 +89,7 @@ class Course:
         partial: list[str] = []
         for earlier, known in enumerate(self.measured_outcomes[: self.visits[step]]):
             if (known := known[self.at_risk[step]]).any():
-                reference = Reference(_outcome(self.panel), lag=self.visits[step] - earlier)
+                reference = Reference(self.panel.outcome, lag=self.visits[step] - earlier)
                 (complete if known.all() else partial).append(spelled(reference))
         return complete, partial
 
@@ -127,7 +130,3 @@ class Course:
             advice = "Make sure that 'response_model' holds what predicts both leaving and the outcome."
             notes.append(Note(f"{text} to have left at random given their past. {advice}", CAUTION))
         return Diagnostics({"regime_support": Tidy(rows, list(rows[0])[1:])}, notes)
-
-
-def _outcome(panel: Panel) -> str:
-    return vars(panel.study)["outcome"]

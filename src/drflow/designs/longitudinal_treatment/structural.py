@@ -11,16 +11,16 @@ from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.designs.longitudinal_treatment.history import Course
 from drflow.designs.longitudinal_treatment.regimes import Regimes, always_and_never
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
 from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import coefficient_terms, mean_terms
+from drflow.inference.terms import mean_terms
 from drflow.models.sequential.problem import Problem, Step
 from drflow.models.targets import stacked_designs
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import Note
 from drflow.results.tables import Tidy
 
@@ -69,7 +69,7 @@ def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
             )
         others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
         for reference in (*others, *(each for each, step in named.items() if step < 0)):
-            if reference in named or reference.lag or reference == Reference(vars(study)["outcome"]):
+            if reference in named or reference.lag or reference == Reference(course.panel.outcome):
                 raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
             _baseline(course).read(reference)
     return formula, sum_of(map(spelled, others))
@@ -87,10 +87,10 @@ def structural_model(course: Course, steps: Sequence[Step], outcome: Array, samp
         | {ref: course.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
         for world in worlds
     ]
-    names, designs = stacked_designs(formulas[0], _baseline(course), settings)
+    terms, designs = stacked_designs(formulas[0], _baseline(course), settings)
     endpoint, histories = regimes.endpoint(outcome, codes, designs)
     weighted = list(zip(designs, outlook[0][0], strict=True))
-    problem = Problem(Estimand(coefficient_terms(names)), steps, [endpoint], weighted, FAMILIES[sample.family])
+    problem = Problem(Estimand(terms), steps, [endpoint], weighted, FAMILIES[sample.family])
     cohorts = [
         Cohort(
             label,

@@ -1,4 +1,4 @@
-"""A regression, or any estimating function, with one partly observed variable."""
+"""From the table to the problems to estimate."""
 
 from dataclasses import replace
 from functools import cache
@@ -7,31 +7,32 @@ import numpy as np
 import pandas as pd
 
 from drflow.data import roles
-from drflow.data.formulas.formula import Formula, explained
+from drflow.data.formulas.formula import explained
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Levels, Sample
-from drflow.data.study.schema import EstimatingEquation, MissingCovariate
 from drflow.data.tables.columns import Column, as_category, is_missing
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
 from drflow.designs.missing_covariate.equations import FullData, Incomplete, RegressionScore, UserFunction
 from drflow.designs.missing_covariate.imputation import Imputation
-from drflow.designs.missing_outcome.analysis import outcome_sample
+from drflow.designs.missing_covariate.spec import EstimatingEquation, MissingCovariate
+from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import missing_at_random
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import coefficient_terms
+from drflow.inference.terms import parameter_terms
 from drflow.models import fitting as models
 from drflow.models.mechanisms.mechanism import Weighting
 from drflow.models.mechanisms.missingness import Response
 from drflow.models.regression import WorkingModel
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import target_matrices
+from drflow.pipeline.analysis import Analysis
 from drflow.results.notes import CAUTION, Note
+from drflow.results.results import Results
 
 
 def _specify(table: Table, study: MissingCovariate, key: str) -> Specification:
@@ -48,18 +49,21 @@ def _specify(table: Table, study: MissingCovariate, key: str) -> Specification:
     return specification
 
 
-def _formulas(table: Table, study: MissingCovariate) -> list[Formula]:
+def _specifications(table: Table, study: MissingCovariate) -> list[Specification]:
     keys = ["propensity_model", "imputation_model", *(["target_model"] if study.outcome else [])]
-    return [_specify(table, study, key).formula for key in keys]
+    return [_specify(table, study, key) for key in keys]
+
+
+def working_models(table: Table, sample: Sample, study: MissingCovariate) -> list[tuple[Specification, Rows]]:
+    """Not the target model, which has no design until the gaps are filled."""
+    return on_everyone(_specifications)(table, sample, study)[:2]
 
 
 def prepare(table: Table, study: MissingCovariate) -> Sample:
     with explained("'incomplete'"):
         table.require(study.incomplete)
     modelled = study.model_copy(update={"family": study.family if study.outcome else None})
-    sample = outcome_sample(
-        table, modelled, study.outcome or study.incomplete, lambda: _formulas(table, study), [study.incomplete]
-    )
+    sample = outcome_sample(table, modelled, _specifications)
     if study.outcome is not None:
         roles.complete(sample.reader(table), "outcome", study.outcome)
     return sample
@@ -84,15 +88,11 @@ def check(table: Table, sample: Sample, study: MissingCovariate) -> set[str]:
     if study.outcome_model is not None:
         raise InputError("This design has no 'outcome_model'. Give the regression as 'target_model'.")
     _incomplete(table, sample, study)
-    if study.outcome and not _formulas(table, study)[-1].names(study.incomplete):
+    if study.outcome and not _specifications(table, study)[-1].formula.names(study.incomplete):
         raise InputError(
             f"The 'target_model' does not use {study.incomplete!r}, so nothing is missing from it. Add it."
         )
     return set()
-
-
-def working_models(table: Table, sample: Sample, study: MissingCovariate) -> list[tuple[Specification, Rows]]:
-    return [(_specify(table, study, key), sample.view(table)) for key in ("propensity_model", "imputation_model")]
 
 
 def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Response:
@@ -108,7 +108,8 @@ def fit_outcome(table: Table, sample: Sample, study: MissingCovariate) -> Workin
 def assemble(
     table: Table, sample: Sample, propensity: Response, outcome: WorkingModel, study: MissingCovariate
 ) -> Analysis:
-    (own, levels), rows, formulas = _incomplete(table, sample, study), sample.view(table), _formulas(table, study)
+    (own, levels), rows = _incomplete(table, sample, study), sample.view(table)
+    formulas = [model.formula for model in _specifications(table, study)]
     imputation = Imputation(outcome, own.seen[0], sample.units.weights)
     # The gaps in the observed copy have no weight in the equations, but they do in a formula's centres and knots.
     expected = outcome.refit(Batch(sample.units.weights[None], full_sample=True)).prediction.taken[0]
@@ -119,7 +120,7 @@ def assemble(
     columns: list[Column] = [*copies] if levels is None else [levels.column_of(each.astype(int)) for each in copies]
     equations: FullData
     if isinstance(study, EstimatingEquation):
-        names, equations = list(study.equations.start), _user_function(study, sample, columns)
+        terms, equations = parameter_terms(study.equations.start), _user_function(study, sample, columns)
     else:
         settings = [{Reference(study.incomplete): column} for column in columns]
         source = (
@@ -129,16 +130,12 @@ def assemble(
         )
         target_matrices(formulas[-1], rows.setting(settings[0]), [{}])
         matrices = target_matrices(formulas[-1], rows.setting(settings[0]), settings, source)
-        names, equations = (
-            matrices.names,
-            RegressionScore(matrices.counterfactual, sample.outcomes[0], FAMILIES[sample.family]),
-        )
+        terms = matrices.coefficients
+        equations = RegressionScore(matrices.counterfactual, sample.outcomes[0], FAMILIES[sample.family])
     rule = Weighting(study.truncate or 0.0)
-    problem = Incomplete(
-        Estimand(coefficient_terms(names)), propensity, imputation, equations, sample.units.weights, rule
-    )
+    problem = Incomplete(Estimand(terms), propensity, imputation, equations, sample.units.weights, rule)
     at_random = missing_at_random(own, study, propensity, outcome, [(rows, formulas[:2])])
-    return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(names), testable=False)
+    return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(terms), testable=False)
 
 
 def _user_function(study: EstimatingEquation, sample: Sample, columns: list[Column]) -> UserFunction:
@@ -161,3 +158,7 @@ def _user_function(study: EstimatingEquation, sample: Sample, columns: list[Colu
     if not all(np.isfinite(function(copy, guess)).all() for copy in range(len(columns))):
         raise InputError("The function is not finite at 'start'. Look for gaps in the columns that it uses.")
     return UserFunction(function, guess)
+
+
+def summarise(results: Results, study: MissingCovariate) -> Results:
+    return results

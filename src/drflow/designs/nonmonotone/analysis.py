@@ -1,4 +1,4 @@
-"""Repeated outcomes with gaps, missing not at random: a sensitivity analysis over gamma."""
+"""From the table to the problems to estimate."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,31 +10,34 @@ from drflow.data.matrix import Matrices, Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.study.keys import Point
-from drflow.data.study.schema import Nonmonotone
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
-from drflow.designs.nonmonotone.diagnostics import implications, patterns
+from drflow.designs.nonmonotone.diagnostics import along_gamma, implications, patterns
 from drflow.designs.nonmonotone.observed_past import past_model, selection_values
 from drflow.designs.nonmonotone.problem import Block, Sensitivity
 from drflow.designs.nonmonotone.sharing import repeated_sample, shared_matrices
+from drflow.designs.nonmonotone.spec import Nonmonotone
 from drflow.designs.shared.sequential import missing_at_random
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.attendance import no_returns
 from drflow.designs.shared.visits.panel import Panel
 from drflow.designs.shared.visits.time_target import time_target
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.balance import moments
+from drflow.diagnostics.joint import simultaneous_bands
 from drflow.errors import InputError, listing
+from drflow.inference.cells import Cell
 from drflow.inference.estimation import Estimand
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import coefficient_terms
 from drflow.models import fitting as models
 from drflow.models.building import working_model
 from drflow.models.mechanisms.missingness import Response
 from drflow.models.regression import Strata, WorkingModel
 from drflow.models.specification import Specification, by_level
 from drflow.models.targets import baseline_target
+from drflow.pipeline.analysis import Analysis
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.notes import ModelName
+from drflow.results.results import Results
 
 KEYS = ("propensity_model", "outcome_model")
 
@@ -81,14 +84,13 @@ def _designs(
     panel = Panel(table, study, sample.rows)
     for visits in _blocks(sample, study):
         each = [past_model(panel, sample.seen, key, visit) for visit in visits]
-        by_visit = [specification.matrices(rows, [{}]) for specification, rows in each]
         specification, block = each[-1][0], repeated_sample(sample, visits)
         strata = by_level(specification.formula, block.arms)
         if len(visits) == 1:
-            yield specification, by_visit[0], block, strata
+            yield specification, specification.matrices(each[0][1], [{}]), block, strata
         else:
-            shared = replace(specification, name=f"shared {key.replace('_', ' ')}")
-            yield shared, shared_matrices(panel, by_visit), block, strata
+            shared = replace(specification, name=ModelName(key, shared=True))
+            yield shared, shared_matrices(panel, each), block, strata
 
 
 def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tuple[Specification, Rows]]:
@@ -127,26 +129,23 @@ def assemble(
     table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Nonmonotone
 ) -> Analysis:
     panel, arms = Panel(table, study, sample.rows), sample.arms
-    blocks = [
-        Block(
-            visits,
-            gate,
-            model,
-            *map(np.concatenate, zip(*(_selection(panel, sample, study, each) for each in visits), strict=True)),
-        )
-        for visits, gate, model in zip(_blocks(sample, study), propensity, outcome, strict=True)
-    ]
+    blocks = []
+    for numbers, gate, model in zip(_blocks(sample, study), propensity, outcome, strict=True):
+        selection, centred = np.hstack([_selection(panel, sample, study, visit) for visit in numbers])
+        blocks.append(Block(numbers, gate, model, selection, centred))
     target = time_target(panel)
     if target.over_time:
-        names, designs = target.designs()
-        targets, link = [(Estimand(coefficient_terms(names)), dict(enumerate(designs)))], FAMILIES[sample.family]
+        terms, designs = target.designs()
+        targets, link = [(Estimand(terms), dict(enumerate(designs)))], FAMILIES[sample.family]
     else:
         baseline = baseline_target(target.formula, target.rows, sample)
         visits = list(enumerate(sample.visits))[0 if target.formula is None else -1 :]
-        targets = [(Estimand(baseline.terms, label), {visit: baseline.design}) for visit, label in visits]
+        targets = [(Estimand(baseline.terms, Cell(label)), {visit: baseline.design}) for visit, label in visits]
         link = baseline.link  # type: ignore[assignment]
-    # A point is (gamma,) or (gamma, gamma of the reference); a list for each group gives them in the order of labels.
+    # An estimate is at (gamma, the reference's gamma). With a list for each group, the grid's points are in the order
+    # of the groups' labels instead, and so are swapped if the reference's label comes first.
     swapped = arms is not None and isinstance(study.gamma, dict) and min(study.gamma) == arms.labels[arms.reference]
+    # Which of the two gammas is each subject's.
     positions = np.zeros(sample.units.size, dtype=int) if arms is None else 1 * (arms.codes == arms.reference)
 
     def at(points: Sequence[Point]) -> Analysis:
@@ -176,3 +175,7 @@ def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -
     histories = [(each[0][1], [specification.formula for specification, _ in each])] if each else []
     label = sample.visits[visit] if each else "all"
     return missing_at_random(own, study, block.gate, block.model, histories, visit=label).diagnose()
+
+
+def summarise(results: Results, study: Nonmonotone) -> Results:
+    return results + simultaneous_bands(results, study.level) + along_gamma(results)

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.designs.nonmonotone.estimators.multiply_robust import pseudo_outcome
+from drflow.designs.nonmonotone.estimators import pseudo_outcome
 from drflow.designs.nonmonotone.problem import Sensitivity
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.weights import effective_size
 from drflow.errors import NoSolution
+from drflow.inference.cells import Cell, matching
 from drflow.inference.resampling import Batch, Units
 from drflow.inference.solvers import Array
+from drflow.inference.terms import RATIOS
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
+from drflow.results.results import Results
 from drflow.results.tables import Tidy
 
 Groups = Sequence[tuple[str, Array]]
@@ -53,9 +56,7 @@ def implications(
             tilt = block.tilt(tilted.gamma, own[seen]) * (weights / subjects)[seen]
             rows.append(
                 {
-                    "visit": visits[visit],
-                    "gamma": problem.gammas[0],
-                    "gamma_reference": [*problem.gammas, np.nan][1],
+                    **Cell(visits[visit], *problem.gammas).row,
                     "arm": label,
                     "is_reference": bool(problem.arms[members].any()),
                     "observed": int(subjects[seen].sum()),
@@ -70,9 +71,9 @@ def implications(
     return Diagnostics({"sensitivity": pd.DataFrame(rows)})
 
 
-def along_gamma(estimates: pd.DataFrame, table: pd.DataFrame) -> Diagnostics:
+def along_gamma(results: Results) -> Diagnostics:
     """What can be said only of the whole grid."""
-    notes = []
+    table, notes = results.tables["sensitivity"], []
     collapsed = table[(table["missing"] > 0) & (table["effective_size"] < np.maximum(10, table["observed"] / 10))]
     collapsed = collapsed[collapsed["effective_size"] < collapsed["observed"] / 2]
     if len(collapsed):
@@ -89,7 +90,7 @@ def along_gamma(estimates: pd.DataFrame, table: pd.DataFrame) -> Diagnostics:
     if truncated := int(table["rows_truncated"].max()):
         text = f"Along gamma, 'truncate' changed up to {truncated:,} rows at a visit."
         notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
-    return Diagnostics(notes=notes) + _tipping(estimates)
+    return Diagnostics(notes=notes) + _tipping(results)
 
 
 def conclusions(rows: pd.DataFrame) -> Array:
@@ -97,10 +98,10 @@ def conclusions(rows: pd.DataFrame) -> Array:
     return np.select([~known, rows["conf_low"] > 0, rows["conf_high"] < 0], ["", "above 0", "below 0"], "includes 0")
 
 
-def _tipping(estimates: pd.DataFrame) -> Diagnostics:
+def _tipping(results: Results) -> Diagnostics:
     """Where an end of the headline estimator's interval crosses zero, interpolated between points of the grid."""
-    rows = estimates[(estimates["estimator"] == estimates["estimator"].iloc[0]) & estimates["p_value"].notna()]
-    rows = rows[~rows["term"].str.contains(r"_ratio\[")]
+    rows = matching(results.estimates, results.estimates.iloc[0], ["estimator"]).dropna(subset="p_value")
+    rows = rows.loc[[results.terms[name].kind not in RATIOS for name in rows["term"]]]
     if rows.empty:
         return Diagnostics()
     found: list[dict[str, Any]] = []

@@ -1,51 +1,46 @@
 """Figures of a sensitivity analysis."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from drflow.designs.nonmonotone.diagnostics import conclusions
-from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, colour, legend, panels
+from drflow.designs.nonmonotone.spec import Nonmonotone
+from drflow.inference.cells import GAMMAS, matching
+from drflow.report.content import Report
+from drflow.report.figures.canvas import GREY, MARKERS, Picture, colour, legend, panels
 from drflow.report.figures.labels import fitted, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent, precision, rounded
-from drflow.results.results import Findings
 
 _SHADES = {"above 0": "#9ccbe8", "includes 0": "#f0f0f0", "below 0": "#f3b98f", "": "#ffffff"}
 
 
-def _nearest_zero(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    return rows if rows[column].isna().all() else rows[rows[column] == rows[column].iloc[rows[column].abs().argmin()]]
-
-
-def sensitivity_curve(findings: Findings, head: Headline, study: Any) -> Picture | None:
+def sensitivity_curve(report: Report[Nonmonotone]) -> Picture | None:
+    head, study = report.head, report.study
     if head.grid["gamma"].nunique() < 2:
         return None
-    rows = _nearest_zero(findings.estimates[findings.estimates["term"] == head.term], "gamma_reference")
-    rows = rows[rows["visit"].isna() | (rows["visit"] == head.rows["visit"].iloc[0])].sort_values(
-        "gamma", kind="stable"
-    )
+    rows = matching(report.results.estimates, head.lead, ["term", "visit", "gamma_reference"])
+    rows = rows.sort_values("gamma", kind="stable")
     figure, (axes,) = panels(1, 3.2)
     for index, name in enumerate(head.rows["estimator"]):
-        own, shade = rows[rows["estimator"] == name], GREY if name == "naive" else colour(index)
+        own, shade = rows[rows["estimator"] == name], GREY if report.estimators[name].needs == "none" else colour(index)
         label = f"{name}, with its {percent(study.level)} band" if index == 0 else name
         axes.plot(own["gamma"], own["estimate"], "--" if index else "o-", color=shade, label=label, markersize=4)
         if index == 0:
             axes.fill_between(own["gamma"], own["conf_low"], own["conf_high"], color=shade, alpha=0.15, linewidth=0)
-    if head.term.startswith("difference"):
+    if head.term.kind == "difference":
         axes.axhline(0, color="black", linewidth=0.8)
     reference = rows["gamma_reference"].iloc[0]
     axes.set_xlabel("Gamma" if pd.isna(reference) else f"Gamma, with the reference arm's at {reference:g}")
-    axes.set_title(short(head.term, 80, 4))
+    axes.set_title(short(head.term.name, 80, 4))
     axes.set_ylabel("Estimate")
     legend(figure, axes)
-    return Picture("sensitivity_curve", f"{head.term} against gamma, by each estimator.", figure)
+    return Picture("sensitivity_curve", f"{head.term.name} against gamma, by each estimator.", figure)
 
 
-def tipping_map(head: Headline, study: Any) -> Picture | None:
+def tipping_map(head: Headline) -> Picture | None:
     rows = head.grid
     if rows["gamma_reference"].nunique() < 2 or rows["p_value"].isna().all():
         return None
@@ -57,12 +52,12 @@ def tipping_map(head: Headline, study: Any) -> Picture | None:
     colours = ListedColormap(list(_SHADES.values()))
     axes.pcolormesh(shades.to_numpy(), cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=1)
     for (down, across), value in np.ndenumerate(values.to_numpy()) if values.shape[1] <= 11 else ():
-        words = rounded(value, precision(head.rows.iloc[0]))
+        words = rounded(value, precision(head.lead))
         axes.text(across + 0.5, down + 0.5, words, ha="center", va="center", fontsize=8)
     for place, gammas in ((axes.set_xticks, values.columns), (axes.set_yticks, values.index)):
         every = -(-len(gammas) // 11)
         place(np.arange(len(gammas))[::every] + 0.5, [f"{gamma:g}" for gamma in gammas[::every]])
-    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term, 70, 4))
+    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term.name, 70, 4))
     keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in _SHADES.items() if name]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return Picture(
@@ -70,7 +65,7 @@ def tipping_map(head: Headline, study: Any) -> Picture | None:
     )
 
 
-def implications(table: pd.DataFrame, study: Any) -> Picture | None:
+def implications(table: pd.DataFrame, head: Headline) -> Picture | None:
     """At the last visit, for each arm as its own gamma moves."""
     table = table[table["visit"] == table["visit"].iloc[-1]]
     if table["gamma"].nunique() < 2:
@@ -78,14 +73,11 @@ def implications(table: pd.DataFrame, study: Any) -> Picture | None:
     figure, (shift, size) = panels(2, 2.8)
     labels = fitted(table["arm"].unique(), 40)
     for index, (_, rows) in enumerate(table.groupby("arm", sort=False)):
-        rows = _nearest_zero(rows, "gamma" if rows["is_reference"].iloc[0] else "gamma_reference")
-        own = "gamma_reference" if rows["is_reference"].iloc[0] else "gamma"
-        rows, style = (
-            rows.sort_values(own),
-            {"color": COLOURS[index % 7], "marker": MARKERS[index % 7], "markersize": 4},
-        )
-        shift.plot(rows[own], rows["missing_minus_observed"], label=labels[index], **style)
-        size.plot(rows[own], rows["effective_size"], **style)
+        moving, held = reversed(GAMMAS) if rows["is_reference"].iloc[0] else GAMMAS
+        rows = matching(rows, head.lead, [held]).sort_values(moving)
+        style = {"color": colour(index), "marker": MARKERS[index % 7], "markersize": 4}
+        shift.plot(rows[moving], rows["missing_minus_observed"], label=labels[index], **style)
+        size.plot(rows[moving], rows["effective_size"], **style)
     shift.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
     shift.set(xlabel="Gamma", title="Mean of the missing, less the observed")
     size.set(xlabel="Gamma", title="Effective sample size", ylim=(0, None))

@@ -41,8 +41,8 @@ def _zero_filled(
     for reference in references:
         column = rows.read(reference)
         gaps, earlier = is_missing(column), panel.visit_of(reference, visit)
-        if panel.long and reference != Reference(reference.name):
-            earlier = 0 if reference.baseline else visit - reference.lag
+        if panel.long and reference.is_shifted:
+            earlier = reference.visit(visit)
         elif earlier is None:
             # In wide data, a covariate belongs to the visit whose gaps it shares.
             earlier = next((own for own in reversed(range(visit)) if (gaps != seen[own]).all()), None)
@@ -73,7 +73,7 @@ class _Selection:
 
     def outcome_visit(self, reference: Reference) -> int | None:
         if reference.name in ("y", "outcome") and reference.name not in self.panel.table.names:
-            return 0 if reference.baseline else self.visit - reference.lag
+            return reference.visit(self.visit)
         own = self.panel.visit_of(reference, self.visit)
         if own is not None and own > self.visit:
             raise InputError(f"{reference.name!r} lies in the future. Write y for each visit's outcome.")

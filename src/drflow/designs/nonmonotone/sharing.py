@@ -1,39 +1,34 @@
 """One working model for all visits: `share_coefficients`."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from drflow.data.formulas.tokens import quote
-from drflow.data.matrix import Matrices
+from drflow.data.matrix import Matrices, Rows
 from drflow.data.sample import Sample
 from drflow.designs.shared.visits.panel import Panel
+from drflow.models.specification import Specification
 
 
-def shared_matrices(panel: Panel, by_visit: Sequence[Matrices]) -> Matrices:
+def shared_matrices(panel: Panel, models: Sequence[tuple[Specification, Rows]]) -> Matrices:
     """The visits' rows one after another. Columns of the same name are one; each visit keeps its own intercept."""
-    names = [[_relative(panel, name, visit) for name in own.names] for visit, own in enumerate(by_visit)]
-    position = {name: index for index, name in enumerate(dict.fromkeys(name for own in names for name in own))}
-    matrix = np.zeros((len(by_visit), panel.size, len(position)))
-    for visit, own in enumerate(by_visit):
-        matrix[visit][:, [position[name] for name in names[visit]]] = own.observed
-    stacked = matrix.reshape(-1, len(position))
-    categorical = [name for own in by_visit for name in own.categorical]
-    notes, counts = [note for own in by_visit for note in own.notes], np.tile(panel.units.subjects, len(by_visit))
-    return Matrices(list(position), stacked, [stacked], notes, categorical, counts)
+    by_visit = [_relative(panel, model, visit).matrices(rows) for visit, (model, rows) in enumerate(models)]
+    names = [[f"Intercept at {label}", *block.names[1:]] for label, block in zip(panel.labels, by_visit, strict=True)]
+    origins = {name: origin for at, block in enumerate(by_visit) for name, origin in zip(names[at], block.origins)}  # noqa: B905
+    matrix = np.zeros((len(by_visit), panel.size, len(origins)))
+    for visit, block in enumerate(by_visit):
+        matrix[visit][:, list(map(list(origins).index, names[visit]))] = block.observed
+    stacked, notes = matrix.reshape(-1, len(origins)), [note for block in by_visit for note in block.notes]
+    counts = np.tile(panel.units.subjects, len(by_visit))
+    return Matrices(list(origins), stacked, [stacked], notes, list(origins.values()), counts)
 
 
-def _relative(panel: Panel, name: str, visit: int) -> str:
+def _relative(panel: Panel, model: Specification, visit: int) -> Specification:
     """In wide data, an earlier outcome is known by how far back it lies."""
-    if name == "Intercept":
-        return f"Intercept at {panel.labels[visit]}"
-    if panel.long or not visit:
-        return name
-    lags = {way: visit - at for at, own in enumerate(panel.labels[:visit]) for way in (quote(str(own)), str(own))}
-    pattern = rf"(?<![\w.])({'|'.join(map(re.escape, sorted(lags, key=len, reverse=True)))})(?![\w.])"
-    return re.sub(pattern, lambda match: f"lag(outcome, {lags[match[1]]})", name)
+    lags = {str(name): f"lag(outcome, {visit - at})" for at, name in enumerate(panel.labels[:visit]) if not panel.long}
+    factors = tuple(factor.aliased(lags) for factor in model.formula.factors)
+    return replace(model, formula=replace(model.formula, factors=factors))
 
 
 def repeated_sample(sample: Sample, visits: Sequence[int]) -> Sample:

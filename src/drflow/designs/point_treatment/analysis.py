@@ -1,4 +1,4 @@
-"""One treatment: binary, with several levels, or continuous. Outcomes may be missing as well."""
+"""From the table to the problems to estimate."""
 
 from dataclasses import replace
 
@@ -9,22 +9,22 @@ from drflow.data import roles
 from drflow.data.formulas.formula import Formula, main_effects, sum_of
 from drflow.data.formulas.tokens import quote
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Matrices, Rows
+from drflow.data.matrix import Matrices
 from drflow.data.sample import Levels, Sample
-from drflow.data.study.schema import PointTreatment
 from drflow.data.tables.columns import meaning_none
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
-from drflow.designs.missing_outcome.analysis import outcome_sample
 from drflow.designs.point_treatment.curve import Curve
+from drflow.designs.point_treatment.spec import PointTreatment
+from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import sequential_analysis
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.cohorts import Cohort
+from drflow.diagnostics.e_values import e_values
 from drflow.errors import InputError, count
 from drflow.inference.estimation import Estimand
+from drflow.inference.intervals import with_intervals
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import coefficient_terms, mean_terms
+from drflow.inference.terms import mean_terms
 from drflow.models import fitting as models
 from drflow.models.building import fitted_to
 from drflow.models.mechanisms.dose import Dose, Stabiliser
@@ -33,7 +33,11 @@ from drflow.models.regression import WorkingModel
 from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
 from drflow.models.specification import POOLED, Settings, Specification, by_level, specify
 from drflow.models.targets import target_matrices
+from drflow.pipeline.analysis import Analysis
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
+from drflow.results.results import Results
+from drflow.results.tables import Tidy
 
 MOST_DISCRETE_VALUES = 10
 # A continuous treatment's structural model describes the doses between these quantiles.
@@ -43,7 +47,7 @@ DOSE_RANGE = (0.025, 0.975)
 def prepare(table: Table, study: PointTreatment) -> Sample:
     if study.outcome == study.treatment:
         raise InputError(f"{study.outcome!r} is both the outcome and the treatment. Change one of them.")
-    sample = outcome_sample(table, study, study.outcome, lambda: _formulas(table, study), [study.treatment])
+    sample = outcome_sample(table, study, _specifications)
     treatment = roles.complete(sample.reader(table), "treatment", study.treatment)
     many = isinstance(treatment, np.ndarray) and len(pd.unique(treatment)) > MOST_DISCRETE_VALUES
     if study.treatment_type == "continuous" or (many and study.treatment_type is None):
@@ -61,26 +65,22 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
 
 def _specify(table: Table, study: PointTreatment, key: str) -> Specification:
     barred = {study.outcome: "the outcome"}
-    if key == "propensity_model" or getattr(study, key) is None:
+    if key == "propensity_model" or dict(study)[key] is None:
         barred[study.treatment] = "the treatment"
     modelled = {"propensity_model": study.treatment, "response_model": None}.get(key, study.outcome)
     return specify(table, study, key, barred, modelled)
 
 
-def _keys(study: PointTreatment) -> list[str]:
-    return [
-        "propensity_model",
-        "outcome_model",
-        *(key for key in ("response_model", "target_model") if getattr(study, key)),
-    ]
+def _specifications(table: Table, study: PointTreatment) -> list[Specification]:
+    stated = [key for key in ("response_model", "target_model") if dict(study)[key]]
+    return [_specify(table, study, key) for key in ("propensity_model", "outcome_model", *stated)]
 
 
-def _formulas(table: Table, study: PointTreatment) -> list[Formula]:
-    return [_specify(table, study, key).formula for key in _keys(study)]
+working_models = on_everyone(_specifications)
 
 
 def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
-    _formulas(table, study)
+    _specifications(table, study)
     if study.population != "all" and (sample.arms is None or len(sample.arms.labels) > 2):
         raise InputError(f"'population: {study.population}' needs a treatment with two levels. Use 'population: all'.")
     if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
@@ -118,10 +118,6 @@ def _settings(sample: Sample, study: PointTreatment) -> Settings:
 def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
     several = sample.arms is not None and len(sample.arms.labels) > 2
     return sum_of([f"C({quote(study.treatment)})"]) if several else main_effects([study.treatment])
-
-
-def working_models(table: Table, sample: Sample, study: PointTreatment) -> list[tuple[Specification, Rows]]:
-    return [(_specify(table, study, key), sample.view(table)) for key in _keys(study)]
 
 
 def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Gate]:
@@ -164,7 +160,7 @@ def assemble(
         instrument = Instrument(arms.indicators, [np.tile(row, (len(observed), 1)) for row in np.eye(len(settings))])
     else:
         matrices = _target_matrices(table, sample, study)
-        terms, link = coefficient_terms(matrices.names), FAMILIES[sample.family]
+        terms, link = matrices.coefficients, FAMILIES[sample.family]
         instrument = Instrument(matrices.observed, matrices.counterfactual)
         if isinstance(gate, Dose):
             curve = Curve(gate.stabiliser.nodes, instrument.options, sample.units.weights, sample.family)
@@ -184,13 +180,22 @@ def assemble(
         sample,
         study,
         _cohorts(sample, observed),
-        [(rows, _formulas(table, study))],
+        [(rows, [model.formula for model in _specifications(table, study)])],
         options=[study.treatment] * len(settings) if arms is None else arms.described,
         treatments=[study.treatment],
         populations=_populations(arms) if arms and population is None and study.target_model is None else (),
-        more=lambda: Diagnostics(notes=_notes(table, sample, study, gate)),
+        more=lambda: Diagnostics(_population(table, arms, population), _notes(table, sample, study, gate)),
     )
     return analysis if curve is None else replace(analysis, derive=curve.dose_response)
+
+
+def _population(table: Table, arms: Levels | None, population: int | None) -> dict[str, Tidy]:
+    """One more row for the table that says what the levels stand for."""
+    if arms is None or population is None:
+        return {}
+    row = {"meaning": "population", "column": arms.column, "level": arms.labels[population]}
+    row["label"] = table.label_of(arms.column, arms.labels[population])  # type: ignore[assignment]
+    return {"coding": Tidy([row], list(row), text=list(row))}
 
 
 def _populations(arms: Levels) -> list[str]:
@@ -248,3 +253,9 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, gate: Gate) -> l
             text = f"'population' takes the reference, {arms.described[arms.reference]}, to be the untreated."
             notes.append(Note(f"{text} If it is not, change 'reference'.", CAUTION))
     return notes
+
+
+def summarise(results: Results, study: PointTreatment) -> Results:
+    if "dose_response" in results.tables:
+        return results.with_table("dose_response", with_intervals(results.tables["dose_response"], study.level))
+    return results + e_values(results)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drflow.diagnostics import Diagnostics
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import Tidy
 
 

@@ -1,27 +1,26 @@
-"""One outcome, missing not at random, with a fully observed proxy for it."""
+"""From the table to the problems to estimate."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from drflow.data import roles
-from drflow.data.formulas.formula import Formula, main_effects
+from drflow.data.formulas.formula import main_effects
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
-from drflow.data.study.schema import ShadowStudy
 from drflow.data.tables.table import Table
-from drflow.designs import Analysis
-from drflow.designs.missing_outcome.analysis import outcome_sample
 from drflow.designs.shadow.diagnostics import shadow_diagnostics
 from drflow.designs.shadow.problem import Shadow
+from drflow.designs.shadow.spec import ShadowStudy
+from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import missing_at_random
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.coefficients import described, fitted_model
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
+from drflow.inference.intervals import with_intervals
 from drflow.inference.resampling import Batch
-from drflow.inference.terms import Term
+from drflow.inference.solvers import Array
+from drflow.inference.terms import parameter_terms
 from drflow.models import fitting as models
 from drflow.models.building import fitted_to
 from drflow.models.mechanisms.missingness import Response
@@ -29,12 +28,15 @@ from drflow.models.regression import WorkingModel
 from drflow.models.sequential.target import Target
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import baseline_target, target_matrices
-from drflow.results.notes import SERIOUS, Note
+from drflow.pipeline.analysis import Analysis
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.notes import SERIOUS, ModelName, Note
+from drflow.results.results import Results
 
 
 def _specify(table: Table, study: ShadowStudy, key: str) -> Specification:
     if key == "shadow_model" and study.shadow_model is None:
-        return replace(_specify(table, study, "outcome_model"), name="shadow model", notes=())
+        return replace(_specify(table, study, "outcome_model"), name=ModelName(key), notes=())
     barred = {study.outcome: "the outcome", study.shadow: "the shadow variable"}
     specification = specify(table, study, key, barred)
     if key in ("propensity_model", "odds_ratio_model") and () not in specification.formula.terms:
@@ -45,35 +47,34 @@ def _specify(table: Table, study: ShadowStudy, key: str) -> Specification:
     return replace(specification, formula=specification.formula + _specify(table, study, "odds_ratio_model").formula)
 
 
-def _keys(study: ShadowStudy) -> list[str]:
-    return ["propensity_model", "outcome_model", "shadow_model", *(["target_model"] if study.target_model else [])]
+def _specifications(table: Table, study: ShadowStudy) -> list[Specification]:
+    keys = ["propensity_model", "outcome_model", "shadow_model", *(["target_model"] if study.target_model else [])]
+    return [_specify(table, study, key) for key in keys]
 
 
-def _formulas(table: Table, study: ShadowStudy) -> list[Formula]:
-    return [_specify(table, study, key).formula for key in _keys(study)]
+working_models = on_everyone(_specifications)
+
+
+def _shadow(table: Table, sample: Sample, study: ShadowStudy) -> Array:
+    column = roles.complete(sample.reader(table), "shadow", study.shadow)
+    return roles.outcomes([column], [study.shadow], None).values[0]
 
 
 def prepare(table: Table, study: ShadowStudy) -> Sample:
-    sample = outcome_sample(table, study, study.outcome, lambda: _formulas(table, study))
+    sample = outcome_sample(table, study, _specifications)
     if sample.seen[0].all():
         raise InputError(f"No value of {study.outcome!r} is missing, so gamma has no meaning. Use 'missing_outcome'.")
     if sample.family == "poisson":
         raise InputError("The design 'shadow' takes a gaussian or a binomial outcome. Change 'family'.")
-    column = roles.complete(sample.reader(table), "shadow", study.shadow)
-    (shadow,) = roles.outcomes([column], [study.shadow], None).values
-    for name, values in ((study.shadow, shadow), (study.outcome, sample.outcomes[0])):
+    for name, values in ((study.shadow, _shadow(table, sample, study)), (study.outcome, sample.outcomes[0])):
         if np.ptp(values[sample.seen[0]]) == 0:
             raise InputError(f"{name!r} never varies among those observed, so gamma is not identified. Check it.")
-    return replace(sample, outcomes=[*sample.outcomes, shadow])
+    return sample
 
 
 def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
-    _formulas(table, study)
+    _specifications(table, study)
     return {"target_model"} if study.target_model else set()
-
-
-def working_models(table: Table, sample: Sample, study: ShadowStudy) -> list[tuple[Specification, Rows]]:
-    return [(_specify(table, study, key), sample.view(table)) for key in _keys(study)]
 
 
 def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Response:
@@ -85,7 +86,8 @@ def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Response
 
 def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[WorkingModel]:
     """Equation (6): among those observed, the outcome given covariates, and the shadow given both."""
-    rows, (outcome, shadow), y = sample.view(table), sample.outcomes, Reference(study.outcome)
+    rows, y = sample.view(table), Reference(study.outcome)
+    outcome, shadow = sample.outcomes[0], _shadow(table, sample, study)
     specification = _specify(table, study, "shadow_model")
     specification = replace(specification, formula=specification.formula + main_effects([study.outcome]))
     family = "binomial" if np.isin(shadow, (0, 1)).all() else "gaussian"
@@ -98,13 +100,13 @@ def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[Workin
 def assemble(
     table: Table, sample: Sample, propensity: Response, outcome: list[WorkingModel], study: ShadowStudy
 ) -> Analysis:
-    rows, formulas = sample.view(table), _formulas(table, study)
+    rows, formulas = sample.view(table), [model.formula for model in _specifications(table, study)]
     target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)
     modifiers = target_matrices(_specify(table, study, "odds_ratio_model").formula, rows, [{}], "'odds_ratio_model'")
     names = ["log_odds_ratio", *(f"log_odds_ratio:{name}" for name in modifiers.names[1:])]
-    terms = [*target.terms, *(Term(name, "coefficient", len(target.terms) + at) for at, name in enumerate(names))]
+    terms = [*target.terms, *parameter_terms(names, len(target.terms))]
     problem = Shadow(
-        Estimand(terms), propensity, outcome[0], outcome[1], sample.outcomes[1], modifiers.observed,
+        Estimand(terms), propensity, outcome[0], outcome[1], _shadow(table, sample, study), modifiers.observed,
         Target([target.design], target.link), sample.units.weights, study.truncate or 0.0,
     )  # fmt: skip
     at_random = missing_at_random(sample, study, propensity, outcome[0], [(rows, formulas)], target)
@@ -123,3 +125,7 @@ def assemble(
         return Diagnostics(notes=notes) + found + at_random.diagnose() + proxy + described(outcome[1:])
 
     return Analysis([problem], diagnose, width=30, testable=False)
+
+
+def summarise(results: Results, study: ShadowStudy) -> Results:
+    return results.with_table("missing_at_random", with_intervals(results.tables["missing_at_random"], study.level))

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from drflow.designs.shadow.estimators import extended_outcome, extended_weights
-from drflow.designs.shadow.estimators.aipw import corrected
+from drflow.designs.shadow.estimators import corrected, outcome_extension, response_extension
 from drflow.designs.shadow.problem import SCAN, Shadow, ShadowFit
-from drflow.diagnostics import Diagnostics
 from drflow.diagnostics.specification import suspect_model
 from drflow.errors import count
 from drflow.estimators.aipw import aipw
@@ -16,6 +14,7 @@ from drflow.inference.estimation import Estimable, Estimate, estimate
 from drflow.inference.intervals import estimate_rows
 from drflow.inference.resampling import Batch, Units
 from drflow.inference.solvers import Array
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, SERIOUS, Note
 from drflow.results.tables import Tidy
 
@@ -86,8 +85,8 @@ def _tests(problem: Shadow, units: Units) -> Diagnostics:
     rows: list[dict[str, Any]] = []
     notes = []
     extensions: dict[tuple[str, str], Callable[[ShadowFit], tuple[Array, Array]]] = {
-        ("propensity model", "phi"): extended_weights.extension,
-        ("outcome model", "psi"): extended_outcome.extension,
+        ("propensity model", "phi"): response_extension,
+        ("outcome model", "psi"): outcome_extension,
     }
     for (model, symbol), extension in extensions.items():
         found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, units, sandwich=True)  # type: ignore[misc]

@@ -1,6 +1,6 @@
 """The analysis of a design whose subjects pass through steps, with the diagnostics that all such designs share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,7 @@ import numpy as np
 from drflow.data.formulas.formula import Formula
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
-from drflow.data.study.schema import Study
-from drflow.designs import Analysis
-from drflow.diagnostics import Diagnostics
+from drflow.data.study.schema import Learnable, Study
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.coefficients import described, working_model_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
@@ -18,14 +16,17 @@ from drflow.diagnostics.fitted import fitted_values
 from drflow.diagnostics.learning import out_of_fold
 from drflow.diagnostics.overlap import overlap
 from drflow.diagnostics.weights import weight_summary
+from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
 from drflow.models.learning.learned import Learned
 from drflow.models.mechanisms.mechanism import Weighting
 from drflow.models.mechanisms.missingness import Response
 from drflow.models.regression import WorkingModel
 from drflow.models.sequential.problem import Problem, Step
-from drflow.models.targets import BaselineTarget, means_target, widening_notes
-from drflow.results.notes import at_visit
+from drflow.models.targets import BaselineTarget, means_target
+from drflow.pipeline.analysis import Analysis
+from drflow.results.diagnostics import Diagnostics
+from drflow.results.notes import INFO, Note
 
 
 def sequential_analysis(
@@ -52,11 +53,8 @@ def sequential_analysis(
         followed = Followed(batch, sample.units, problems[-1], visits, populations)
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
         working: list[Any] = [model for step in steps for model in (*(gate.model for gate in step.gates), step.model)]
-        notes = widening_notes(problems, study.estimators or [])
-        for step, visit in zip(steps, visits, strict=True):
-            for position, gate in enumerate(step.gates):
-                notes += at_visit(gate.model.notes, visit, f"gate {position}")
-            notes += at_visit(step.model.notes, visit, "outcome")
+        notes = [*_widening_notes(problems, study), *(note for model in working for note in model.notes)]
+        exported = isinstance(study, Learnable) and study.export_fitted
         return (
             Diagnostics(notes=notes)
             + overlap(followed, options)
@@ -65,20 +63,36 @@ def sequential_analysis(
             + described(working)
             + working_model_tables(followed)
             + out_of_fold([model for model in working if isinstance(model, Learned)], sample.units.weights)
-            + (
-                fitted_values(followed, sample.first_rows, options)
-                if getattr(study, "export_fitted", False)
-                else Diagnostics()
-            )
+            + (fitted_values(followed, sample.first_rows, options) if exported else Diagnostics())
             + more()
         )
 
-    nodes = max(len(step.measure) for step in steps)
-    both = [model for step in steps for model in (step.model, step.gates[0].model) if isinstance(model, WorkingModel)]
-    columns = sum(len(model.columns) * len(model.parts) for model in both)
-    terms, parameters = len(problems[-1].estimand.terms), problems[-1].worlds[0][0].shape[1]
-    wide = columns * len(problems[-1].endpoints) + 2 * nodes * (terms + 1) * parameters
-    return Analysis(problems, diagnose, len(steps) * len(problems) * max(nodes, parameters) // 2 + 1, wide)
+    return Analysis(problems, diagnose, *_widths(problems))
+
+
+def _widths(problems: Sequence[Problem]) -> tuple[int, int]:
+    """About how many numbers a replicate holds for each subject. They set the size of a batch, and so the rounding.
+
+    Most estimators hold a prediction under each treatment, or a column for each parameter, at each step. The wide ones
+    hold the scores of both working models for each outcome, and the derivative of each term under each treatment.
+    """
+    last, steps = problems[-1], problems[-1].steps
+    treatments, parameters = max(len(step.measure) for step in steps), last.worlds[0][0].shape[1]
+    models = [model for step in steps for model in (step.model, step.gates[0].model) if isinstance(model, WorkingModel)]
+    scores = sum(len(model.columns) * len(model.parts) for model in models) * len(last.endpoints)
+    derivatives = 2 * treatments * (len(last.estimand.terms) + 1) * parameters
+    return len(steps) * len(problems) * max(treatments, parameters) // 2 + 1, scores + derivatives
+
+
+def _widening_notes(problems: Sequence[Problem], study: Study) -> Iterator[Note]:
+    users = [entry.name for entry in SHARED if entry.widens_outcome_model and entry.name in (study.estimators or [])]
+    for problem in problems if users else ():
+        for endpoint in problem.endpoints:
+            for index, step in enumerate(problem.steps[: endpoint.last + 1]):
+                if problem.spanning_model(endpoint, index) is not step.model:
+                    text = f"For {' and '.join(users)}, the {step.model.name} was widened with the terms of the target,"
+                    reason = "which it did not span. Their double robustness needs those terms."
+                    yield step.model.name.note(f"{text} {reason}", INFO, "widened")
 
 
 def missing_at_random(

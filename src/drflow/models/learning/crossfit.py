@@ -15,7 +15,7 @@ from drflow.inference.solvers.autodiff import total
 from drflow.models.learning.learned import Learned
 from drflow.models.learning.learners import Trained, family_notes, train
 from drflow.models.regression import Setting
-from drflow.results.notes import Note
+from drflow.results.notes import ModelName, Note
 
 Key = tuple[int, int] | None
 # For each route, the share of each option in what each step hands back. None where there is one option.
@@ -26,7 +26,7 @@ Shares = Sequence[Sequence[Sequence[Array | float]] | None]
 class Task:
     """One step's regression. With `classes`, the response is a level's number, and the options are the levels."""
 
-    name: str
+    name: ModelName
     formula: str
     family: str
     learner: Learner
@@ -49,7 +49,7 @@ class Task:
                     f"The {self.name} has no rows to learn from among {label or 'a fold'}. Merge rare levels."
                 )
             model = train(
-                self.learner, self.family, self.taken.matrix[rows], response[rows], weights[rows], seed, self.name
+                self.learner, self.family, self.taken.matrix[rows], response[rows], weights[rows], seed, str(self.name)
             )
             self._predict(model, stratum, wanted, found)
         if self.classes:

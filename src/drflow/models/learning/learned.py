@@ -7,8 +7,9 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
+from drflow.models.mechanisms.mechanism import Gate
 from drflow.models.regression import Prediction
-from drflow.results.notes import Note
+from drflow.results.notes import ModelName, Note
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Fixed:
 class Learned:
     """No resample changes these predictions, so the sandwich becomes the influence function's variance."""
 
-    name: str
+    name: ModelName
     formula: str
     family_name: str
     method: str  # the learner's name, or "column"
@@ -47,6 +48,6 @@ def of_repeat(fits: Any, repeat: int) -> Any:
     if isinstance(fits, Learned) and fits.folds is not None:
         predictions = {key: values[repeat:] for key, values in fits.predictions.items()}
         return replace(fits, predictions=predictions, folds=fits.folds[repeat:])
-    if isinstance(getattr(fits, "model", None), Learned):
+    if isinstance(fits, Gate):
         return replace(fits, model=of_repeat(fits.model, repeat))
     return fits

@@ -4,15 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from drflow.data.study.schema import Study
-from drflow.inference.intervals import critical_value
-from drflow.report.figures.canvas import COLOURS, GREY, Picture, colour, legend, make_room, panels
+from drflow.inference.terms import Term
+from drflow.report.figures.canvas import COLOURS, GREY, Picture, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent
 
 
-def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, level: float) -> None:
+def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: Term, level: float) -> None:
     """One estimate to a line, the first in the headline's colour."""
     for position, (_, row) in enumerate(rows.iterrows()):
         shade = COLOURS[0] if position == 0 else "#444444"
@@ -20,40 +19,27 @@ def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: str, 
         axes.plot(row["estimate"], position, "s" if position == 0 else "o", color=shade)
         if pd.isna(row["estimate"]):
             axes.text(0.02, position, "no estimate", transform=axes.get_yaxis_transform(), color=GREY, va="center")
-    if term.startswith("difference["):
+    if term.kind == "difference":
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
     axes.set_yticks(range(len(rows)), labels := fitted(labels, 40))
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlabel(title := short(f"{term}, with its {percent(level)} interval", 60, 5))
+    axes.set_xlabel(title := short(f"{term.name}, with its {percent(level)} interval", 60, 5))
     extra = len(rows) * max(most_lines(labels) - 1.5, 0) + most_lines([title]) - 1
     make_room(axes, extra)
 
 
-def forest(head: Headline, study: Study) -> Picture:
+def forest(head: Headline, level: float) -> Picture:
     figure, (axes,) = panels(1, 0.3 * len(head.rows) + 0.5)
-    intervals_plot(axes, head.rows, list(head.rows["estimator"]), head.term, study.level)
-    return Picture("estimators", f"Forest plot of {head.term} by each estimator. The table has the numbers.", figure)
+    intervals_plot(axes, head.rows, list(head.rows["estimator"]), head.term, level)
+    return Picture(
+        "estimators", f"Forest plot of {head.term.name} by each estimator. The table has the numbers.", figure
+    )
 
 
-def dose_response(table: pd.DataFrame, study: Any) -> Picture:
-    figure, (axes,) = panels(1, 3.4)
-    banded = table.dropna(subset="std_error")["estimator"].head(1).tolist()
-    for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
-        label = f"{name}, with its {percent(study.level)} band" if name in banded else str(name)
-        axes.plot(rows["dose"], rows["estimate"], color=colour(index), linestyle="--" if index else "-", label=label)
-        if name in banded:
-            margin = critical_value(study.level) * rows["std_error"]
-            low, high = rows["estimate"] - margin, rows["estimate"] + margin
-            axes.fill_between(rows["dose"], low, high, color=colour(index), alpha=0.15, linewidth=0)
-    axes.set(xlabel=short(study.treatment, 80), ylabel=short(f"Mean of {study.outcome}"))
-    legend(figure, axes)
-    return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)
-
-
-def variants(rows: pd.DataFrame, head: Headline, study: Study) -> Picture | None:
+def variants(rows: pd.DataFrame, head: Headline, level: float) -> Picture | None:
     if rows.empty:
         return None
     figure, (axes,) = panels(1, 0.3 * len(rows) + 0.5)
-    intervals_plot(axes, rows, list(rows["variant"]), head.term, study.level)
+    intervals_plot(axes, rows, list(rows["variant"]), head.term, level)
     axes.axvline(rows["estimate"].iloc[0], color=COLOURS[0], linewidth=0.8, linestyle=":")
     return Picture("variants", "The headline estimate under each variant. The table has the numbers.", figure)

@@ -5,14 +5,13 @@ import numpy as np
 from drflow.report.figures.canvas import COLOURS, GREY, Picture, panels
 from drflow.report.figures.labels import short
 from drflow.report.headline import Headline
-from drflow.report.views import at_headline
-from drflow.results.results import Findings
+from drflow.results.results import Results
 
 MOST_PANELS = 4
 
 
-def bootstrap_histograms(findings: Findings, head: Headline) -> Picture | None:
-    table = at_headline(findings.tables.get("bootstrap_distribution"), head)
+def bootstrap_histograms(results: Results, head: Headline) -> Picture | None:
+    table = head.select(results.tables.get("bootstrap_distribution"), "term")
     if table.empty:
         return None
     groups = list(table.groupby("estimator", sort=False))[:MOST_PANELS]
@@ -27,5 +26,5 @@ def bootstrap_histograms(findings: Findings, head: Headline) -> Picture | None:
         axes.set(title=f"{name} ({wild:,} far out, not shown)" if wild else name, ylabel="Replicates")
         axes.locator_params(axis="x", nbins=4)
         axes.tick_params(labelbottom=True)
-    figure.supxlabel(short(head.term, 80, 4), fontsize=9.5)
-    return Picture("bootstrap", f"Histograms of {head.term} over the bootstrap's replicates.", figure)
+    figure.supxlabel(short(head.term.name, 80, 4), fontsize=9.5)
+    return Picture("bootstrap", f"Histograms of {head.term.name} over the bootstrap's replicates.", figure)

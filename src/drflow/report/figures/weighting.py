@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from drflow.data.study.schema import Study
 from drflow.diagnostics.balance import NOTABLE
 from drflow.report.figures.canvas import COLOURS, GREY, LINE, Picture, characters, colour, legend, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines
@@ -11,7 +10,7 @@ MOST_PANELS = 8
 MOST_COVARIATES = 30
 
 
-def overlap(table: pd.DataFrame, study: Study) -> Picture:
+def overlap(table: pd.DataFrame) -> Picture:
     keys = [key for key in ("visit", "quantity") if key in table]
     groups = list(table.groupby(keys, sort=False))[-MOST_PANELS:]
     figure, grid = panels(len(groups), 2.3)
@@ -42,7 +41,7 @@ def overlap(table: pd.DataFrame, study: Study) -> Picture:
     return Picture("overlap", "Histograms of the fitted probabilities, for each group of subjects.", figure)
 
 
-def balance(table: pd.DataFrame, study: Study) -> Picture:
+def balance(table: pd.DataFrame) -> Picture:
     """Where there are several comparisons or visits, each covariate's worst."""
     worst = table[["before", "after"]].abs().groupby(table["covariate"], sort=False).max()
     kept = worst.max(axis=1).nlargest(MOST_COVARIATES).index
@@ -64,7 +63,7 @@ def balance(table: pd.DataFrame, study: Study) -> Picture:
     return Picture("balance", f"{alt}{worst['after'].max():.2f} after.", figure)
 
 
-def calibration(table: pd.DataFrame, study: Study) -> Picture:
+def calibration(table: pd.DataFrame) -> Picture:
     groups = list(table.groupby("model", sort=False))[-MOST_PANELS:]
     figure, grid = panels(len(groups), 2.8)
     titles = fitted([model for model, _ in groups], characters(grid[0]), 3)

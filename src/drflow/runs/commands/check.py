@@ -6,14 +6,15 @@ from pathlib import Path
 
 from drflow.data.study.file import with_line
 from drflow.data.study.schema import Study
-from drflow.data.study.variants import in_variant, variants_of
+from drflow.data.study.variants import in_variant
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.read import read_arrow
 from drflow.data.tables.reading import ATTRIBUTE
 from drflow.data.tables.table import Table
-from drflow.designs import design_named
+from drflow.designs import DESIGNS, analyses
 from drflow.errors import InputError, count, printable
 from drflow.pipeline import stages as pipeline
+from drflow.pipeline.design import Design
 from drflow.pipeline.warnings import data_warnings
 from drflow.report.text import aligned
 from drflow.results.notes import worst_first
@@ -36,24 +37,25 @@ def check(study: Path) -> None:
     frame.attrs[ATTRIBUTE] = asdict(reading)
     _section(f"Read {source.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}", reading.decisions)
     try:
-        _check(Table.of_frame(frame, keys), keys)
-        for name, variant in variants_of(keys).items():
+        design = DESIGNS[keys.design]
+        _check(design, Table.of_frame(frame, keys), keys)
+        for name, variant in list(analyses(keys).items())[1:]:
             with in_variant(name):
                 table = Table.of_frame(frame, variant)
-                sample = pipeline.prepare(table, variant)
-                pipeline.check(table, sample, variant)
+                sample = pipeline.prepare(design, table, variant)
+                pipeline.check(design, table, sample, variant)
             print(printable(f"Variant {name}: {count(sample.units.subjects.sum(), 'subject')}\n"))
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: {run_command(study)}")
 
 
-def _check(table: Table, study: Study) -> None:
-    sample = pipeline.prepare(table, study)
-    estimators = pipeline.check(table, sample, study)
+def _check(design: Design, table: Table, study: Study) -> None:
+    sample = pipeline.prepare(design, table, study)
+    estimators = pipeline.check(design, table, sample, study)
     notes, described = list(sample.notes), []
     try:
-        models = list(design_named(study.design).working_models(table, sample, study))
+        models = design.stages.working_models(table, sample, study)
         notes += data_warnings(table, sample, study, models)
         for specification, rows in models:
             matrices = specification.matrices(rows)
@@ -71,7 +73,7 @@ def _check(table: Table, study: Study) -> None:
         "Sample",
         [
             f"{step}: {number:,}" + ("" if subjects == number else f" ({count(subjects, 'subject')})")
-            for step, number, subjects in map(astuple, sample.tallies)
+            for step, number, subjects, _ in map(astuple, sample.tallies)
         ],
     )
     _section(

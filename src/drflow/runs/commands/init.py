@@ -6,9 +6,9 @@ from pathlib import Path
 
 import yaml
 
-from drflow.data.study.schema import STUDIES
 from drflow.data.tables.read import read_table
 from drflow.data.tables.table import Table
+from drflow.designs import DESIGNS
 from drflow.errors import InputError, printable, suggestion
 from drflow.runs.commands.shell import run_command
 from drflow.runs.commands.writing import write_study
@@ -18,8 +18,8 @@ from drflow.runs.proposal.text import omissions, study_text
 
 def init(data: Path, output: Path | None, outcome: str | None, treatment: str | None, **flags: str | None) -> None:
     given = {key: flags.pop(key, None) for key in ("design", "id", "time")}
-    if given["design"] not in (None, *STUDIES):
-        raise InputError(f"There is no design {given['design']!r}. {suggestion(str(given['design']), STUDIES)}")
+    if given["design"] not in (None, *DESIGNS):
+        raise InputError(f"There is no design {given['design']!r}. {suggestion(str(given['design']), DESIGNS)}")
     output = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
     options = {key: value for key, value in flags.items() if value is not None}
     try:

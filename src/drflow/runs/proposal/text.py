@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from drflow.data.formulas.tokens import quote
-from drflow.data.study.schema import STUDIES
+from drflow.designs import DESIGNS
 from drflow.errors import printable
 from drflow.runs.proposal.draft import Proposal
 
@@ -41,7 +41,7 @@ def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
         "# title: The question that the report answers",
         f"data: {_value(data)}",
         "",
-        *_comment(f"{proposal.reason} The designs are {', '.join(STUDIES)}."),
+        *_comment(f"{proposal.reason} The designs are {', '.join(DESIGNS)}."),
         f"design: {proposal.design}",
     ]
     for key, name in (proposal.roles | proposal.levels).items():

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.api import functions as api
+from drflow.api.running import run
+from drflow.designs import validate
 from drflow.errors import InputError, suggestion
 from drflow.runs.simulation import generators
 
@@ -40,7 +41,7 @@ def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:
     for replicate in replicates:
         frame = generate(np.random.default_rng([recipe["seed"], replicate]), **arguments)
         try:
-            tables[replicate] = getattr(api, recipe["study"]["design"])(frame, **recipe["study"]).estimates
+            tables[replicate] = run(frame, validate(recipe["study"])).estimates
         except InputError as error:
             refusal = error
     if not tables:

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from drflow.data.study import limits
 from drflow.data.study.keys import Keys, Text
-from drflow.data.study.validation import BadKey, validate, validate_as
+from drflow.data.study.validation import BadKey, validate_as
+from drflow.designs import validate
 from drflow.errors import InputError
 
 

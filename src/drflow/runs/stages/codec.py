@@ -43,8 +43,6 @@ def save(content: Any, path: Path) -> None:
 def load(path: Path) -> Any:
     file = pq.ParquetFile(path)
     footer = json.loads(file.metadata.metadata[b"drflow"])
-    if "content" in footer:  # as earlier versions wrote it
-        return _Decoder(file).decode(footer["content"])
     groups = range(file.num_row_groups - footer["json_groups"], file.num_row_groups)
     return _Decoder(file).decode(json.loads(b"".join(file.read_row_groups(groups, ["json"]).column(0).to_pylist())))
 

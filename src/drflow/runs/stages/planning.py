@@ -10,10 +10,10 @@ from drflow.data.study import scopes
 from drflow.data.study.file import read_study_file
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Study
-from drflow.data.study.validation import BadKey, validate
-from drflow.data.study.variants import in_variant, variants_of
+from drflow.data.study.validation import BadKey
+from drflow.data.study.variants import in_variant
+from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
-from drflow.estimators.table import choose
 from drflow.runs.simulation.schema import Simulation, validate_simulation
 from drflow.runs.stages import sizing
 from drflow.runs.stages.jobs import Job, Plan, job_card
@@ -54,10 +54,10 @@ def read_study(path: Path) -> Study | Simulation:
         study = validate(keys)
         if study.data is None:
             raise BadKey("The key 'data' is missing. Add the path of the table.")
-        for name, each in [(None, study), *variants_of(study).items()]:
+        for name, each in analyses(study).items():
             try:
                 with in_variant(name):
-                    choose(each.estimators, each.design, each.family, set())
+                    DESIGNS[study.design].choose(each, each.family)
             except InputError as error:
                 raise BadKey(str(error), ("estimators",) if name is None else ("variants", name)) from None
         return study
@@ -87,7 +87,7 @@ def _analysis_jobs(study: Study, study_file: Path, source: Path, sha256: str, di
     numbers = sizing.numbers_in(source)
     ingest = replace(job("ingest", reading, []), seconds=sizing.fit_seconds(numbers))
     jobs, combined = {ingest.key: ingest}, []
-    for name, each in [(None, study), *variants_of(study).items()]:
+    for name, each in analyses(study).items():
         own = _jobs_after(ingest, each, numbers, division)
         combined.append(own[-1])
         # A job that several variants need has one key, and any of them can say how to do it.
@@ -110,7 +110,7 @@ def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -
             candidate=number,
             learns=scopes.cross_fitted(each, stage),
         )
-        for stage in scopes.MODELS
+        for stage in scopes.FITS
         for number, each in enumerate(scopes.with_candidates(study, stage))
     ]
     settings, grid = scopes.settings(study, "estimate"), study.grid()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from drflow.data.study.schema import Study
 from drflow.data.study.source import files_of
-from drflow.estimators.table import DEFAULTS, of_design
+from drflow.designs import DESIGNS
 
 MOST_SHARDS = 200
 # A stage that takes less than this is not worth a place in a cluster's queue.
@@ -42,10 +42,8 @@ def numbers_in(table: Path) -> float:
 
 def replicate_seconds(study: Study, numbers: float, points: int) -> float:
     """Of one bootstrap replicate, over `points` values of gamma."""
-    offered = of_design(study.design)
-    names = study.estimators or list(DEFAULTS.get(study.design, offered))
-    effort = sum(15 if entry.wide else 1 for name, entry in offered.items() if name in names or "all" in names)
-    visits = len(getattr(study, "visits", None) or [None])
+    effort = sum(15 if entry.wide else 1 for entry in DESIGNS[study.design].choose(study, None))
+    visits = len(study.listed_visits()) or 1
     return (5e-5 + 8e-9 * numbers) * effort * points * visits
 
 

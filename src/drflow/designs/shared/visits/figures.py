@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drflow.data.study.schema import Study
+from drflow.report.content import Report
 from drflow.report.figures.canvas import COLOURS, GREY, MARKERS, Picture, characters, colour, legend, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines
-from drflow.report.headline import Headline
 from drflow.report.numbers import percent
-from drflow.report.views import at_headline
-from drflow.results.results import Findings
+from drflow.results.results import Results
 
 
 def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
@@ -27,12 +25,14 @@ def visit_axis(axes: Any, visits: list[Any]) -> dict[Any, int]:
     return {visit: place for place, visit in enumerate(visits)}
 
 
-def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | None:
-    lead = at_headline(findings.estimates, head, ("estimator",))
-    complete = at_headline(findings.estimates, head, ()).query("estimator == 'naive'")
-    complete = findings.tables.get("naive_estimates", complete)
-    bands = at_headline(findings.tables.get("simultaneous_bands"), head, ("estimator",))
-    terms = [term for term in lead["term"].unique() if term.startswith(("mean", "difference"))][:8]
+def trajectories(report: Report[Any]) -> Picture | None:
+    results, head, study = report.results, report.head, report.study
+    unadjusted = next(name for name, entry in report.estimators.items() if entry.needs == "none")
+    complete = head.select(results.tables.get(f"{unadjusted}_estimates", results.estimates))
+    complete = complete[complete["estimator"] == unadjusted]
+    lead = head.select(results.estimates, "estimator")
+    bands = head.select(results.tables.get("simultaneous_bands"), "estimator")
+    terms = [term for term in lead["term"].unique() if results.terms[term].kind in ("mean", "risk", "difference")][:8]
     if not terms or lead["visit"].nunique() < 2:
         return None
     figure, grid = panels(len(terms), 2.8, across=3 if len(terms) in (5, 6) else 2)
@@ -51,7 +51,7 @@ def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | 
         if len(bands) and len(own := bands[bands["term"] == term]):
             style = {"color": COLOURS[0], "alpha": 0.12, "linewidth": 0, "label": "band for all visits at once"}
             axes.fill_between(own["visit"].map(places) - 0.05, own["conf_low"], own["conf_high"], **style)
-        if term.startswith("difference"):
+        if results.terms[term].kind == "difference":
             axes.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
         elif axes is not grid[0]:
             axes.sharey(grid[0])
@@ -62,14 +62,9 @@ def trajectories(findings: Findings, head: Headline, study: Study) -> Picture | 
     return Picture("trajectories", alt, figure)
 
 
-def retention(findings: Findings) -> Picture | None:
-    table = findings.tables.get("weights", pd.DataFrame())
-    if (
-        "sensitivity" in findings.tables
-        or "visit" not in table
-        or "largest_weight" not in table
-        or table["visit"].nunique() < 2
-    ):
+def retention(results: Results) -> Picture | None:
+    table = results.tables.get("weights", pd.DataFrame())
+    if "visit" not in table or "largest_weight" not in table or table["visit"].nunique() < 2:
         return None
     figure, (sizes, weights) = panels(2, 2.8)
     labels = fitted(table["arm"].unique(), 40)

@@ -9,16 +9,17 @@ from drflow.data import roles
 from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
-from drflow.data.sample import Sample, Tally
+from drflow.data.sample import Sample
 from drflow.data.selection import COMPLETE_CASES, Selection
-from drflow.data.study.schema import RepeatedOutcomes
 from drflow.data.tables.columns import is_missing, label
 from drflow.designs.shared.visits import attendance
+from drflow.designs.shared.visits.keys import RepeatedOutcomes
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
 from drflow.models.specification import Specification, specify
 from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.results import Tally
 
 
 def visit_model(
@@ -34,7 +35,7 @@ def visit_model(
         for later in range(visit + own_role, visit + 1 if panel.long else len(panel.labels))
     }
     if study.role == "treatment" and not outcome_is_covariate:
-        barred[vars(study)["outcome"]] = "the outcome, which lies in the future"
+        barred[panel.outcome] = "the outcome, which lies in the future"
     specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
     if specification.is_column and key == "outcome_model":
         raise InputError(
@@ -45,15 +46,17 @@ def visit_model(
         formula += sum_of(spelled(panel.role(earlier, visit)) for earlier in range(first, visit))
 
     def unavailable(reference: Reference) -> bool:
-        if not panel.long or reference == Reference(reference.name):
+        """In long data, a lag or a baseline that lies before the first visit, or is not yet known at this one."""
+        if not (panel.long and reference.is_shifted):
             return False
-        earlier = 0 if reference.baseline else visit - reference.lag
-        if reference.name == getattr(study, study.role):
-            return not first <= earlier < visit + own_role
-        # Only a treatment's visit has measurements that come before it.
-        return not 0 <= earlier < visit + (study.role == "treatment")
+        if reference.name in study.visit_columns():
+            earliest, latest = first, visit if own_role else visit - 1
+        else:
+            # The covariates of a treatment's visit are measured before it, and those of an outcome's visit with it.
+            earliest, latest = 0, visit if study.role == "treatment" else visit - 1
+        return not earliest <= reference.visit(visit) <= latest
 
-    name, source = specification.name + where, specification.source + where
+    name, source = replace(specification.name, visit=label(panel.labels[visit])), specification.source + where
     return replace(specification, name=name, source=source, formula=formula.without(unavailable))
 
 
@@ -113,7 +116,7 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
     if names:
         reason = f"{listing(sorted(names))} is missing"
         subjects = int(panel.units.subjects[incomplete].sum())
-        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects))
+        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects, incomplete=True))
         text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
         kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
     return panel.keeping(~incomplete)

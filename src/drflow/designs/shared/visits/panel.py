@@ -14,9 +14,9 @@ from drflow.data.matrix import Rows
 from drflow.data.sample import first_rows, wide_reader
 from drflow.data.selection import Selection
 from drflow.data.study import limits
-from drflow.data.study.schema import Repeated
 from drflow.data.tables.columns import Column, as_category, is_missing, label, pick
 from drflow.data.tables.table import Table
+from drflow.designs.shared.visits.keys import OutcomeVisit, Repeated
 from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import Units
 from drflow.inference.solvers import Array
@@ -58,6 +58,11 @@ class Panel:
     def size(self) -> int:
         return self.rows.shape[-1]
 
+    @property
+    def outcome(self) -> str:
+        """The column of the last outcome."""
+        return self.study.roles().outcomes[-1]
+
     @cached_property
     def first_rows(self) -> Array:
         return first_rows(self.rows)
@@ -66,7 +71,7 @@ class Panel:
     def labels(self) -> list[str | float]:
         """Each visit's column, or its time."""
         if self.study.time is None:
-            return [getattr(visit, self.study.role) for visit in self.study.visits or []]
+            return [*self.study.visit_columns()]
         times = pick(self.table[self.study.time], self.rows.max(axis=1))
         if isinstance(times, pd.Categorical):
             return list(times)
@@ -105,15 +110,14 @@ class Panel:
     def role(self, visit: int, seen_from: int) -> Reference:
         """How a formula at one visit refers to the outcome, or the treatment, of another."""
         if self.long:
-            return Reference(getattr(self.study, self.study.role), lag=seen_from - visit)
+            return Reference(self.study.visit_columns()[0], lag=seen_from - visit)
         return Reference(str(self.labels[visit]))
 
     def visit_of(self, reference: Reference, seen_from: int) -> int | None:
         """The reverse of `role`."""
         if not self.long:
             return self.labels.index(reference.name) if reference.name in self.labels else None
-        own = reference.name == getattr(self.study, self.study.role)
-        return (0 if reference.baseline else seen_from - reference.lag) if own else None
+        return reference.visit(seen_from) if reference.name == self.study.visit_columns()[0] else None
 
     def at(self, name: str, visit: int) -> Column:
         return pick(self.table[name], self.rows[visit] if self.long else self.rows)
@@ -126,7 +130,8 @@ class Panel:
         if self.study.time is not None:
             times = pick(self.table[self.study.time], np.full(self.size, self.rows[visit].max()))
             return times.set_categories(self.labels) if isinstance(times, pd.Categorical) else times
-        stated = getattr((self.study.visits or [])[visit], "time", None)
+        keys = self.study.listed_visits()[visit]
+        stated = keys.time if isinstance(keys, OutcomeVisit) else None
         return np.full(self.size, visit + 1.0 if stated is None else stated)
 
     def varying(self, name: str) -> Array:
@@ -152,10 +157,10 @@ class Panel:
             return wide_reader(self.table, self.rows)
 
         def read(reference: Reference) -> Column:
-            when = 0 if reference.baseline else visit - reference.lag
+            when = reference.visit(visit)
             if reference.name == self.study.time:
                 return self.time_at(when)
-            if reference == Reference(reference.name) and not present:
+            if not reference.is_shifted and not present:
                 return self.fixed(reference.name)
             column = self.at(reference.name, when)
             if (

@@ -9,6 +9,7 @@ from drflow.data.tables.columns import is_missing
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
+from drflow.inference.terms import Term
 from drflow.models.targets import stacked_designs
 
 
@@ -24,8 +25,8 @@ class TimeTarget:
         """The formula's ordinary columns, which no subject may lack."""
         return [] if self.formula is None else [(self.rows, [self.formula.without(self.over_time.__contains__)])]
 
-    def designs(self) -> tuple[list[str], list[Array]]:
-        """The names of the columns, and the design at each visit."""
+    def designs(self) -> tuple[list[Term], list[Array]]:
+        """The coefficients, and the design at each visit."""
         assert self.formula is not None
         times = map(self.panel.time_at, range(len(self.panel.labels)))
         return stacked_designs(self.formula, self.rows, [dict.fromkeys(self.over_time, time) for time in times])

@@ -1,0 +1,38 @@
+"""From a DataFrame and a study's keys to a result."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, cast
+
+import pandas as pd
+
+from drflow.api.result import Result
+from drflow.data.study.schema import Study
+from drflow.data.study.variants import in_variant
+from drflow.data.tables.table import Table
+from drflow.designs import DESIGNS, analyses, validate
+from drflow.errors import InputError
+from drflow.pipeline import stages
+
+Keywords = ParamSpec("Keywords")
+
+
+def run(frame: pd.DataFrame, study: Study) -> Result:
+    found = {}
+    for name, variant in analyses(study).items():
+        with in_variant(name):
+            found[name] = stages.run(DESIGNS[study.design], Table.of_frame(frame, variant), variant)
+    return Result(found[None].with_variants({name: found[name] for name in study.variants or {}}), study)
+
+
+def runs_its_design(signature: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
+    """Give a signature its body. The study's schema checks the keys, so that a fault is an `InputError`."""
+
+    @wraps(signature)
+    def function(frame: pd.DataFrame, **keys: Any) -> Result:
+        design = signature.__name__
+        if keys.get("design", design) != design:
+            raise InputError(f"{design}() cannot run the design {keys['design']!r}. Call the function of that name.")
+        return run(frame, validate(keys | {"design": design}))
+
+    return cast(Callable[Keywords, Result], function)

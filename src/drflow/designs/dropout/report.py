@@ -1,0 +1,26 @@
+"""Its words and figures in a report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from drflow.designs.dropout.spec import Dropout
+from drflow.report import phrases
+from drflow.report.content import Methods, Report
+
+if TYPE_CHECKING:
+    from drflow.report.figures import Picture
+
+question = phrases.question_of_missing
+answer = phrases.answer
+
+
+def methods(report: Report[Dropout]) -> Methods:
+    assumption = "dropout was at random given the observed past"
+    estimand = f"We estimated {phrases.estimand_of_missing(report)}, assuming that {assumption}."
+    return Methods([*phrases.censoring(report.study.intermittent), estimand], phrases.EITHER_MODEL)
+
+
+def figures(report: Report[Dropout]) -> Sequence["Picture | None"]:
+    from drflow.designs.shared.visits.figures import retention, trajectories
+
+    return [trajectories(report), retention(report.results)]

@@ -1,0 +1,14 @@
+"""Its keys and its estimators."""
+
+from drflow.data.study.schema import OneStep, Roles
+from drflow.estimators.table import SHARED
+
+
+class MissingOutcome(OneStep):
+    def roles(self) -> Roles:
+        return Roles([self.outcome])
+
+
+KEYS = MissingOutcome
+ESTIMATORS = SHARED
+DEFAULTS = ("aipw", "rotnitzky", "ipw", "regression", "naive")

@@ -1,0 +1,46 @@
+"""Its words and figures in a report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from drflow.designs.point_treatment.spec import PointTreatment
+from drflow.report import phrases
+from drflow.report.content import Methods, Report
+
+if TYPE_CHECKING:
+    from drflow.report.figures import Picture
+
+
+def _among(report: Report[PointTreatment]) -> str:
+    """The population, unless it is everyone."""
+    arms = phrases.coded(report.results, "population").values()
+    return "".join(f" among the {report.study.population} ({arm})" for arm in arms)
+
+
+def question(report: Report[PointTreatment]) -> str:
+    return f"What is the effect of {report.study.treatment} on {report.study.outcome}{_among(report)}?"
+
+
+def answer(report: Report[PointTreatment]) -> str:
+    return phrases.answer(report, among=_among(report))
+
+
+def methods(report: Report[PointTreatment]) -> Methods:
+    study, is_dose = report.study, "dose_response" in report.results.tables
+    effect = (
+        f"the effect of {study.treatment} on {phrases.mean_of(report, phrases.outcome_event(report))}{_among(report)}"
+    )
+    structural_model = study.target_model or (study.treatment if is_dose else None)
+    estimand = phrases.causal_estimand(report, effect, structural_model, "given the covariates")
+    dose = (
+        "The dose was taken to be normal given the covariates, and the target model was fitted to the central 95% "
+        "of the doses."
+    )
+    return Methods(estimand, phrases.EITHER_MODEL, [dose] if is_dose else [])
+
+
+def figures(report: Report[PointTreatment]) -> Sequence["Picture | None"]:
+    from drflow.designs.point_treatment.figures import dose_response
+
+    curve = report.results.tables.get("dose_response")
+    return [] if curve is None or curve.empty else [dose_response(curve, report.study)]

@@ -1,0 +1,37 @@
+"""Its words and figures in a report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from drflow.designs.shadow.spec import ShadowStudy
+from drflow.report import phrases
+from drflow.report.content import Methods, Report
+
+if TYPE_CHECKING:
+    from drflow.report.figures import Picture
+
+question = phrases.question_of_missing
+answer = phrases.answer
+
+
+def methods(report: Report[ShadowStudy]) -> Methods:
+    study, paper = report.study, "Miao and Tchetgen Tchetgen"
+    modified = "" if study.odds_ratio_model == "1" else f", modified by {study.odds_ratio_model}"
+    estimand = (
+        f"We estimated {phrases.estimand_of_missing(report)}, allowing the outcome to be missing not at random, with "
+        f"{study.shadow} as a shadow variable ({paper}, 2016). We assumed it to be associated with the outcome, but "
+        "independent of missingness given the outcome and the covariates, and the log odds of missingness to be "
+        f"linear in the outcome{modified}."
+    )
+    robust_if = "either the propensity model or the outcome and shadow models are correctly specified"
+    return Methods([estimand], robust_if, tests_of=f"{paper} (2016)", models_are_linked=True)
+
+
+def figures(report: Report[ShadowStudy]) -> Sequence["Picture | None"]:
+    from drflow.designs.shadow.figures import at_random, gamma_equation
+
+    tables = report.results.tables
+    return [
+        at_random(tables["missing_at_random"], report.head, report.study.level),
+        gamma_equation(tables["gamma_equation"]),
+    ]

@@ -1,0 +1,107 @@
+"""Sentences from which a design puts together its question, its answer and its methods."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from drflow.inference.terms import Term
+from drflow.report.content import Report
+from drflow.report.numbers import cell, interval, percent, precision, rounded
+from drflow.results.results import Results
+
+REGRESSIONS = {
+    "gaussian": "linear",
+    "binomial": "logistic",
+    "poisson": "Poisson",
+    "multinomial": "multinomial logistic",
+}
+EITHER_MODEL = "either the propensity model or the outcome model is correctly specified"
+
+
+def outcome_name(report: Report[Any]) -> str:
+    """Of several columns the last, unless the target model is about them all."""
+    outcomes = report.study.roles().outcomes
+    over_time = any("time" in term.origin.columns for term in report.results.terms.values())
+    return f"{outcomes[0]} to {outcomes[-1]}" if over_time and len(outcomes) > 1 else outcomes[-1]
+
+
+def coded(results: Results, meaning: str) -> dict[str, str]:
+    """For each level with this meaning, `column = level`, in the file's own words where it has any."""
+    rows = results.tables["coding"][results.tables["coding"]["meaning"] == meaning]
+    return {row.level: f"{row.column} = {row.level if pd.isna(row.label) else row.label}" for row in rows.itertuples()}
+
+
+def outcome_event(report: Report[Any]) -> str:
+    return outcome_name(report) + "".join(f" = {level}" for level in coded(report.results, "event"))
+
+
+def mean_of(report: Report[Any], outcome: str) -> str:
+    return f"the {'risk' if report.results.family == 'binomial' else 'mean'} of {outcome}"
+
+
+def question_of_missing(report: Report[Any]) -> str:
+    study, outcome, group = report.study, outcome_name(report), report.study.roles().group
+    subject = f"regression of {outcome} on {study.target_model}" if study.target_model else f"mean of {outcome}"
+    by_group = f" in each level of {group}" if group and not study.target_model else ""
+    return f"What would the {subject} be{by_group}, had no value been missing?"
+
+
+def estimand_of_missing(report: Report[Any]) -> str:
+    study, roles, outcome = report.study, report.study.roles(), outcome_event(report)
+    if study.target_model:
+        return f"the {REGRESSIONS[report.results.family]} regression of {outcome} on {study.target_model}"
+    mean = mean_of(report, outcome)
+    if report.results.estimates["visit"].nunique() > 1:
+        mean = f"{mean if roles.time else 'the mean outcome'} at each visit"
+    return f"{mean} in each level of {roles.group}" if roles.group else mean
+
+
+def causal_estimand(report: Report[Any], effect: str, structural_model: str | None, given: str) -> list[str]:
+    if structural_model:
+        effect += f", through a {REGRESSIONS[report.results.family]} marginal structural model in {structural_model}"
+    lost = any(model.key == "response_model" for model in report.results.models)
+    missing = ", and that missing outcomes were missing at random" if lost else ""
+    return [
+        f"We estimated {effect}. We assumed consistency, positivity and no unmeasured confounding {given}{missing}."
+    ]
+
+
+def censoring(intermittent: str) -> list[str]:
+    return ["Subjects were censored at their first missed visit."] if intermittent == "censor" else []
+
+
+def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: str = "") -> str:
+    """The headline in a sentence. `arm` words one side of a contrast, and `among` the population."""
+    results, study, row, term = report.results, report.study, report.head.lead, report.head.term
+    if pd.isna(row["estimate"]):
+        return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
+    value, outcome, columns = rounded(row["estimate"], precision(row)), outcome_name(report), results.tables["columns"]
+    labelled = "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
+    outcome = next(iter(coded(results, "event").values()), outcome) + labelled
+    if study.roles().time and pd.notna(row["visit"]):
+        outcome += f" at {study.roles().time} {cell(row['visit'], 'visit')}"
+    subject = (
+        f"the coefficient of {term.name}" if term.kind in ("coefficient", "parameter") else mean_of(report, outcome)
+    )
+    bounds = f"{percent(study.level)} interval {interval(row)}" if interval(row) else "no interval"
+    if term.kind == "difference":
+        first, second = (arm(level) if arm else f"with {coded(results, 'arm')[level]}" for level in term.arms)
+        size, bounds = value.lstrip("-"), f"difference {value}; {bounds}"
+        if results.family == "binomial":
+            size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
+        compared = f"{size} {'lower' if row['estimate'] < 0 else 'higher'} {first} than"
+        value = f"{compared if row['estimate'] else f'the same {first} as'} {second}{among}"
+    reading = _reading(term, results) if term.kind == "coefficient" else ""
+    return f"T{subject[1:]} is estimated to be {value} ({bounds}; by {row['estimator']}).{reading}"
+
+
+def _reading(term: Term, results: Results) -> str:
+    """What a reader needs to know about a coefficient."""
+    event = "".join(f" of {level}" for level in coded(results, "event").values())
+    scale = {"binomial": f" It is on the scale of log odds{event}.", "poisson": " It is on the scale of log rates."}
+    # The other levels of a category stand on their own.
+    others = [other.origin for other in results.terms.values() if other.origin != term.origin]
+    shared = [name for name in term.origin.columns if any(name in other.columns for other in others)]
+    partial = f" Other terms also involve {shared[0]}, so read it together with them." if shared else ""
+    return scale.get(results.family, "") + partial
