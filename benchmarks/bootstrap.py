@@ -8,7 +8,7 @@ import statsmodels.api as sm
 
 import drflow
 from benchmarks.harness import Measure, in_turn, per_replicate, replicates_of, seconds, table
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.runs.simulation.generators.shadow import shadow_variable
 from drflow.runs.simulation.generators.vansteelandt_2007 import vansteelandt_1
 from drflow.runs.simulation.generators.visits import trial_with_dropout
@@ -26,7 +26,7 @@ def against_statsmodels(rows: int, columns: int, ours: int, theirs: int, target:
         frame, design="point_treatment", outcome="y", treatment="a", covariates=names, estimators="aipw"
     )
     x, a, y = sm.add_constant(frame[names].to_numpy()), frame.a.to_numpy(), frame.y.to_numpy()
-    resamples = [np.repeat(np.arange(rows), own.astype(int)) for own in Units(rows).resample(1, range(theirs))]
+    resamples = [np.repeat(np.arange(rows), own.astype(int)) for own in SamplingDesign(rows).resample(1, range(theirs))]
 
     def loop() -> list[float]:
         return [statsmodels_aipw(x[own], a[own], y[own]) for own in resamples]

@@ -54,7 +54,7 @@ def assembled(frame, **keys):
 def assert_derivatives_match(frame, **keys):
     """The analytic Jacobians behind the sandwich, against central differences of refits along random directions."""
     analysis, sample = assembled(frame, **keys)
-    weights, step = sample.units.weights, 1e-3
+    weights, step = sample.sampling.weights, 1e-3
     directions = np.random.default_rng(0).normal(size=(2, len(weights))) * weights
     moved = weights + step * np.vstack([directions, -directions])
     for entry in analysis.estimators:

@@ -16,7 +16,7 @@ EFFECT = {"outcome": "y", "treatment": "a", "propensity_model": RIGHT, "outcome_
 def replicates(frame, numbers, batch_size, **keys):
     analysis, sample = assembled(frame, design="point_treatment", **keys)
     tasks = [(entry.function, analysis.problems[0]) for entry in analysis.estimators]
-    return np.hstack(bootstrap(tasks, sample.units, 7, numbers, batch_size)), sample
+    return np.hstack(bootstrap(tasks, sample.sampling, 7, numbers, batch_size)), sample
 
 
 @pytest.mark.parametrize("world", [{"family": "binomial"}, {"levels": 3, "lost": True}])
@@ -25,7 +25,7 @@ def test_a_replicate_equals_an_analysis_of_the_resampled_rows(world):
     names = [name for name in DESIGNS["point_treatment"].estimators if name != "tmle" or "family" in world]
     frame, keys = worlds.treated(600, **world), EFFECT | {"estimators": names, "truncate": 0.15}
     draws, sample = replicates(frame, range(5), 5, **keys)
-    resampled = frame.loc[frame.index.repeat(sample.units.resample(7, range(3, 4))[0].astype(int))]
+    resampled = frame.loc[frame.index.repeat(sample.sampling.resample(7, range(3, 4))[0].astype(int))]
     table = drflow.point_treatment(resampled, **keys).estimates
     np.testing.assert_allclose(draws[3], table["estimate"], rtol=1e-6)
 
@@ -41,7 +41,7 @@ def test_failed_replicates_are_counted_and_shown():
     frame = worlds.treated(60).assign(a=lambda data: 1 * data.index.isin([3, 20, 41]))
     result = drflow.point_treatment(frame, outcome="y", treatment="a", covariates=[], bootstrap=300)
     _, sample = assembled(frame, design="point_treatment", outcome="y", treatment="a")
-    untreated = int((sample.units.resample(1, range(300))[:, frame.a == 1].sum(axis=1) == 0).sum())
+    untreated = int((sample.sampling.resample(1, range(300))[:, frame.a == 1].sum(axis=1) == 0).sum())
     assert untreated > 0
     assert (result.estimates.query("term != 'mean[0]'")["boot_failed"] == untreated).all()
     assert said(result, f"{untreated} of 300 bootstrap replicates")

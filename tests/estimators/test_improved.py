@@ -22,7 +22,7 @@ def test_equation_14_holds_at_the_final_fit(family):
     frame = worlds.missing(800, family)
     keys = {"outcome": "y", "family": family, "propensity_model": WRONG, "outcome_model": "x", "target_model": "z"}
     analysis, sample = assembled(frame, design="missing_outcome", **keys)
-    (problem,), batch = analysis.problems, Batch(sample.units.weights[None])
+    (problem,), batch = analysis.problems, Batch(sample.sampling.weights[None])
     weights = tilted_weights(batch, problem)
     m = chains(batch, problem, lambda step: step.weighted_fit(weights).prediction)[0][1][0][1].taken
     b = np.column_stack([np.ones(len(frame)), frame.z])
@@ -38,15 +38,15 @@ def test_step_2_nears_the_minimum_of_equation_12(family):
     for seed in range(10):
         frame = worlds.missing(600, family, seed)
         analysis, sample = assembled(frame, design="missing_outcome", outcome="y", family=family, covariates=["x", "z"])
-        (problem,), batch = analysis.problems, Batch(sample.units.weights[None])
+        (problem,), batch = analysis.problems, Batch(sample.sampling.weights[None])
         beta, first = first_step(batch, problem)
         (best,) = least_variance_fits(batch, problem, beta, first)
         design, seen = np.column_stack([np.ones(len(frame)), frame.x, frame.z]), frame.y.notna().to_numpy()
-        pi = problem.steps[0].gates[0].probability(batch).taken[0]
+        pi = problem.steps[0].mechanisms[0].probability(batch).taken[0]
         given = frame.y.fillna(0).to_numpy(), beta.item(), seen / pi, (seen - pi)[:, None] * design
         before, after = ((influence(fits[0][0].prediction.taken[0], *given) ** 2).mean() for fits in (first, best))
         model = first[0][0].model
-        eta = model.parts[0].transform @ first[0][0].coefficients[0][0]
+        eta = model.group_fits[0].transform @ first[0][0].coefficients[0][0]
         least = least_squares(
             lambda eta, x=design, mean=model.family.mean, given=given: influence(mean(x @ eta), *given), eta
         )

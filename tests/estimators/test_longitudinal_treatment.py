@@ -135,7 +135,7 @@ def test_forty_visits_need_no_list_of_regimes():
     frame, visits = course(300, visits=40), [{"treatment": f"a{t}"} for t in range(1, 41)]
     keys = {"outcome": "y", "visits": visits, "propensity_model": "1", "outcome_model": "z"}
     (problem,) = assembled(frame, design="longitudinal_treatment", target_model="cumulative", **keys)[0].problems
-    assert (len(problem.worlds), len(problem.endpoints[0].routes)) == (41, 2)
+    assert (len(problem.regime_designs), len(problem.outcomes[0].mixtures)) == (41, 2)
     with pytest.raises(drflow.InputError, match="1,048,576 regimes"):
         drflow.longitudinal_treatment(frame, target_model=" + ".join(f"a{t}" for t in range(1, 21)), **keys)
 

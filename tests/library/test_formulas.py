@@ -11,7 +11,7 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows, design_matrices
 from drflow.data.sample import wide_reader
 from drflow.data.tables.table import Table
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 
 FRAME = pd.DataFrame(
     {"x": np.linspace(1, 9, 24), "k": [1, 2, 3] * 8, "g": list("abcd") * 6, "gap": [1.0, np.nan, 3.0] * 8}
@@ -20,7 +20,9 @@ FRAME = pd.DataFrame(
 
 def rows_of(frame=FRAME):
     return Rows(
-        wide_reader(Table.of_frame(frame), np.arange(len(frame))), np.ones(len(frame), dtype=bool), Units(len(frame))
+        wide_reader(Table.of_frame(frame), np.arange(len(frame))),
+        np.ones(len(frame), dtype=bool),
+        SamplingDesign(len(frame)),
     )
 
 

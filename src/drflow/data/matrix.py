@@ -16,7 +16,7 @@ from drflow.data.formulas.weighted import mean_and_sd, weighted_basis
 from drflow.data.study import limits
 from drflow.data.tables.columns import Column, as_category, is_missing, pick
 from drflow.errors import InputError, count, listing
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.inference.terms import Origin, Term
 from drflow.results.notes import CAUTION, Note
@@ -28,7 +28,7 @@ class Rows:
 
     read: Callable[[Reference], Column]  # for all subjects
     included: Array  # a mask over all subjects
-    units: Units  # of all subjects
+    sampling: SamplingDesign  # of all subjects
     replaced: Mapping[Reference, Column] = field(default_factory=dict)
 
     @property
@@ -37,7 +37,7 @@ class Rows:
 
     @property
     def frequencies(self) -> Array | None:
-        return self.units.frequencies(self.included)
+        return self.sampling.frequencies(self.included)
 
     def value(self, reference: Reference) -> Column:
         return self._restrict(self.replaced[reference] if reference in self.replaced else self.read(reference))
@@ -45,7 +45,7 @@ class Rows:
     def observed(self, reference: Reference) -> Array:
         return ~is_missing(self._restrict(self.read(reference)))
 
-    def setting(self, values: Mapping[Reference, Column]) -> "Rows":
+    def intervened(self, values: Mapping[Reference, Column]) -> "Rows":
         return replace(self, replaced={**self.replaced, **values})
 
     def _restrict(self, column: Column) -> Column:
@@ -75,7 +75,7 @@ class Matrices:
 
 
 def design_matrices(
-    formula: Formula, rows: Rows, settings: Sequence[Mapping[Reference, Column]] = (), gaps: str = "error"
+    formula: Formula, rows: Rows, interventions: Sequence[Mapping[Reference, Column]] = (), gaps: str = "error"
 ) -> Matrices:
     """The design as observed, and under each of `settings`."""
     notes: list[Note] = []
@@ -84,8 +84,10 @@ def design_matrices(
     coder = _Coder(formula)
     observed = coder.matrix(rows)
     used = set(formula.references)
-    others = [coder.matrix(rows.setting(setting)) if used.intersection(setting) else observed for setting in settings]
-    return Matrices(coder.names, observed, others, notes, coder.origins, rows.units.counts)
+    others = [
+        coder.matrix(rows.intervened(setting)) if used.intersection(setting) else observed for setting in interventions
+    ]
+    return Matrices(coder.names, observed, others, notes, coder.origins, rows.sampling.counts)
 
 
 def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[Formula, Rows]:
@@ -99,7 +101,7 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
         else:
             filled = np.where(np.isnan(column), mean_and_sd(rows.value(reference), rows.frequencies)[0], column)
             formula += sum_of([f"observed({name})"])
-        rows = rows.setting({reference: filled})
+        rows = rows.intervened({reference: filled})
         notes.append(
             Note(
                 f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "

@@ -12,7 +12,7 @@ from drflow.data.study import limits
 from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, as_category, is_missing, label, meaning_none
 from drflow.errors import InputError, count, listing, suggestion
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, Note
 
@@ -73,14 +73,14 @@ def outcomes(columns: Sequence[Column], names: Sequence[str], family: str | None
     elif event is not None:
         raise InputError(f"'event' needs a binomial outcome with two values, which {names[-1]!r} is not. Remove it.")
     values = [as_numbers(column, name) for column, name in zip(columns, names, strict=True)]
-    seen = np.concatenate(values)
-    seen = seen[~np.isnan(seen)]
-    family = family or ("binomial" if ((seen == 0) | (seen == 1)).all() else "gaussian")
+    observed = np.concatenate(values)
+    observed = observed[~np.isnan(observed)]
+    family = family or ("binomial" if ((observed == 0) | (observed == 1)).all() else "gaussian")
     low, high = {"gaussian": (-np.inf, np.inf), "binomial": (0, 1), "poisson": (0, np.inf)}[family]
-    if seen.min() < low or seen.max() > high:
+    if observed.min() < low or observed.max() > high:
         raise InputError(
-            f"A {family} outcome must lie in [{low}, {high}], but {names[-1]!r} runs from {label(seen.min())} to "
-            f"{label(seen.max())}. Recode it, or change 'family'."
+            f"A {family} outcome must lie in [{low}, {high}], but {names[-1]!r} runs from {label(observed.min())} to "
+            f"{label(observed.max())}. Recode it, or change 'family'."
         )
     return Outcomes(values, family, [])
 
@@ -156,10 +156,10 @@ def case_weight(read: Read, key: str, name: str | None) -> Array | None:
     return values
 
 
-def units_of(read: Read, size: int, study: Study) -> tuple[Units, list[Note]]:
-    sampling, counts = case_weight(read, "weights", study.weights), case_weight(read, "counts", study.counts)
+def sampling_design(read: Read, size: int, study: Study) -> tuple[SamplingDesign, list[Note]]:
+    sampling_weights, counts = case_weight(read, "weights", study.weights), case_weight(read, "counts", study.counts)
     if study.cluster is None:
-        return Units(size, sampling, counts), []
+        return SamplingDesign(size, sampling_weights, counts), []
     clusters = as_category(complete(read, "cluster", study.cluster))
     number = len(clusters.categories)
     if number < 2:
@@ -167,4 +167,6 @@ def units_of(read: Read, size: int, study: Study) -> tuple[Units, list[Note]]:
     few = Note(
         f"With only {number} clusters, standard errors tend to be too small. Read them as lower bounds.", CAUTION
     )
-    return Units(size, sampling, counts, clusters.codes.astype(int)), [few] if number < FEW_CLUSTERS else []
+    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int)), [
+        few
+    ] if number < FEW_CLUSTERS else []

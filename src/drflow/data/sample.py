@@ -13,7 +13,7 @@ from drflow.data.study import limits
 from drflow.data.tables.columns import Column, pick
 from drflow.data.tables.table import Table
 from drflow.errors import InputError
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import Note
 from drflow.results.results import Tally
@@ -61,24 +61,24 @@ class Levels:
 class Sample:
     # The table's row for each subject. For long data (times, subjects), with -1 where there is none.
     rows: Array
-    units: Units
+    sampling: SamplingDesign
     family: str
     outcomes: list[Array]  # NaN where missing
     arms: Levels | None = None  # a discrete treatment, or the groups
     dose: Array | None = None  # a continuous treatment
     visits: list[str | float] = field(default_factory=list)
-    course: Array | None = None  # of a treatment that changes: the number of treated visits
+    treated_visits: Array | None = None  # of a treatment that changes: the number of treated visits
     flow: list[Tally] = field(default_factory=list)  # what was read, and excluded
     notes: list[Note] = field(default_factory=list)
     event: str | None = None  # the outcome's level that counts as 1, unless that is 1 itself
-    course_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
+    treatment_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
 
     @property
     def everyone(self) -> Array:
-        return np.ones(self.units.size, dtype=bool)
+        return np.ones(self.sampling.size, dtype=bool)
 
     @property
-    def seen(self) -> list[Array]:
+    def observed(self) -> list[Array]:
         return [~np.isnan(outcome) for outcome in self.outcomes]
 
     @property
@@ -89,24 +89,24 @@ class Sample:
     def tallies(self) -> list[Tally]:
         """The flow, down to those analysed."""
         step = "Subjects analysed" if self.rows.ndim > 1 else "Analysed"
-        return [*self.flow, Tally(step, len(pd.unique(self.first_rows)), int(self.units.subjects.sum()))]
+        return [*self.flow, Tally(step, len(pd.unique(self.first_rows)), int(self.sampling.subjects.sum()))]
 
     def expanded(self) -> "Sample":
         """With a row for each subject in place of `counts`, so that folds can part the subjects of one row."""
-        if (subjects := self.units.subjects.sum()) > limits.EXPANDED_SUBJECTS:
+        if (subjects := self.sampling.subjects.sum()) > limits.EXPANDED_SUBJECTS:
             raise InputError(
                 f"Cross-fitting needs a row for each subject, and 'counts' add up to {subjects:,.0f}, more than the "
                 f"limit of {limits.EXPANDED_SUBJECTS:,}. Give the working models as formulas."
             )
-        index = np.repeat(np.arange(self.units.size), self.units.subjects.astype(int))
+        index = np.repeat(np.arange(self.sampling.size), self.sampling.subjects.astype(int))
         return replace(
             self,
             rows=self.rows[..., index],
-            units=replace(self.units.take(index), counts=None),
+            sampling=replace(self.sampling.take(index), counts=None),
             outcomes=[outcome[index] for outcome in self.outcomes],
             arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
             dose=None if self.dose is None else self.dose[index],
-            course=None if self.course is None else self.course[index],
+            treated_visits=None if self.treated_visits is None else self.treated_visits[index],
         )
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:
@@ -119,7 +119,7 @@ class Sample:
         return lambda name: wide_reader(table, self.rows)(Reference(name))
 
     def view(self, table: Table) -> Rows:
-        return Rows(wide_reader(table, self.rows), self.everyone, self.units)
+        return Rows(wide_reader(table, self.rows), self.everyone, self.sampling)
 
 
 def wide_reader(table: Table, rows: Array) -> Callable[[Reference], Column]:

@@ -17,7 +17,7 @@ from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.data.tables.table import Table
 from drflow.errors import InputError, count, listing
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, INFO, Note
 from drflow.results.results import Tally
@@ -73,9 +73,9 @@ class Selection:
 
     def _apply_subset(self, text: str) -> None:
         weights, counts = self._lenient("weights", self.study.weights), self._lenient("counts", self.study.counts)
-        units = Units(self.table.size, weights, counts)
+        sampling = SamplingDesign(self.table.size, weights, counts)
         with explained("'subset'"), minding_odd_names(text, self.table.names):
-            scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), units)
+            scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), sampling)
             condition = Expression(tokenise(text))
             keep = condition.evaluate(scope)
             if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():

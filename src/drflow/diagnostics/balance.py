@@ -14,7 +14,7 @@ from drflow.errors import listing
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 NOTABLE = 0.1
 
@@ -73,7 +73,7 @@ def balance(
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
     rows = list(_rows(followed, cohorts, covariates, dose))
     off = untruncated = _unbalanced(rows)
-    if off and any(step.rule.floor for step in followed.problem.steps):
+    if off and any(step.weighting.truncation for step in followed.problem.steps):
         untruncated = _unbalanced(_rows(followed.untruncated(), cohorts, covariates, dose))
     measure = f"{'a standardised difference' if dose is None else 'a correlation with the dose'} above {NOTABLE}"
     remedies = {
@@ -87,7 +87,7 @@ def balance(
         for remedy, names in remedies.items()
         if names
     ]
-    return Diagnostics({"balance": Tidy(rows, ["comparison", "covariate", "before", "after"])}, notes)
+    return Diagnostics({"balance": ResultTable(rows, ["comparison", "covariate", "before", "after"])}, notes)
 
 
 def _unbalanced(rows: Iterable[dict[str, Any]]) -> list[str]:
@@ -124,7 +124,7 @@ def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> I
             continue
         own = cohort.after[index]
         weighted = [own * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
-        yield label, np.array([own, rows, *weighted]) * followed.units.weights
+        yield label, np.array([own, rows, *weighted]) * followed.sampling.weights
 
 
 def _differences(values: Array, weights: Array, mass: Array) -> Array:

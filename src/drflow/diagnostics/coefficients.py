@@ -12,9 +12,9 @@ from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
 from drflow.models.mechanisms.multinomial import MultiTreatment
 from drflow.models.regression import Fit, WorkingModel
-from drflow.models.sequential.recursion import chains
+from drflow.models.sequential.recursion import sequential_regressions
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 # A stratum's coefficients, and the row that describes its fit.
 _Part = tuple[list[dict[str, Any]], list[Any]]
@@ -27,15 +27,19 @@ def working_model_tables(followed: Followed) -> Diagnostics:
     found: list[_Part] = []
     regressions = []
     with contextlib.suppress(NoSolution):
-        regressions = [own for own, _ in chains(batch, problem, lambda step: step.ordinary_fit().prediction)[-1][1]]
+        regressions = [
+            own for own, _ in sequential_regressions(batch, problem, lambda step: step.ordinary_fit().prediction)[-1][1]
+        ]
     for index, step in enumerate(problem.steps):
-        for gate in step.gates:
-            if isinstance(gate.model, WorkingModel) and isinstance(gate, MultiTreatment):
-                found.append(_multinomial(gate, followed))
-            elif isinstance(gate.model, WorkingModel):
-                found += _parts(gate.model.refit(batch), gate.model.own_response, followed.units.weights)
+        for mechanism in step.mechanisms:
+            if isinstance(mechanism.model, WorkingModel) and isinstance(mechanism, MultiTreatment):
+                found.append(_multinomial(mechanism, followed))
+            elif isinstance(mechanism.model, WorkingModel):
+                found += _parts(
+                    mechanism.model.refit(batch), mechanism.model.fitted_response, followed.sampling.weights
+                )
         if regressions and isinstance(fit := regressions[index].ordinary_fit(), Fit):
-            found += _parts(fit, np.ravel(regressions[index].response), followed.units.weights)
+            found += _parts(fit, np.ravel(regressions[index].response), followed.sampling.weights)
     return _tables(found)
 
 
@@ -45,7 +49,7 @@ def fitted_model(fit: Fit, response: Array, weights: Array) -> Diagnostics:
 
 def _parts(fit: Fit, response: Array, weights: Array) -> Iterator[_Part]:
     model = fit.model
-    for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
+    for part, basis, own in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
         if not len(part.rows):
             continue
         y, shares = response[part.rows], weights[part.rows] / weights[part.rows].sum()
@@ -56,20 +60,24 @@ def _parts(fit: Fit, response: Array, weights: Array) -> Iterator[_Part]:
         yield coefficients, [str(model.name), part.label or None, model.family_name, len(y), basis.size, explained]
 
 
-def _multinomial(gate: MultiTreatment, followed: Followed) -> _Part:
-    model, weights = gate.model, followed.units.weights
-    transform = model.parts[0].transform
+def _multinomial(mechanism: MultiTreatment, followed: Followed) -> _Part:
+    model, weights = mechanism.model, followed.sampling.weights
+    transform = model.group_fits[0].transform
     rows = [
-        row for label, own in gate.raw_coefficients().items() for row in _coefficients(model, label, own, transform)
+        row
+        for label, own in mechanism.raw_coefficients().items()
+        for row in _coefficients(model, label, own, transform)
     ]
-    shares = np.bincount(gate.codes, weights) / weights.sum()
-    left, whole = (weights @ np.log(own) for own in (gate.probability(followed.batch).taken[0], shares[gate.codes]))
+    shares = np.bincount(mechanism.codes, weights) / weights.sum()
+    left, whole = (
+        weights @ np.log(own) for own in (mechanism.probability(followed.batch).taken[0], shares[mechanism.codes])
+    )
     return rows, [
         str(model.name),
         None,
         "multinomial",
         len(weights),
-        transform.shape[1] * (gate.levels - 1),
+        transform.shape[1] * (mechanism.levels - 1),
         1 - left / whole,
     ]
 
@@ -93,20 +101,22 @@ def _deviance(family: str, y: Array, mean: Array) -> Array:
 def _tables(parts: list[_Part]) -> Diagnostics:
     if not parts:
         return Diagnostics()
-    coefficients = Tidy(
+    coefficients = ResultTable(
         [row for rows, _ in parts for row in rows], ["model", "among", "term", "coefficient"], text=["among"]
     )
-    fits = Tidy([dict(zip(FIT_COLUMNS, row, strict=True)) for _, row in parts], FIT_COLUMNS, text=["among"])
+    fits = ResultTable([dict(zip(FIT_COLUMNS, row, strict=True)) for _, row in parts], FIT_COLUMNS, text=["among"])
     return Diagnostics({"coefficients": coefficients, "model_fit": fits})
 
 
 def described(models: Sequence[WorkingModel | Learned]) -> Diagnostics:
     """What was fitted, defaults and additions included. A model that no row needed is left out."""
-    models = [model for model in models if isinstance(model, Learned) or any(len(part.rows) for part in model.parts)]
+    models = [
+        model for model in models if isinstance(model, Learned) or any(len(part.rows) for part in model.group_fits)
+    ]
     rows = [
         {"model": str(model.name), "family": model.family_name, "formula": model.formula}
-        | ({"learner": model.method} if isinstance(model, Learned) else {"strata": len(model.parts)})
+        | ({"learner": model.method} if isinstance(model, Learned) else {"strata": len(model.group_fits)})
         for model in models
     ]
-    table = Tidy(rows, ["model", "family", "learner", "strata", "formula"], text=["learner"])
+    table = ResultTable(rows, ["model", "family", "learner", "strata", "formula"], text=["learner"])
     return Diagnostics({"models": table}, models=[model.name for model in models])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from drflow.inference.resampling import Batch, Units
+from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.models.sequential.problem import Problem
 
@@ -26,14 +26,14 @@ class Followed:
     """The full sample, followed through all the steps."""
 
     batch: Batch
-    units: Units
+    sampling: SamplingDesign
     problem: Problem
     visits: Sequence[str | float | None]
     # Where `population` could be set but is not: what it calls each arm.
     populations: Sequence[str] = ()
 
     def untruncated(self) -> "Followed":
-        steps = [replace(step, rule=replace(step.rule, floor=0.0)) for step in self.problem.steps]
+        steps = [replace(step, weighting=replace(step.weighting, truncation=0.0)) for step in self.problem.steps]
         return replace(self, problem=replace(self.problem, steps=steps))
 
     def inverse_weights(self, cohort: Cohort, index: int) -> Array:

@@ -4,7 +4,7 @@ import math
 
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 # A difference of d standard deviations is about a risk ratio of exp(0.91 d).
 LOG_RATIO_PER_SD = 0.91
@@ -28,4 +28,4 @@ def e_values(results: Results) -> Diagnostics:
         nearest = math.nan if math.isnan(low) else min(max(1.0, low), high)
         found = {"risk_ratio": ratio, "e_value": e_value(ratio), "e_value_of_interval": e_value(nearest)}
         rows.append({"estimator": estimator, "term": term} | found)
-    return Diagnostics({"e_values": Tidy(rows, list(rows[0]))} if rows else {})
+    return Diagnostics({"e_values": ResultTable(rows, list(rows[0]))} if rows else {})

@@ -5,17 +5,17 @@ import pandas as pd
 
 from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 SHOWN = 5
 COLUMNS = [*GAMMAS, "estimator", "term", "row", "change", "in_std_errors"]
 
 
 @np.errstate(all="ignore")
-def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows: Array) -> Diagnostics:
+def influential_rows(estimate: Estimate, derivatives: Array, sampling: SamplingDesign, rows: Array) -> Diagnostics:
     """To first order, leaving a subject out moves the estimate by minus its weight times the derivative.
 
     `rows` gives each subject's place in the table. The result counts them from 1.
@@ -25,7 +25,7 @@ def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows:
     first = ~pd.Index(rows).duplicated()  # where counts were expanded, a row has several subjects
     for term in estimate.estimand.terms:
         gradient = term.gradient(estimate.parameters[None])[0]
-        change = -(gradient @ derivatives) * (1.0 if units.sampling is None else units.sampling)
+        change = -(gradient @ derivatives) * (1.0 if sampling.sampling_weights is None else sampling.sampling_weights)
         if not (error := np.sqrt(gradient @ estimate.covariance @ gradient)) > 0:
             continue
         largest = np.argpartition(-np.abs(change) * first, min(SHOWN, first.sum()) - 1)[: min(SHOWN, first.sum())]
@@ -34,4 +34,4 @@ def influential_rows(estimate: Estimate, derivatives: Array, units: Units, rows:
             | {"term": term.name, "row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}
             for at in sorted(largest, key=lambda at: -abs(change[at]))
         ]
-    return Diagnostics({"influential_rows": Tidy(found, COLUMNS)})
+    return Diagnostics({"influential_rows": ResultTable(found, COLUMNS)})

@@ -8,17 +8,17 @@ import numpy as np
 from drflow.inference.cells import GAMMAS, matching, nearest_zero
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import critical_value, two_sided_p, wald
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 COLUMNS = ["other_visit", *GAMMAS, "estimator", "term", "covariance"]
 
 
 @np.errstate(all="ignore")
-def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -> Diagnostics:
+def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], sampling: SamplingDesign) -> Diagnostics:
     """From one estimator's estimates at one gamma, each with its derivatives with respect to the case weights."""
     if len(by_visit) < 2:
         return Diagnostics()
@@ -28,10 +28,10 @@ def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], units: Units) -
     for term in first.estimand.terms:
         influence = [term.gradient(each.parameters[None])[0] @ own for each, own in by_visit]  # type: ignore[index]
         for (visit, other), value in zip(
-            product(visits, visits), units.covariance(np.array(influence)).flat, strict=True
+            product(visits, visits), sampling.covariance(np.array(influence)).flat, strict=True
         ):
             rows.append(shared | {"visit": visit, "other_visit": other, "term": term.name, "covariance": value})
-    return Diagnostics({"visit_covariance": Tidy(rows, COLUMNS)})
+    return Diagnostics({"visit_covariance": ResultTable(rows, COLUMNS)})
 
 
 @np.errstate(all="ignore")
@@ -50,7 +50,7 @@ def simultaneous_bands(results: Results, level: float) -> Diagnostics:
             band = wald(results.terms[name], row["estimate"], row["std_error"], 1 - two_sided_p(critical))
             rows.append(row | (band if np.isfinite(row["conf_low"]) else {}) | {"critical_value": critical})
     columns = [*GAMMAS, "estimator", "term", "estimate", "conf_low", "conf_high", "critical_value"]
-    return Diagnostics({"simultaneous_bands": Tidy(rows, columns)} if rows else {})
+    return Diagnostics({"simultaneous_bands": ResultTable(rows, columns)} if rows else {})
 
 
 def largest_deviation(covariance: Array, level: float) -> float:

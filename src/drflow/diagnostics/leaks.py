@@ -16,9 +16,9 @@ EXACT = 1e-4  # the share of a column's variance that is left when others determ
 
 def outcome_leaks(covariates: Mapping[str, Array], outcome: Array, subjects: Array) -> list[Note]:
     """A covariate that orders the outcomes all but perfectly, or several that add up to the outcome."""
-    seen = np.flatnonzero(~np.isnan(outcome))
-    binary = bool(np.isin(outcome[seen], (0, 1)).all())
-    classes = [seen[outcome[seen] == level] for level in (0, 1)] if binary else [seen]
+    observed = np.flatnonzero(~np.isnan(outcome))
+    binary = bool(np.isin(outcome[observed], (0, 1)).all())
+    classes = [observed[outcome[observed] == level] for level in (0, 1)] if binary else [observed]
     if not covariates or min(subjects[rows].sum() for rows in classes) < (2 * FEW if binary else 3 * FEW):
         return []
     rows = np.concatenate([_spaced(rows) for rows in classes])

@@ -9,7 +9,7 @@ from drflow.models.learning.deviance import MEASURES, row_losses
 from drflow.models.learning.learned import Learned
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 GROUPS = 10
 
@@ -20,7 +20,7 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
         if None not in model.predictions or not model.fitted.any():
             continue
         rows = model.fitted
-        observed, own, predicted = model.own_response[rows], weights[rows], model.predictions[None][0][:, rows]
+        observed, own, predicted = model.fitted_response[rows], weights[rows], model.predictions[None][0][:, rows]
         if model.family_name == "multinomial":
             observed, predicted = 1.0 * (observed == np.arange(len(predicted) - 1)[:, None]), predicted[1:]
         else:
@@ -59,5 +59,9 @@ def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
     if not losses:
         return Diagnostics(notes=notes)
     return Diagnostics(
-        {"learners": Tidy(losses, list(losses[0])), "calibration": Tidy(calibration, list(calibration[0]))}, notes
+        {
+            "learners": ResultTable(losses, list(losses[0])),
+            "calibration": ResultTable(calibration, list(calibration[0])),
+        },
+        notes,
     )

@@ -8,7 +8,7 @@ from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 BINS = 30
 COLUMNS = [*GAMMAS, "estimator", "term", "low", "high", "count"]
@@ -35,4 +35,4 @@ def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostic
             ]
             where = estimate.estimand.cell.row | {"estimator": estimate.estimator, "term": term.name}
             rows += [where | {"low": low, "high": high, "count": int(number)} for low, high, number in bins]
-    return Diagnostics({"bootstrap_distribution": Tidy(rows, COLUMNS)} if rows else {})
+    return Diagnostics({"bootstrap_distribution": ResultTable(rows, COLUMNS)} if rows else {})

@@ -5,27 +5,29 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from drflow.errors import count
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
 FEW = 10
 
 
-def scarcity_notes(arms: Iterable[tuple[str, Array]], outcome: Array, family: str, units: Units) -> Iterator[Note]:
+def scarcity_notes(
+    arms: Iterable[tuple[str, Array]], outcome: Array, family: str, sampling: SamplingDesign
+) -> Iterator[Note]:
     """`arms` holds each one's label and members. A label is empty where there is only one."""
     for label, members in arms:
-        seen, where = members & ~np.isnan(outcome), f" among {label}" if label else ""
-        if label and units.cluster is not None and (clusters := len(np.unique(units.cluster[seen]))) < FEW:
+        observed, where = members & ~np.isnan(outcome), f" among {label}" if label else ""
+        if label and sampling.cluster is not None and (clusters := len(np.unique(sampling.cluster[observed]))) < FEW:
             yield Note(
                 f"The outcomes{where} come from only {count(clusters, 'cluster')}, which is too few to show how "
                 "clusters "
                 "vary. Intervals will be too narrow and p-values too small: do not rest a conclusion on them.",
                 SERIOUS if clusters < FEW / 2 else CAUTION,
             )
-        if family == "gaussian" or (family == "binomial" and not np.isin(outcome[seen], (0, 1)).all()):
+        if family == "gaussian" or (family == "binomial" and not np.isin(outcome[observed], (0, 1)).all()):
             continue
-        subjects, events = units.subjects[seen].sum(), float(units.subjects[seen] @ outcome[seen])
+        subjects, events = sampling.subjects[observed].sum(), float(sampling.subjects[observed] @ outcome[observed])
         what, number = "event", events
         if family == "binomial" and subjects - events < events:
             what, number = "non-event", subjects - events

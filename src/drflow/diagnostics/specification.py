@@ -11,7 +11,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.terms import RATIOS
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "statistic", "p_value", "note"]
 
@@ -46,7 +46,7 @@ def specification_tests(
             text = f"{robust} and {comparator} differ by more than chance explains (p = {min(p_values):.2g})"
             notes.append(suspect_model(model, f"{text}, so do not rely on {comparator}", truncated))
         rows += own
-    return Diagnostics({"specification_tests": Tidy(rows, COLUMNS)}, notes)
+    return Diagnostics({"specification_tests": ResultTable(rows, COLUMNS)}, notes)
 
 
 def suspect_model(model: str, evidence: str, truncated: bool) -> Note:

@@ -8,7 +8,7 @@ from drflow.errors import count
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, SERIOUS, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 COLUMNS = ["arm", "at_risk", "subjects", "effective_size", "mean_weight", "largest_weight", "largest_share"]
 FEW = 10
@@ -21,14 +21,18 @@ def effective_size(weights: Array, counts: Array | float = 1.0) -> float:
 
 
 def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics:
-    units, rows, notes = followed.units, [], []
+    sampling, rows, notes = followed.sampling, [], []
     for position, cohort in enumerate(cohorts):
         warning = None
         for index, (before, after) in enumerate(zip(cohort.before, cohort.after, strict=True)):
-            counts, inverse = units.subjects[after], followed.inverse_weights(cohort, index)[after]
-            whole, subjects = inverse * (units.weights / units.subjects)[after], int(counts.sum())
+            counts, inverse = sampling.subjects[after], followed.inverse_weights(cohort, index)[after]
+            whole, subjects = inverse * (sampling.weights / sampling.subjects)[after], int(counts.sum())
             size = effective_size(whole, counts)
-            row = {"visit": followed.visits[index], "arm": cohort.label, "at_risk": int(units.subjects[before].sum())}
+            row = {
+                "visit": followed.visits[index],
+                "arm": cohort.label,
+                "at_risk": int(sampling.subjects[before].sum()),
+            }
             row |= {"subjects": subjects, "effective_size": size}
             if size:
                 row |= {"mean_weight": (counts * inverse).sum() / subjects, "largest_weight": inverse.max()}
@@ -45,4 +49,4 @@ def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics
                     visit=followed.visits[index],
                 )
         notes += [warning] if warning else []
-    return Diagnostics({"weights": Tidy(rows, COLUMNS)}, notes)
+    return Diagnostics({"weights": ResultTable(rows, COLUMNS)}, notes)

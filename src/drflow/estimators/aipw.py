@@ -2,9 +2,9 @@
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import total
+from drflow.inference.solvers.autodiff import add
 from drflow.models.sequential.problem import Problem
-from drflow.models.sequential.recursion import chains, predicted_moment
+from drflow.models.sequential.recursion import predicted_total, sequential_regressions
 
 
 def aipw(batch: Batch, problem: Problem) -> Array:
@@ -13,10 +13,10 @@ def aipw(batch: Batch, problem: Problem) -> Array:
     Consistent if either the propensity models or the outcome models are right.
     """
     moments = []
-    for route, chain in chains(batch, problem, lambda step: step.ordinary_fit().prediction):
+    for mixture, chain in sequential_regressions(batch, problem, lambda step: step.ordinary_fit().prediction):
         corrections = [
-            (problem.weighted(batch, step.index) * (step.response - predicted.taken)) @ step.instrument.taken
+            (problem.weighted(batch, step.index) * (step.response - predicted.taken)) @ step.target_design.taken
             for step, predicted in chain
         ]
-        moments.append(route.served(predicted_moment(chain) + total(corrections)))
-    return problem.solve(batch, total(moments))
+        moments.append(mixture.served(predicted_total(chain) + add(corrections)))
+    return problem.solve(batch, add(moments))

@@ -8,7 +8,7 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import clip, plain, stack
+from drflow.inference.solvers.autodiff import clip, stack, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormal_basis
 from drflow.inference.solvers.losses import Family
 from drflow.models.sequential.problem import Problem, Step
@@ -18,8 +18,8 @@ from drflow.models.sequential.problem import Problem, Step
 class Arm:
     batch: Batch
     step: Step
-    option: int
-    seen: Array  # 1.0 where the row took this option and its outcome was observed
+    level: int
+    observed: Array  # 1.0 where the row took this option and its outcome was observed
     outcome: Array
 
     @property
@@ -33,43 +33,47 @@ class Arm:
     @cached_property
     def probability(self) -> Array:
         """Of being seen; never quite 1, so that its logit exists."""
-        return clip(1 / self.step.inverse(self.batch).at(self.option), 0.0, 1 - 1e-14)
+        return clip(1 / self.step.inverse(self.batch).at(self.level), 0.0, 1 - 1e-14)
 
     @cached_property
     def centred_prediction(self) -> Array:
-        return self.centred(self.step.model.refit(self.batch).prediction.at(self.option), np.abs(self.outcome).max())
+        return self.centred(self.step.model.refit(self.batch).prediction.at(self.level), np.abs(self.outcome).max())
 
     def centred(self, values: Array, scale: float) -> Array:
         """Less their mean, and exactly zero if they vary only by rounding error."""
-        return (values - self.average(values)) * (np.ptp(plain(values), axis=1, keepdims=True) > 1e-11 * scale)
+        return (values - self.average(values)) * (np.ptp(stop_gradient(values), axis=1, keepdims=True) > 1e-11 * scale)
 
     @property
     def predictor(self) -> Array:
-        return self.step.model.refit(self.batch).predictor(self.step.model.options[self.option])
+        return self.step.model.refit(self.batch).predictor(self.step.model.counterfactuals[self.level])
 
     def average(self, values: Array) -> Array:
         """(R, 1)."""
         return (self.weights * values).sum(axis=1, keepdims=True) / self.weights.sum(axis=1, keepdims=True)
 
     def augmented_mean(self, probability: Array, predicted: Array) -> Array:
-        return self.average(predicted + self.seen * (self.outcome - predicted) / probability)
+        return self.average(predicted + self.observed * (self.outcome - predicted) / probability)
 
     @cached_property
     def outcome_design(self) -> Array:
         """The columns on which this arm's predictions depend."""
-        design = self.step.model.dense(self.step.model.options[self.option])
+        design = self.step.model.dense(self.step.model.counterfactuals[self.level])
         return orthonormal_basis(design).columns
 
     @cached_property
     def propensity_design(self) -> Array:
         """The columns on which this arm's probability depends."""
-        models = [gate.model for gate in self.step.gates]
-        designs = [model.dense(model.options[self.option] if model.options else model.taken) for model in models]
+        models = [mechanism.model for mechanism in self.step.mechanisms]
+        designs = [
+            model.dense(model.counterfactuals[self.level] if model.counterfactuals else model.taken) for model in models
+        ]
         return orthonormal_basis(np.hstack(designs)).columns
 
     def joint_basis(self) -> Basis:
         """The columns of all the working models together, and an intercept."""
-        return orthonormal_basis(np.hstack([np.ones((len(self.seen), 1)), self.outcome_design, self.propensity_design]))
+        return orthonormal_basis(
+            np.hstack([np.ones((len(self.observed), 1)), self.outcome_design, self.propensity_design])
+        )
 
     def score_columns(self) -> Array:
         """pi W, as (R, k, n). Times (A - pi) / pi, they are the scores of a logistic model for being seen."""
@@ -78,9 +82,9 @@ class Arm:
 
 def by_arm(batch: Batch, problem: Problem, mean: Callable[[Arm], Array]) -> Array:
     """Each arm's mean (R, arms), from a function that gives one (R, 1)."""
-    (step,), (endpoint,) = problem.steps, problem.endpoints
+    (step,), (outcome,) = problem.steps, problem.outcomes
     arms = [
-        Arm(batch, step, option, step.passed * endpoint.design[:, option], endpoint.outcome)
-        for option in range(len(step.measure))
+        Arm(batch, step, level, step.uncensored * outcome.design[:, level], outcome.values)
+        for level in range(len(step.measure))
     ]
-    return stack([(arm.average(arm.outcome) if arm.seen.all() else mean(arm))[:, 0] for arm in arms])
+    return stack([(arm.average(arm.outcome) if arm.observed.all() else mean(arm))[:, 0] for arm in arms])

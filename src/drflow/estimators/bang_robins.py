@@ -28,4 +28,4 @@ def _with_clever_covariates(step: Regression) -> Prediction:
     )
     model = step.step.model
     fit = model.fit(step.response, step.batch.weights, step.clever_covariates(None))
-    return Prediction(lambda option: fit.mean(model.setting(option), step.clever_covariates(option)) + supported)
+    return Prediction(lambda level: fit.mean(model.design_at(level), step.clever_covariates(level)) + supported)

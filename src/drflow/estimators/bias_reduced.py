@@ -6,7 +6,7 @@ from drflow.estimators.arms import Arm, by_arm
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, plain
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import EXPONENTIAL, exp
 from drflow.inference.solvers.roots import find_root
@@ -24,23 +24,27 @@ def bias_reduced(batch: Batch, problem: Problem) -> Array:
 
 def _mean(arm: Arm) -> Array:
     basis, family = arm.joint_basis(), arm.family
-    design, size, unseen = basis.columns, basis.size, 1 - arm.seen
-    fitted_odds = arm.seen * (1 / arm.probability - 1)
-    shares = arm.weights / plain(arm.weights).sum(axis=1, keepdims=True)
+    design, size, unseen = basis.columns, basis.size, 1 - arm.observed
+    fitted_odds = arm.observed * (1 / arm.probability - 1)
+    shares = arm.weights / stop_gradient(arm.weights).sum(axis=1, keepdims=True)
 
     def fits(coefficients: Array, odds: Array) -> tuple[Array, Array]:
         return odds * exp(coefficients[:, :size] @ design.T), family.mean(coefficients[:, size:] @ design.T)
 
     def equations(coefficients: Array, shares: Array, odds: Array) -> Array:
         odds, m = fits(coefficients, odds)
-        balance, residual = (unseen - odds) * family.slope(m), odds * (arm.outcome - m)
+        balance, residual = (unseen - odds) * family.mu_eta(m), odds * (arm.outcome - m)
         return concatenate([(shares * balance) @ design, (shares * residual) @ design]) / scale
 
     def information(coefficients: Array) -> Array:
-        odds, m = fits(coefficients, plain(fitted_odds))
+        odds, m = fits(coefficients, stop_gradient(fitted_odds))
         diagonal, upper, lower = (
-            basis.gram(plain(shares) * each)
-            for each in (odds * family.slope(m), (odds - unseen) * family.bend(m), odds * (m - arm.outcome))
+            basis.gram(stop_gradient(shares) * each)
+            for each in (
+                odds * family.mu_eta(m),
+                (odds - unseen) * family.mu_eta_derivative(m),
+                odds * (m - arm.outcome),
+            )
         )
         return np.block([[diagonal, upper], [lower, diagonal]]) / scale
 
@@ -50,13 +54,17 @@ def _mean(arm: Arm) -> Array:
     gamma = Glm(basis, family.loss, (arm.outcome,), shares * fitted_odds * exp(alpha @ design.T)).solve()
     root = concatenate([alpha, gamma])
     if arm.step.model.family_name != "gaussian":
-        root = find_root(lambda each: equations(each, plain(shares), plain(fitted_odds)), information, plain(root))
+        root = find_root(
+            lambda each: equations(each, stop_gradient(shares), stop_gradient(fitted_odds)),
+            information,
+            stop_gradient(root),
+        )
         # Under separation m' = 0, and any odds look like a root.
-        slopes = plain(shares) * family.slope(fits(root, plain(fitted_odds))[1]) / scale
-        spread = np.linalg.eigvalsh(np.nan_to_num(basis.gram(slopes) - 1e-7 * basis.gram(plain(shares))))[:, 0]
+        slopes = stop_gradient(shares) * family.mu_eta(fits(root, stop_gradient(fitted_odds))[1]) / scale
+        spread = np.linalg.eigvalsh(np.nan_to_num(basis.gram(slopes) - 1e-7 * basis.gram(stop_gradient(shares))))[:, 0]
         root[spread < -1e-13] = np.nan
         solved(root, "Its coupled equations have no solution, or the outcome model is separated. Use fewer terms.")
         if is_traced(shares):
             root = implicit(root, equations(root, shares, fitted_odds), information(root))
     odds, m = fits(root, fitted_odds)
-    return arm.average(m + (arm.seen + odds) * (arm.outcome - m))
+    return arm.average(m + (arm.observed + odds) * (arm.outcome - m))

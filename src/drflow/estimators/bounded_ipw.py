@@ -16,10 +16,10 @@ def bounded_ipw(batch: Batch, problem: Problem) -> Array:
 
 
 def _mean(arm: Arm) -> Array:
-    centred, odds = arm.centred_prediction, arm.seen * (1 / arm.probability - 1)
-    glm = Glm(Basis.empty(len(arm.seen)), EXPONENTIAL, (-arm.seen, odds), arm.weights, centred[:, None, :])
+    centred, odds = arm.centred_prediction, arm.observed * (1 / arm.probability - 1)
+    glm = Glm(Basis.empty(len(arm.observed)), EXPONENTIAL, (-arm.observed, odds), arm.weights, centred[:, None, :])
     phi = solved(
         glm.solve(), "No weights balance the predicted outcome: those observed all lie on one side of its mean."
     )
-    weights = arm.seen + odds * exp(phi * centred)
+    weights = arm.observed + odds * exp(phi * centred)
     return arm.average(weights * arm.outcome) / arm.average(weights)

@@ -13,7 +13,7 @@ from drflow.estimators.arms import Arm, by_arm
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, plain, take
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient, take
 from drflow.inference.solvers.linalg import combine, inverse_root, project
 from drflow.inference.solvers.losses import POISSON, Family
 from drflow.inference.solvers.roots import least_squares
@@ -36,8 +36,8 @@ def _mean(arm: Arm) -> Array:
 def _least_variance_coefficients(arm: Arm) -> Array:
     """eta, searched for from the ordinary fit. The sandwich takes its derivatives from the normal equations."""
     regression = _Regression.of(arm)
-    numbers = replace(regression, weights=plain(regression.weights), scores=plain(regression.scores))
-    ordinary = plain(arm.predictor) @ arm.outcome_design / len(arm.seen)
+    numbers = replace(regression, weights=stop_gradient(regression.weights), scores=stop_gradient(regression.scores))
+    ordinary = stop_gradient(arm.predictor) @ arm.outcome_design / len(arm.observed)
     start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
     if arm.family is POISSON:
         # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
@@ -47,7 +47,7 @@ def _least_variance_coefficients(arm: Arm) -> Array:
     solved(theta, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
     if is_traced(regression.weights):
         m, residual, derivatives = numbers.linearised(theta)
-        if arm.family.slope(m).min() < 1e-12:
+        if arm.family.mu_eta(m).min() < 1e-12:
             arm.batch.remarks.append("Its outcome fit is separated, so the limit of the fitted values is used.")
         theta = implicit(theta, regression.normal_equations(theta), numbers.hessians(m, residual, derivatives)[0])
     return theta[:, : ordinary.shape[1]]
@@ -65,12 +65,15 @@ class _Regression:
 
     @classmethod
     def of(cls, arm: Arm) -> "_Regression":
-        seen, pi = np.flatnonzero(arm.seen), arm.probability
-        outcome, weights = arm.outcome[seen], take(arm.weights * (1 - pi) / pi**2, seen)
+        observed, pi = np.flatnonzero(arm.observed), arm.probability
+        outcome, weights = arm.outcome[observed], take(arm.weights * (1 - pi) / pi**2, observed)
         # Least squares judges rank relatively, so the scores need the size of m's derivatives.
         size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
-        scores, shares = take(arm.score_columns(), seen) * size, weights / plain(weights).sum(axis=1, keepdims=True)
-        return cls(arm.family, outcome, arm.outcome_design[seen], scores, shares)
+        scores, shares = (
+            take(arm.score_columns(), observed) * size,
+            weights / stop_gradient(weights).sum(axis=1, keepdims=True),
+        )
+        return cls(arm.family, outcome, arm.outcome_design[observed], scores, shares)
 
     def with_best_c(self, theta: Array) -> Array:
         """The same eta, and c from the linear regression of Y - m on pi W."""
@@ -86,7 +89,7 @@ class _Regression:
         """m, the residual, and the fitted values' derivatives (R, k + q, n)."""
         eta, c = np.split(theta, [self.design.shape[1]], axis=1)
         m = self.family.mean(eta @ self.design.T)
-        derivatives = concatenate([self.family.slope(m)[:, None, :] * self.design.T, self.scores])
+        derivatives = concatenate([self.family.mu_eta(m)[:, None, :] * self.design.T, self.scores])
         return m, self.outcome - m - combine(c, self.scores), derivatives
 
     def normal_equations(self, theta: Array) -> Array:
@@ -97,7 +100,9 @@ class _Regression:
         """Of half the mean square: the exact one, and Gauss-Newton's, which leaves out the link's curvature."""
         gauss_newton = derivatives * self.weights[:, None, :] @ derivatives.mT
         exact, k = gauss_newton.copy(), self.design.shape[1]
-        exact[:, :k, :k] -= self.design.T * (self.weights * residual * self.family.bend(m))[:, None] @ self.design
+        exact[:, :k, :k] -= (
+            self.design.T * (self.weights * residual * self.family.mu_eta_derivative(m))[:, None] @ self.design
+        )
         return exact, gauss_newton
 
     def squares(self, theta: Array) -> tuple[Array, Array, Array]:

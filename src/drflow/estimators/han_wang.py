@@ -8,7 +8,7 @@ from drflow.estimators.arms import Arm, by_arm
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import plain, stack
+from drflow.inference.solvers.autodiff import stack, stop_gradient
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Loss
@@ -26,14 +26,16 @@ def han_wang(batch: Batch, problem: Problem) -> Array:
 
 def _mean(arm: Arm) -> Array:
     step = arm.step
-    by_gates = [replace(arm, step=own) for own in step.with_candidate_gates]
+    by_mechanisms = [replace(arm, step=own) for own in step.with_candidate_mechanisms]
     by_model = [replace(arm, step=own) for own in step.with_candidate_models]
-    g = stack([arm.centred(own.probability, 1.0) for own in by_gates] + [own.centred_prediction for own in by_model])
-    glm = Glm(Basis.empty(len(arm.seen)), _LOG, (), arm.weights * arm.seen, g)
+    g = stack(
+        [arm.centred(own.probability, 1.0) for own in by_mechanisms] + [own.centred_prediction for own in by_model]
+    )
+    glm = Glm(Basis.empty(len(arm.observed)), _LOG, (), arm.weights * arm.observed, g)
     multipliers = solved(glm.solve(), "No positive weights balance all the candidates' fitted values. Use fewer.")
-    weights = arm.seen / _positive(1 + glm.predictor(multipliers))
+    weights = arm.observed / _positive(1 + glm.predictor(multipliers))
     # Where the objective has no maximum, Newton's method can stall with all weights near zero.
-    stalled = np.where(np.abs(plain(arm.average(weights) / arm.average(arm.seen)) - 1) < 1e-6, 0.0, np.nan)
+    stalled = np.where(np.abs(stop_gradient(arm.average(weights) / arm.average(arm.observed)) - 1) < 1e-6, 0.0, np.nan)
     return arm.average(weights * arm.outcome) / arm.average(weights) + stalled
 
 

@@ -7,4 +7,4 @@ from drflow.models.sequential.problem import Problem
 
 def ipw(batch: Batch, problem: Problem) -> Array:
     """Solve En[w b (Y - h)] = 0. Consistent if the propensity models are right."""
-    return problem.regress(problem.endpoint_weights(batch))
+    return problem.regress(problem.outcome_weights(batch))

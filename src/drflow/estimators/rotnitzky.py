@@ -11,11 +11,11 @@ import numpy as np
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import total
+from drflow.inference.solvers.autodiff import add
 from drflow.models.mechanisms.mechanism import NO_SUPPORT
 from drflow.models.regression import Prediction
 from drflow.models.sequential.problem import Problem
-from drflow.models.sequential.recursion import chains, plug_in
+from drflow.models.sequential.recursion import plug_in, sequential_regressions
 from drflow.models.sequential.variance import OutcomeFits, least_variance_fits
 
 
@@ -39,7 +39,7 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
     weights: list[Array] = []
     for visit, step in enumerate(problem.steps):
         probabilities = _extended_propensities(batch, problem, beta, candidates, visit)
-        inverse = step.inverse_of(batch, probabilities).taken * step.passed
+        inverse = step.inverse_of(batch, probabilities).taken * step.uncensored
         solved(inverse, "Its extended propensity model did not converge. Use fewer terms.")
         weights.append(inverse * weights[-1] if weights else inverse)
     return weights
@@ -48,7 +48,7 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
 def first_step(batch: Batch, problem: Problem) -> tuple[Array, OutcomeFits]:
     """beta and m, under the propensity models as the study gives them."""
     weights = problem.weights(batch)
-    regressions = chains(batch, problem, lambda step: step.weighted_fit(weights).prediction)
+    regressions = sequential_regressions(batch, problem, lambda step: step.weighted_fit(weights).prediction)
     fits = [[step.weighted_fit(weights) for step, _ in chain] for _, chain in regressions]
     return _weighted_regression(batch, problem, weights), fits
 
@@ -64,34 +64,34 @@ def _extended_propensities(
     step = problem.steps[visit]
     earlier_weight = problem.weights(batch)[visit - 1] if visit else 1.0
 
-    def covariates(inverse: Prediction, option: int | None) -> Array:
-        weight = inverse.at(option) * (inverse.at(option) < 1 / NO_SUPPORT) * earlier_weight
-        columns = _departures(problem, beta, candidates, visit, option)
+    def covariates(inverse: Prediction, level: int | None) -> Array:
+        weight = inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight
+        columns = _departures(problem, beta, candidates, visit, level)
         columns *= weight[:, None, :]
         return columns
 
     fitted, extended = [], []
-    for gate in step.gates:
-        fitted.append(gate.probability(batch))
+    for mechanism in step.mechanisms:
+        fitted.append(mechanism.probability(batch))
         inverse = step.inverse_of(batch, tuple(fitted))
-        by_option = [covariates(inverse, option) for option in range(len(step.measure))]
-        extended.append(gate.tilted(batch, covariates(inverse, None), by_option))
+        by_level = [covariates(inverse, level) for level in range(len(step.measure))]
+        extended.append(mechanism.tilted(batch, covariates(inverse, None), by_level))
     return extended
 
 
 def _departures(
-    problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int, option: int | None
+    problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int, level: int | None
 ) -> Array:
     """b (m_k - h) at one visit for each candidate k, summed over the outcomes still to come: (R, K p, n)."""
     by_outcome = []
-    for number, endpoint in enumerate(problem.endpoints):
-        if visit <= endpoint.last:
-            b = endpoint.instruments[visit].at(option)
-            gaps = np.stack([fits[number][visit].prediction.at(option) for fits in candidates], axis=1)
+    for number, outcome in enumerate(problem.outcomes):
+        if visit <= outcome.last:
+            b = outcome.target_designs[visit].at(level)
+            gaps = np.stack([fits[number][visit].prediction.at(level) for fits in candidates], axis=1)
             gaps -= problem.target.mean(beta, b)[:, None]
             # Where m is h on all of a column's rows, rounding error must not become a covariate.
-            real = gaps**2 @ b**2 > (1e-11 * np.abs(endpoint.outcome).max()) ** 2 * (b**2).sum(axis=0)
+            real = gaps**2 @ b**2 > (1e-11 * np.abs(outcome.values).max()) ** 2 * (b**2).sum(axis=0)
             columns = gaps[:, :, None] * np.ascontiguousarray(b.T)
             columns[~real] = 0.0
             by_outcome.append(columns.reshape(len(beta), -1, len(b)))
-    return total(by_outcome)
+    return add(by_outcome)

@@ -25,14 +25,14 @@ def tmle(batch: Batch, problem: Problem) -> Array:
 def _targeted(step: Regression) -> Prediction:
     initial = step.ordinary_fit().prediction
     binary = step.step.model.family_name == "binomial"
-    seen = step.endpoint.outcome[step.problem.steps[step.endpoint.last].passed]
-    low, width = (0.0, 1.0) if binary else (seen.min(), np.ptp(seen) or 1.0)
+    observed = step.outcome.values[step.problem.steps[step.outcome.last].uncensored]
+    low, width = (0.0, 1.0) if binary else (observed.min(), np.ptp(observed) or 1.0)
     margin = 1e-13 if binary else MARGIN
 
-    def offset(option: int | None) -> Array:
-        return logit(clip((initial.at(option) - low) / width, margin, 1 - margin))
+    def offset(level: int | None) -> Array:
+        return logit(clip((initial.at(level) - low) / width, margin, 1 - margin))
 
-    rows = np.flatnonzero(step.step.passed)
+    rows = np.flatnonzero(step.step.uncensored)
     scaled, weights, covariates, start = (
         take(array, rows)
         for array in ((step.response - low) / width, step.batch.weights, step.clever_covariates(None), offset(None))

@@ -9,9 +9,9 @@ import numpy as np
 
 from drflow.errors import NoSolution
 from drflow.inference.cells import Cell
-from drflow.inference.resampling import Batch, Units
+from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import influence, plain
+from drflow.inference.solvers.autodiff import influence, stop_gradient
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.inference.terms import Term
 
@@ -61,21 +61,23 @@ class Repeats:
 
 def solved(result: Array, reason: str) -> Array:
     """Pass on a solver's result (R, ...), unless no replicate has one: then say why."""
-    numbers = plain(result)
+    numbers = stop_gradient(result)
     if not np.isfinite(numbers.reshape(len(numbers), -1).sum(axis=1)).any():
         raise NoSolution(reason)
     return result
 
 
-def estimate(name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool) -> Estimate:
-    return estimate_with_influence(name, function, problem, units, sandwich)[0]
+def estimate(
+    name: str, function: EstimatorFunction, problem: Estimable, sampling: SamplingDesign, sandwich: bool
+) -> Estimate:
+    return estimate_with_influence(name, function, problem, sampling, sandwich)[0]
 
 
 def estimate_with_influence(
-    name: str, function: EstimatorFunction, problem: Estimable, units: Units, sandwich: bool
+    name: str, function: EstimatorFunction, problem: Estimable, sampling: SamplingDesign, sandwich: bool
 ) -> tuple[Estimate, Array | None]:
     if isinstance(problem, Repeats):
-        return _averaged([estimate(name, function, each, units, sandwich) for each in problem.problems]), None
+        return _averaged([estimate(name, function, each, sampling, sandwich) for each in problem.problems]), None
     remarks: list[str] = []
 
     def run(weights: Array) -> Array:
@@ -83,8 +85,10 @@ def estimate_with_influence(
 
     try:
         with np.errstate(all="ignore"):
-            parameters, derivatives = influence(run, units.weights) if sandwich else (run(units.weights[None])[0], None)
-        covariance = None if derivatives is None else units.covariance(derivatives)
+            parameters, derivatives = (
+                influence(run, sampling.weights) if sandwich else (run(sampling.weights[None])[0], None)
+            )
+        covariance = None if derivatives is None else sampling.covariance(derivatives)
         estimand = replace(problem.estimand, terms=_reached(problem, parameters))
         return Estimate(name, estimand, parameters, covariance, " ".join(dict.fromkeys(remarks))), derivatives
     except NoSolution as failure:
@@ -107,12 +111,16 @@ def _reached(problem: Estimable, parameters: Array) -> list[Term]:
 
 @reusing_memory()
 def bootstrap(
-    tasks: Sequence[tuple[EstimatorFunction, Estimable]], units: Units, seed: int, replicates: range, batch_size: int
+    tasks: Sequence[tuple[EstimatorFunction, Estimable]],
+    sampling: SamplingDesign,
+    seed: int,
+    replicates: range,
+    batch_size: int,
 ) -> list[Array]:
     """For each task, its terms in each replicate (R, terms). A replicate that fails is NaN."""
     results = [np.full((len(replicates), len(problem.estimand.terms)), np.nan) for _, problem in tasks]
     for block in _blocks(replicates, batch_size):
-        batch = Batch(units.resample(seed, block))
+        batch = Batch(sampling.resample(seed, block))
         wanted = np.arange(max(block.start, replicates.start), min(block.stop, replicates.stop))
         for result, (function, problem) in zip(results, tasks, strict=True):
             try:

@@ -13,11 +13,11 @@ Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
-class Units:
+class SamplingDesign:
     """For each row: its sampling weight, the subjects it stands for, and its cluster's number."""
 
     size: int
-    sampling: Array | None = None
+    sampling_weights: Array | None = None
     counts: Array | None = None
     cluster: Array | None = None
 
@@ -27,16 +27,16 @@ class Units:
 
     @cached_property
     def weights(self) -> Array:
-        return self.subjects if self.sampling is None else self.subjects * self.sampling
+        return self.subjects if self.sampling_weights is None else self.subjects * self.sampling_weights
 
-    def take(self, rows: Array) -> "Units":
+    def take(self, rows: Array) -> "SamplingDesign":
         """Those of some rows, which may repeat."""
-        columns = (self.sampling, self.counts, self.cluster)
-        return Units(len(rows), *(None if column is None else column[rows] for column in columns))
+        columns = (self.sampling_weights, self.counts, self.cluster)
+        return SamplingDesign(len(rows), *(None if column is None else column[rows] for column in columns))
 
     def frequencies(self, rows: Array | slice = slice(None)) -> Array | None:
         """The weights of some rows, scaled to add up to their subjects. None if each row is one subject."""
-        if self.sampling is None and self.counts is None:
+        if self.sampling_weights is None and self.counts is None:
             return None
         return self.weights[rows] * (self.subjects[rows].sum() / self.weights[rows].sum())
 
@@ -45,7 +45,7 @@ class Units:
         weights = np.empty((len(replicates), self.size))
         for row, replicate in zip(weights, replicates, strict=True):
             row[:] = self._draw(np.random.default_rng([seed, replicate]))
-        return weights if self.sampling is None else weights * self.sampling
+        return weights if self.sampling_weights is None else weights * self.sampling_weights
 
     def _draw(self, random: np.random.Generator) -> Array:
         if self.cluster is None and self.counts is not None:
@@ -61,7 +61,7 @@ class Units:
         if self.cluster is not None:
             totals = np.array([np.bincount(self.cluster, row) for row in influence * self.weights])
             return totals @ totals.T
-        per_subject = influence if self.sampling is None else influence * self.sampling
+        per_subject = influence if self.sampling_weights is None else influence * self.sampling_weights
         return (per_subject if self.counts is None else per_subject * self.counts) @ per_subject.T
 
 

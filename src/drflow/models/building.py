@@ -8,42 +8,46 @@ import numpy as np
 from drflow.data.matrix import Matrices
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array, secant
-from drflow.models.regression import Part, Setting, Strata, WorkingModel, stratum_transform
+from drflow.models.regression import DesignMatrix, FitGroups, GroupFit, WorkingModel, group_transform
 from drflow.results.notes import CAUTION, INFO, SERIOUS, ModelName, Note
 
 
-def settings_of(matrices: Matrices, at_risk: Array, strata: Strata) -> tuple[Setting, list[Setting]]:
+def designs_of(matrices: Matrices, at_risk: Array, fit_groups: FitGroups) -> tuple[DesignMatrix, list[DesignMatrix]]:
     """At the treatment taken, and under each option."""
 
-    def setting(matrix: Array, assigned: Array | int) -> Setting:
-        return Setting(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
+    def setting(matrix: Array, assigned: Array | int) -> DesignMatrix:
+        return DesignMatrix(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
 
-    taken = setting(matrices.observed, strata.taken)
+    taken = setting(matrices.observed, fit_groups.taken)
     return taken, [
         taken
-        if matrix is matrices.observed and strata.options is None
-        else setting(matrix, strata.taken if strata.options is None else strata.options[option])
-        for option, matrix in enumerate(matrices.counterfactual)
+        if matrix is matrices.observed and fit_groups.counterfactuals is None
+        else setting(
+            matrix, fit_groups.taken if fit_groups.counterfactuals is None else fit_groups.counterfactuals[level]
+        )
+        for level, matrix in enumerate(matrices.counterfactual)
     ]
 
 
 def working_model(
-    name: ModelName, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, strata: Strata
+    name: ModelName, formula: str, family: str, matrices: Matrices, fitted: Array, at_risk: Array, fit_groups: FitGroups
 ) -> WorkingModel:
     """A model to be fitted to the rows `fitted` and to predict for those `at_risk`; not yet fitted."""
-    taken, options = settings_of(matrices, at_risk, strata)
+    taken, counterfactuals = designs_of(matrices, at_risk, fit_groups)
     parts, notes = [], list(matrices.notes)
-    for stratum, label in enumerate(strata.labels):
-        rows = np.flatnonzero(fitted & taken.within(stratum))
-        transform, aliased, unidentified = stratum_transform(taken, options, stratum, rows)
-        parts.append(Part(label, rows, transform))
+    for group, label in enumerate(fit_groups.labels):
+        rows = np.flatnonzero(fitted & taken.within(group))
+        transform, aliased, unidentified = group_transform(taken, counterfactuals, group, rows)
+        parts.append(GroupFit(label, rows, transform))
         if len(rows):
             notes += _rank_notes(name, parts[-1], matrices, aliased, unidentified)
-    return WorkingModel(name, formula, family, matrices.names, taken, options, parts, None, notes, matrices.categorical)
+    return WorkingModel(
+        name, formula, family, matrices.names, taken, counterfactuals, parts, None, notes, matrices.categorical
+    )
 
 
 def _rank_notes(
-    name: ModelName, part: Part, matrices: Matrices, aliased: list[int], unidentified: list[int]
+    name: ModelName, part: GroupFit, matrices: Matrices, aliased: list[int], unidentified: list[int]
 ) -> Iterator[Note]:
     where = f" among {part.label}" if part.label else ""
     if redundant := [matrices.names[index] for index in aliased if index not in unidentified]:
@@ -70,11 +74,11 @@ def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingMo
     if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
         raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
     parts = []
-    for part, basis, own in zip(model.parts, model.bases, fit.coefficients, strict=True):
+    for part, basis, own in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
         parts.append(replace(part, coefficients=own[0]))
         if secant.pays(basis, model.family):
             shares = weights[part.rows] / weights[part.rows].sum()
-            curvature = shares * model.family.slope(model.family.mean(own @ basis.columns.T))
+            curvature = shares * model.family.mu_eta(model.family.mean(own @ basis.columns.T))
             if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
                 parts[-1] = replace(parts[-1], information=information)
-    return model.changed(parts=parts, response=response)
+    return model.changed(group_fits=parts, response=response)

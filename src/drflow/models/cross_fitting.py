@@ -15,11 +15,11 @@ from drflow.data.study.schema import Learnable
 from drflow.data.tables.columns import as_category
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
-from drflow.models.building import settings_of
+from drflow.models.building import designs_of
 from drflow.models.learning.folds import assign_folds
 from drflow.models.learning.learned import Learned
-from drflow.models.regression import Strata
-from drflow.models.specification import POOLED, Settings, Specification
+from drflow.models.regression import FitGroups
+from drflow.models.specification import POOLED, Interventions, Specification
 
 if TYPE_CHECKING:
     from drflow.models.learning.crossfit import Shares, Task
@@ -30,22 +30,30 @@ def task(
     family: str,
     rows: Rows,
     fitted: Array,
-    strata: Strata = POOLED,
-    settings: Settings = ({},),
+    fit_groups: FitGroups = POOLED,
+    interventions: Interventions = ({},),
     predicted: Array | None = None,
 ) -> "Task":
     """Beside a learner, a plain formula is cross-fitted too, as the learner `glm`."""
     from drflow.models.learning.crossfit import Task
 
-    matrices = specification.matrices(rows, settings)
+    matrices = specification.matrices(rows, interventions)
     skip = int(() in specification.formula.terms)
     trimmed = {id(own): np.ascontiguousarray(own[:, skip:]) for own in (matrices.observed, *matrices.counterfactual)}
     others = [trimmed[id(own)] for own in matrices.counterfactual]
     matrices = replace(matrices, observed=trimmed[id(matrices.observed)], counterfactual=others)
-    taken, options = settings_of(matrices, rows.included if predicted is None else predicted, strata)
+    taken, counterfactuals = designs_of(matrices, rows.included if predicted is None else predicted, fit_groups)
     learner, name = specification.learner or Learner(learner="glm"), specification.name
     return Task(
-        name, str(specification.formula), family, learner, taken, options, strata.labels, fitted, matrices.notes
+        name,
+        str(specification.formula),
+        family,
+        learner,
+        taken,
+        counterfactuals,
+        fit_groups.labels,
+        fitted,
+        matrices.notes,
     )
 
 
@@ -62,18 +70,18 @@ def learn(
     study = specification.study
     assert isinstance(study, Learnable)
     if isinstance(study.folds, int):
-        folds = assign_folds(_strata(sample), sample.units.cluster, study.folds, study.repeats, study.seed)
+        folds = assign_folds(_strata(sample), sample.sampling.cluster, study.folds, study.repeats, study.seed)
     else:
         folds = as_category(roles.complete(lambda name: rows.read(Reference(name)), "folds", study.folds)).codes[None]
-        cluster = sample.units.cluster
+        cluster = sample.sampling.cluster
         split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
         if not folds.any() or split or study.repeats > 1:
             raise InputError(f"{study.folds!r} must hold several folds, with whole clusters and no 'repeats'.")
-    return cross_fit(tasks, outcomes, shares, folds, sample.units.weights, study.seed)
+    return cross_fit(tasks, outcomes, shares, folds, sample.sampling.weights, study.seed)
 
 
 def _strata(sample: Sample) -> Array:
     """The arm or course of treatment, then the visits seen, then a binary outcome."""
-    first = sample.arms.codes if sample.arms else 0 if sample.course is None else sample.course
+    first = sample.arms.codes if sample.arms else 0 if sample.treated_visits is None else sample.treated_visits
     events = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
-    return (first * (len(sample.outcomes) + 1) + np.sum(sample.seen, axis=0)) * 2 + events
+    return (first * (len(sample.outcomes) + 1) + np.sum(sample.observed, axis=0)) * 2 + events

@@ -14,11 +14,11 @@ from drflow.models import cross_fitting as learning
 from drflow.models import supplied
 from drflow.models.building import fitted_to, working_model
 from drflow.models.mechanisms.binary import BinaryTreatment
-from drflow.models.mechanisms.mechanism import Gate
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.mechanism import Mechanism
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.mechanisms.multinomial import LearnedLevels, MultiTreatment
-from drflow.models.regression import Strata, WorkingModel
-from drflow.models.specification import POOLED, Settings, Specification
+from drflow.models.regression import FitGroups, WorkingModel
+from drflow.models.specification import POOLED, Interventions, Specification
 from drflow.results.notes import CAUTION, INFO
 
 # The log odds of a risk within 1e-9 of 0 or 1.
@@ -26,9 +26,9 @@ CERTAIN = 20.7
 
 
 def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> WorkingModel:
-    model = fitted_to(model, outcome, sample.units.weights)
+    model = fitted_to(model, outcome, sample.sampling.weights)
     notes = list(model.notes)
-    for part, basis in zip(model.parts, model.bases, strict=True):
+    for part, basis in zip(model.group_fits, model.bases, strict=True):
         where = f" among {part.label}" if part.label else ""
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
             text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
@@ -52,26 +52,30 @@ def fit_regression(
     rows: Rows,
     outcome: Array,
     sample: Sample,
-    strata: Strata = POOLED,
-    settings: Settings = ({},),
+    fit_groups: FitGroups = POOLED,
+    interventions: Interventions = ({},),
 ) -> Any:
     """The regression of an outcome, among those for whom it was observed."""
-    seen = ~np.isnan(outcome)
+    observed = ~np.isnan(outcome)
     if specification.is_column:
-        return supplied.predictions(specification, sample.family, rows, outcome, sample.arms if settings[1:] else None)
+        return supplied.predictions(
+            specification, sample.family, rows, outcome, sample.arms if interventions[1:] else None
+        )
     if specification.learner:
-        task = learning.task(specification, sample.family, rows, seen, strata, settings)
+        task = learning.task(specification, sample.family, rows, observed, fit_groups, interventions)
         return learning.learn([task], {0: outcome}, specification, rows, sample)[0]
-    return fit_outcome_model(specification.build(sample.family, rows, seen, strata, settings), outcome, sample)
+    return fit_outcome_model(
+        specification.build(sample.family, rows, observed, fit_groups, interventions), outcome, sample
+    )
 
 
-def fit_treatment(specification: Specification, rows: Rows, levels: Levels, sample: Sample) -> Gate:
+def fit_treatment(specification: Specification, rows: Rows, levels: Levels, sample: Sample) -> Mechanism:
     """The gate of a discrete treatment."""
-    binary, codes, weights = len(levels.labels) == 2, np.maximum(levels.codes, 0), sample.units.weights
+    binary, codes, weights = len(levels.labels) == 2, np.maximum(levels.codes, 0), sample.sampling.weights
     family, response = "binomial" if binary else "multinomial", 1.0 * codes
     model: Any
     if specification.is_column:
-        model = supplied.probabilities(specification, rows, levels, sample.units)
+        model = supplied.probabilities(specification, rows, levels, sample.sampling)
     elif specification.learner:
         task = replace(
             learning.task(specification, family, rows, rows.included), classes=0 if binary else len(levels.labels)
@@ -85,39 +89,51 @@ def fit_treatment(specification: Specification, rows: Rows, levels: Levels, samp
 
 
 def fit_response(
-    specification: Specification, rows: Rows, stayed: Array, sample: Sample, strata: Strata, settings: Settings = ({},)
-) -> Response:
+    specification: Specification,
+    rows: Rows,
+    observed: Array,
+    sample: Sample,
+    fit_groups: FitGroups,
+    interventions: Interventions = ({},),
+) -> Missingness:
     """The gate of staying observed."""
-    modelled, response = _modelled(rows.included, stayed, strata), 1.0 * stayed
+    modelled, response = _modelled(rows.included, observed, fit_groups), 1.0 * observed
     if not modelled.any():
         specification = replace(specification, formula=main_effects([]), notes=())
     elif specification.is_column:
-        levels = Levels("", ["missing", "observed"], 1 * stayed)
-        given = supplied.probabilities(specification, rows, levels, sample.units, len(settings))
-        return Response(given, response, rows.included)  # type: ignore[arg-type]
+        levels = Levels("", ["missing", "observed"], 1 * observed)
+        given = supplied.probabilities(specification, rows, levels, sample.sampling, len(interventions))
+        return Missingness(given, response, rows.included)  # type: ignore[arg-type]
     elif specification.learner:
-        task = learning.task(specification, "binomial", rows, modelled, strata, settings, modelled)
-        return Response(learning.learn([task], {0: response}, specification, rows, sample)[0], response, modelled)  # type: ignore[arg-type]
-    return response_gate(specification, specification.matrices(rows, settings), rows.included, stayed, sample, strata)
+        task = learning.task(specification, "binomial", rows, modelled, fit_groups, interventions, modelled)
+        return Missingness(learning.learn([task], {0: response}, specification, rows, sample)[0], response, modelled)  # type: ignore[arg-type]
+    return missingness_model(
+        specification, specification.matrices(rows, interventions), rows.included, observed, sample, fit_groups
+    )
 
 
-def _modelled(at_risk: Array, stayed: Array, strata: Strata) -> Array:
-    assigned = np.broadcast_to(strata.taken, len(stayed))
-    return at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~stayed]))
+def _modelled(at_risk: Array, observed: Array, fit_groups: FitGroups) -> Array:
+    assigned = np.broadcast_to(fit_groups.taken, len(observed))
+    return at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~observed]))
 
 
-def response_gate(
-    specification: Specification, matrices: Matrices, at_risk: Array, stayed: Array, sample: Sample, strata: Strata
-) -> Response:
+def missingness_model(
+    specification: Specification,
+    matrices: Matrices,
+    at_risk: Array,
+    observed: Array,
+    sample: Sample,
+    fit_groups: FitGroups,
+) -> Missingness:
     """A stratum that loses nobody gets no model."""
-    modelled, notes = _modelled(at_risk, stayed, strata), []
-    for stratum, label in enumerate(strata.labels):
-        if not (modelled & (strata.taken == stratum)).any():
+    modelled, notes = _modelled(at_risk, observed, fit_groups), []
+    for group, label in enumerate(fit_groups.labels):
+        if not (modelled & (fit_groups.taken == group)).any():
             where = f" among {label}" if label else ""
             text = f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."
             notes.append(specification.name.note(text, INFO, f"nobody missing{where}"))
     model = working_model(
-        specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, strata
+        specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, fit_groups
     )
-    model = fitted_to(replace(model, notes=model.notes + notes), stayed * 1.0, sample.units.weights)
-    return Response(model, stayed * 1.0, modelled)
+    model = fitted_to(replace(model, notes=model.notes + notes), observed * 1.0, sample.sampling.weights)
+    return Missingness(model, observed * 1.0, modelled)

@@ -9,7 +9,7 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array, secant
-from drflow.inference.solvers.autodiff import is_traced, plain, select, take, total
+from drflow.inference.solvers.autodiff import add, is_traced, select, stop_gradient, take
 from drflow.inference.solvers.basis import Basis, transform_for
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.linalg import combine
@@ -18,18 +18,18 @@ from drflow.results.notes import ModelName, Note
 
 
 @dataclass(frozen=True)
-class Setting:
+class DesignMatrix:
     """The design (n, q) at one choice of treatment, and the stratum of each row or of all. Stratum -1 is none."""
 
     matrix: Array
-    strata: Array | int
+    fit_groups: Array | int
 
-    def within(self, stratum: int, rows: slice = slice(None)) -> Array:
-        return np.broadcast_to(self.strata, len(self.matrix))[rows] == stratum
+    def within(self, group: int, rows: slice = slice(None)) -> Array:
+        return np.broadcast_to(self.fit_groups, len(self.matrix))[rows] == group
 
 
 @dataclass(frozen=True)
-class Part:
+class GroupFit:
     """One stratum: the rows that it is fitted to, the way to their orthonormal basis, and its fit in that basis."""
 
     label: str
@@ -40,12 +40,12 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Strata:
+class FitGroups:
     """Who shares coefficients: as observed, and under each option of the treatment."""
 
     labels: Sequence[str] = ("",)
     taken: Array | int = 0
-    options: Sequence[Array | int] | None = None
+    counterfactuals: Sequence[Array | int] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class WorkingModel:
     formula: str
     family_name: str
     columns: list[str]
-    taken: Setting
-    options: list[Setting]
-    parts: list[Part]
+    taken: DesignMatrix
+    counterfactuals: list[DesignMatrix]
+    group_fits: list[GroupFit]
     # What the stored coefficients were fitted to, with zeros outside the fit.
     response: Array | None = None
     notes: list[Note] = field(default_factory=list)
@@ -67,20 +67,20 @@ class WorkingModel:
         return FAMILIES[self.family_name]
 
     @property
-    def own_response(self) -> Array:
+    def fitted_response(self) -> Array:
         assert self.response is not None
         return self.response
 
     @cached_property
     def bases(self) -> list[Basis]:
-        return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.parts]
+        return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.group_fits]
 
     @cached_property
-    def one_stratum_for_each_option(self) -> bool:
+    def one_group_for_each_level(self) -> bool:
         """A fit for each arm, so that the prediction at the treatment taken is among those of the options."""
-        return len(self.options) == len(self.parts) > 1 and all(
-            own.matrix is self.taken.matrix and isinstance(own.strata, int) and own.strata == option
-            for option, own in enumerate(self.options)
+        return len(self.counterfactuals) == len(self.group_fits) > 1 and all(
+            own.matrix is self.taken.matrix and isinstance(own.fit_groups, int) and own.fit_groups == level
+            for level, own in enumerate(self.counterfactuals)
         )
 
     def changed(self, **fields: Any) -> "WorkingModel":
@@ -89,25 +89,27 @@ class WorkingModel:
         copy.__dict__["bases"] = self.bases
         return copy
 
-    def setting(self, option: int | None) -> Setting:
-        return self.taken if option is None else self.options[option]
+    def design_at(self, level: int | None) -> DesignMatrix:
+        return self.taken if level is None else self.counterfactuals[level]
 
     def raw_coefficients(self) -> dict[str, Array]:
-        return {part.label: part.transform @ part.coefficients for part in self.parts if part.coefficients is not None}
+        return {
+            part.label: part.transform @ part.coefficients for part in self.group_fits if part.coefficients is not None
+        }
 
     def refit(self, batch: Batch) -> "Fit":
         """The fit to the model's own response, which on the full sample is the stored one."""
-        return batch.once(lambda: Fit(self, [self._refit_stratum(at, batch) for at in range(len(self.parts))]), self)
+        return batch.once(lambda: Fit(self, [self._refit_group(at, batch) for at in range(len(self.group_fits))]), self)
 
-    def _refit_stratum(self, stratum: int, batch: Batch) -> Array:
-        part, response = self.parts[stratum], self.own_response
+    def _refit_group(self, group: int, batch: Batch) -> Array:
+        part, response = self.group_fits[group], self.fitted_response
         if batch.full_sample and part.coefficients is not None and not is_traced(batch.weights):
             return part.coefficients[None]
-        if batch.full_sample or (refitter := self._refitters[stratum]) is None:
-            return self.fit_stratum(stratum, response, batch.weights, known=batch.full_sample)
+        if batch.full_sample or (refitter := self._refitters[group]) is None:
+            return self.fit_group(group, response, batch.weights, known=batch.full_sample)
         solution = refitter.refit(take(batch.weights, part.rows))
         if (unsettled := np.isnan(solution[:, 0])).any():
-            solution[unsettled] = self.fit_stratum(stratum, response, batch.weights[unsettled])
+            solution[unsettled] = self.fit_group(group, response, batch.weights[unsettled])
         return solution
 
     @cached_property
@@ -115,24 +117,26 @@ class WorkingModel:
         return [
             None
             if part.coefficients is None or part.information is None
-            else secant.Refitter(basis, self.family, self.own_response[part.rows], part.coefficients, part.information)
-            for part, basis in zip(self.parts, self.bases, strict=True)
+            else secant.Refitter(
+                basis, self.family, self.fitted_response[part.rows], part.coefficients, part.information
+            )
+            for part, basis in zip(self.group_fits, self.bases, strict=True)
         ]
 
     def fit(self, response: Array, weights: Array, extra: Array | None = None) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
-        return Fit(self, [self.fit_stratum(each, response, weights, extra) for each in range(len(self.parts))])
+        return Fit(self, [self.fit_group(each, response, weights, extra) for each in range(len(self.group_fits))])
 
     def extended(self, batch: Batch, extra: Array) -> "Fit":
         """The refit with extra columns (R, e, n), found from the refit without them."""
         starts = enumerate(self.refit(batch).coefficients)
         return Fit(
-            self, [self.fit_stratum(at, self.own_response, batch.weights, extra, start=own) for at, own in starts]
+            self, [self.fit_group(at, self.fitted_response, batch.weights, extra, start=own) for at, own in starts]
         )
 
-    def fit_stratum(
+    def fit_group(
         self,
-        stratum: int,
+        group: int,
         response: Array,
         weights: Array,
         extra: Array | None = None,
@@ -140,7 +144,7 @@ class WorkingModel:
         start: Array | None = None,
         known: bool = False,
     ) -> Array:
-        part, basis = self.parts[stratum], self.bases[stratum]
+        part, basis = self.group_fits[group], self.bases[group]
         if not len(part.rows):
             return np.zeros((len(weights), 0 if extra is None else extra.shape[1]))
         weights, extra = take(weights, part.rows), None if extra is None else take(extra, part.rows)
@@ -151,27 +155,32 @@ class WorkingModel:
         )
         if len(part.rows) < 4 * basis.size + 40:
             # A resample with fewer rows than coefficients would only echo the starting values.
-            return solution + np.where(np.count_nonzero(plain(weights), axis=1) >= basis.size, 0.0, np.nan)[:, None]
+            return (
+                solution
+                + np.where(np.count_nonzero(stop_gradient(weights), axis=1) >= basis.size, 0.0, np.nan)[:, None]
+            )
         return solution
 
-    def dense(self, setting: Setting, rows: slice = slice(None)) -> Array:
+    def dense(self, setting: DesignMatrix, rows: slice = slice(None)) -> Array:
         """The design (n, k) that multiplies all strata's coefficients, side by side."""
         columns = setting.matrix[rows].T
-        return np.vstack([part.transform.T @ columns * setting.within(s, rows) for s, part in enumerate(self.parts)]).T
+        return np.vstack(
+            [part.transform.T @ columns * setting.within(s, rows) for s, part in enumerate(self.group_fits)]
+        ).T
 
-    def spanning(self, taken: Array, options: Sequence[Array]) -> "WorkingModel":
+    def spanning(self, taken: Array, counterfactuals: Sequence[Array]) -> "WorkingModel":
         """The model itself if its design spans these columns, and otherwise the model with them added."""
-        if all(basis.spans(taken[part.rows]) for part, basis in zip(self.parts, self.bases, strict=True)):
+        if all(basis.spans(taken[part.rows]) for part, basis in zip(self.group_fits, self.bases, strict=True)):
             return self
         wider = [
-            Setting(np.hstack([setting.matrix, columns]), setting.strata)
-            for setting, columns in zip((self.taken, *self.options), (taken, *options), strict=True)
+            DesignMatrix(np.hstack([setting.matrix, columns]), setting.fit_groups)
+            for setting, columns in zip((self.taken, *self.counterfactuals), (taken, *counterfactuals), strict=True)
         ]
-        parts = [
-            Part(part.label, part.rows, stratum_transform(wider[0], wider[1:], stratum, part.rows)[0])
-            for stratum, part in enumerate(self.parts)
+        group_fits = [
+            GroupFit(part.label, part.rows, group_transform(wider[0], wider[1:], group, part.rows)[0])
+            for group, part in enumerate(self.group_fits)
         ]
-        return replace(self, taken=wider[0], options=wider[1:], parts=parts, response=None)
+        return replace(self, taken=wider[0], counterfactuals=wider[1:], group_fits=group_fits, response=None)
 
 
 @dataclass(frozen=True)
@@ -181,33 +190,35 @@ class Fit:
     model: WorkingModel
     coefficients: list[Array]
 
-    def predictor(self, setting: Setting, extra: Array | None = None) -> Array:
-        def of(stratum: int) -> Array:
-            transform, coefficients = self.model.parts[stratum].transform, self.coefficients[stratum]
+    def predictor(self, setting: DesignMatrix, extra: Array | None = None) -> Array:
+        def of(group: int) -> Array:
+            transform, coefficients = self.model.group_fits[group].transform, self.coefficients[group]
             rank = transform.shape[1]
             shared = coefficients[:, :rank] @ transform.T @ setting.matrix.T
             return shared if extra is None else shared + combine(coefficients[:, rank:], extra)
 
-        if isinstance(setting.strata, int):
-            return of(setting.strata)
-        return total([of(stratum) * setting.within(stratum) for stratum in range(len(self.coefficients))])
+        if isinstance(setting.fit_groups, int):
+            return of(setting.fit_groups)
+        return add([of(group) * setting.within(group) for group in range(len(self.coefficients))])
 
-    def mean(self, setting: Setting, extra: Array | None = None) -> Array:
+    def mean(self, setting: DesignMatrix, extra: Array | None = None) -> Array:
         return self.model.family.mean(self.predictor(setting, extra))
 
     @cached_property
     def prediction(self) -> "Prediction":
         # A copy, so that no cycle of references keeps a batch's arrays alive.
         fit = Fit(self.model, self.coefficients)
-        alike = [option for option, setting in enumerate(self.model.options) if setting is self.model.taken]
-        options = Prediction(lambda option: fit.mean(fit.model.setting(option)), alike)
-        if not self.model.one_stratum_for_each_option:
-            return options
-        took = [self.model.taken.within(stratum) for stratum in range(len(self.coefficients))]
+        alike = [level for level, setting in enumerate(self.model.counterfactuals) if setting is self.model.taken]
+        counterfactuals = Prediction(lambda level: fit.mean(fit.model.design_at(level)), alike)
+        if not self.model.one_group_for_each_level:
+            return counterfactuals
+        took = [self.model.taken.within(group) for group in range(len(self.coefficients))]
 
-        def of(option: int | None) -> Array:
+        def of(level: int | None) -> Array:
             return (
-                select(took, [options.at(each) for each in range(len(took))]) if option is None else options.at(option)
+                select(took, [counterfactuals.at(each) for each in range(len(took))])
+                if level is None
+                else counterfactuals.at(level)
             )
 
         return Prediction(of)
@@ -225,15 +236,15 @@ class Prediction:
     def taken(self) -> Array:
         return self.at(None)
 
-    def at(self, option: int | None) -> Array:
-        option = None if option in self._alike else option
-        if option not in self._known:
-            self._known[option] = self._compute(option)
-        return self._known[option]
+    def at(self, level: int | None) -> Array:
+        level = None if level in self._alike else level
+        if level not in self._known:
+            self._known[level] = self._compute(level)
+        return self._known[level]
 
 
-def stratum_transform(
-    taken: Setting, options: list[Setting], stratum: int, rows: Array
+def group_transform(
+    taken: DesignMatrix, counterfactuals: list[DesignMatrix], group: int, rows: Array
 ) -> tuple[Array, list[int], list[int]]:
-    settings = options or [taken]
-    return transform_for(taken.matrix, rows, lambda: [each.matrix[each.within(stratum)] for each in settings])
+    interventions = counterfactuals or [taken]
+    return transform_for(taken.matrix, rows, lambda: [each.matrix[each.within(group)] for each in interventions])

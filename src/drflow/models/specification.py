@@ -14,11 +14,11 @@ from drflow.data.tables.table import Table
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
 from drflow.models.building import working_model
-from drflow.models.regression import Strata, WorkingModel
+from drflow.models.regression import FitGroups, WorkingModel
 from drflow.results.notes import CAUTION, ModelName, Note
 
-Settings = Sequence[Mapping[Reference, Column]]
-POOLED = Strata()
+Interventions = Sequence[Mapping[Reference, Column]]
+POOLED = FitGroups()
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,18 @@ class Specification:
         name, learner = replace(self.name, key="response_model"), None if self.is_column else self.learner
         return replace(self, name=name, formula=treatment + self.formula, learner=learner, notes=())
 
-    def matrices(self, rows: Rows, settings: Settings = ()) -> Matrices:
+    def matrices(self, rows: Rows, interventions: Interventions = ()) -> Matrices:
         with explained(self.source):
-            matrices = design_matrices(self.formula, rows, settings, self.study.missing_covariates)
+            matrices = design_matrices(self.formula, rows, interventions, self.study.missing_covariates)
         return replace(
             matrices, notes=[replace(note, visit=self.name.visit) for note in (*self.notes, *matrices.notes)]
         )
 
     def build(
-        self, family: str, rows: Rows, fitted: Array, strata: Strata = POOLED, settings: Settings = ()
+        self, family: str, rows: Rows, fitted: Array, fit_groups: FitGroups = POOLED, interventions: Interventions = ()
     ) -> WorkingModel:
-        matrices = self.matrices(rows, settings)
-        return working_model(self.name, str(self.formula), family, matrices, fitted, rows.included, strata)
+        matrices = self.matrices(rows, interventions)
+        return working_model(self.name, str(self.formula), family, matrices, fitted, rows.included, fit_groups)
 
 
 def specify(
@@ -117,8 +117,8 @@ def check_columns(table: Table, formula: Formula, source: str, barred: Mapping[s
     return formula
 
 
-def by_level(formula: Formula, levels: Levels | None, counterfactual: bool = False) -> Strata:
+def groups_by_arm(formula: Formula, levels: Levels | None, counterfactual: bool = False) -> FitGroups:
     """A formula that does not name the arms is fitted in each of them."""
     if levels is None or formula.names(levels.column):
         return POOLED
-    return Strata(levels.described, levels.codes, range(len(levels.labels)) if counterfactual else None)
+    return FitGroups(levels.described, levels.codes, range(len(levels.labels)) if counterfactual else None)

@@ -11,7 +11,7 @@ from drflow.data.matrix import Rows
 from drflow.data.sample import Levels
 from drflow.data.tables.columns import meaning_none
 from drflow.errors import InputError, count
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
 from drflow.models.specification import Specification
@@ -32,11 +32,13 @@ def predictions(specification: Specification, family: str, rows: Rows, outcome: 
     columns = ", ".join(dict.fromkeys(names[level] for level in sorted(names)))
     stored = np.vstack([values[arms.codes if arms else 0, np.arange(len(outcome))], values])
     notes = [Note(f"The {specification.name} takes {columns} as fixed predictions.")]
-    seen, response = ~np.isnan(outcome), np.nan_to_num(outcome)
-    return Learned(specification.name, columns, family, "column", response, seen, {None: stored[None]}, notes=notes)
+    observed, response = ~np.isnan(outcome), np.nan_to_num(outcome)
+    return Learned(specification.name, columns, family, "column", response, observed, {None: stored[None]}, notes=notes)
 
 
-def probabilities(specification: Specification, rows: Rows, levels: Levels, units: Units, options: int = 1) -> Learned:
+def probabilities(
+    specification: Specification, rows: Rows, levels: Levels, sampling: SamplingDesign, counterfactuals: int = 1
+) -> Learned:
     """Of each level. Of two levels one column is enough, and a bare column is that of the second."""
     given, binary, codes = _given(specification), len(levels.labels) == 2, np.maximum(levels.codes, 0)
     with explained(specification.source):
@@ -49,32 +51,32 @@ def probabilities(specification: Specification, rows: Rows, levels: Levels, unit
             raise InputError("the columns' probabilities do not sum to 1. Correct them.")
         at_risk = np.flatnonzero(rows.included)
         took = codes[at_risk] == np.arange(len(values))[:, None]
-        doubts = list(_doubts(names, isinstance(given, str), levels, values[:, at_risk], took, units.take(at_risk)))
+        doubts = list(_doubts(names, isinstance(given, str), levels, values[:, at_risk], took, sampling.take(at_risk)))
     whose = " and ".join(f"{names[level]} as the known probability of {_event(levels, level)}" for level in columns)
     text = f"The {specification.name} takes {whose}. If that was estimated, the intervals ignore it."
-    stored = [values[1]] * (1 + options) if binary else [values[codes, np.arange(len(codes))], *values]
+    stored = [values[1]] * (1 + counterfactuals) if binary else [values[codes, np.arange(len(codes))], *values]
     name, formula = specification.name, ", ".join(names[level] for level in columns)
     family, notes = "binomial" if binary else "multinomial", [name.note(text, INFO, whose), *doubts]
     return Learned(name, formula, family, "column", 1.0 * codes, rows.included, {None: np.array([stored])}, notes=notes)
 
 
 def _doubts(
-    names: Mapping[int, str], bare: bool, levels: Levels, chances: Array, took: Array, units: Units
+    names: Mapping[int, str], bare: bool, levels: Levels, chances: Array, took: Array, sampling: SamplingDesign
 ) -> Iterator[Note]:
     """Check the probabilities (levels, n) against what the subjects took."""
     for level, name in names.items():
         chance, event, other = chances[level], _event(levels, level), 1 - level
         relabel = f"write {{column: {{{levels.labels[other]}: {name}}}}}" if len(names) == 1 else "swap the columns"
-        if not _contradicted(chance, took[level], units):
+        if not _contradicted(chance, took[level], sampling):
             plain = levels.reference == 0 and meaning_none(levels.labels) == levels.labels[0]
-            either = (np.abs(chance - 0.5) > 1e-9).any() and not _contradicted(1 - chance, took[level], units)
+            either = (np.abs(chance - 0.5) > 1e-9).any() and not _contradicted(1 - chance, took[level], sampling)
             if bare and levels.column and either and not plain:
                 text = f"{name!r} is taken as the probability of {event}. Confirm that with"
                 confirm = f"{{column: {{{levels.labels[level]}: {name}}}}}; if it is the other arm's, {relabel}."
                 yield Note(f"{text} {confirm}", CAUTION, topic=f"whose is {name}")
             continue
         text = f"{name!r} is taken as the probability of {event}, but the data contradict that"
-        if len(chances) == 2 and not _contradicted(1 - chance, took[level], units):
+        if len(chances) == 2 and not _contradicted(1 - chance, took[level], sampling):
             text += f", and agree with 1 - {name}. If it is the probability of {_event(levels, other)}, {relabel}."
             if bare:
                 raise InputError(text)
@@ -84,16 +86,16 @@ def _doubts(
         return
 
 
-def _contradicted(chance: Array, took: Array, units: Units) -> bool:
+def _contradicted(chance: Array, took: Array, sampling: SamplingDesign) -> bool:
     """Score tests of calibration: overall, and along the probabilities.
 
     The variance is the larger of the binomial one, and that of the units' own residuals, which allows for clusters.
     """
-    directions = np.array([np.ones(len(chance)), chance - np.average(chance, weights=units.weights)])
+    directions = np.array([np.ones(len(chance)), chance - np.average(chance, weights=sampling.weights)])
     residuals = (directions * (took - chance))[: 1 + (np.ptp(chance) > 1e-9)]
-    binomial = directions[: len(residuals)] ** 2 @ (chance * (1 - chance) * units.weights**2 / units.subjects)
-    variance = np.maximum(binomial, np.diag(units.covariance(residuals)))
-    return bool((np.abs(residuals @ units.weights) > LARGEST_SCORE * np.sqrt(variance)).any())
+    binomial = directions[: len(residuals)] ** 2 @ (chance * (1 - chance) * sampling.weights**2 / sampling.subjects)
+    variance = np.maximum(binomial, np.diag(sampling.covariance(residuals)))
+    return bool((np.abs(residuals @ sampling.weights) > LARGEST_SCORE * np.sqrt(variance)).any())
 
 
 def _given(specification: Specification) -> str | Mapping[str, str]:

@@ -19,11 +19,13 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.losses import FAMILIES, Family
 from drflow.inference.terms import Term, mean_terms
-from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
-from drflow.models.specification import Settings
+from drflow.models.sequential.problem import Outcome, Problem, Step, TargetDesign
+from drflow.models.specification import Interventions
 
 
-def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: str = "'target_model'") -> Matrices:
+def target_matrices(
+    formula: Formula, rows: Rows, interventions: Interventions, source: str = "'target_model'"
+) -> Matrices:
     """Unlike a working model, a target may have neither gaps nor aliased columns: they would change its meaning."""
     with explained(source):
         for reference in formula.references:
@@ -32,7 +34,7 @@ def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: st
                     f"the column {reference.name!r} is missing in {count(gaps, 'row')}. Fill the gaps, or set "
                     "'missing_covariates: drop'."
                 )
-        matrices = design_matrices(formula, rows, settings)
+        matrices = design_matrices(formula, rows, interventions)
         stacked = np.vstack([triangle(design) for design in matrices.counterfactual])
         if aliased := orthonormalise(triangle(stacked))[1]:
             raise InputError(
@@ -42,19 +44,21 @@ def target_matrices(formula: Formula, rows: Rows, settings: Settings, source: st
     return matrices
 
 
-def stacked_designs(formula: Formula, rows: Rows, settings: Settings) -> tuple[list[Term], list[Array]]:
+def stacked_designs(formula: Formula, rows: Rows, interventions: Interventions) -> tuple[list[Term], list[Array]]:
     """The design under each setting, coded on all of them together, since no one of them is what was observed."""
-    repeated = np.tile(np.arange(len(rows.included)), len(settings))
+    repeated = np.tile(np.arange(len(rows.included)), len(interventions))
 
     @cache
     def read(reference: Reference) -> Column:
-        if reference not in settings[0]:
+        if reference not in interventions[0]:
             return pick(rows.read(reference), repeated)
-        columns = [setting[reference] for setting in settings]
+        columns = [setting[reference] for setting in interventions]
         return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
 
-    matrices = target_matrices(formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.units.take(repeated)), [{}])
-    return matrices.coefficients, np.split(matrices.observed, len(settings))
+    matrices = target_matrices(
+        formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.sampling.take(repeated)), [{}]
+    )
+    return matrices.coefficients, np.split(matrices.observed, len(interventions))
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,9 @@ class BaselineTarget:
 
     def problem(self, steps: Sequence[Step], visit: str | float | None = None) -> Problem:
         """For the outcome that the last of these steps reveals."""
-        outcome, instrument = steps[-1].model.own_response, Instrument(self.design, [self.design])
-        endpoint = Endpoint(outcome, [instrument] * len(steps), self.design)
-        return Problem(Estimand(self.terms, Cell(visit)), steps, [endpoint], [(self.design, 1.0)], self.link)
+        y, target_design = steps[-1].model.fitted_response, TargetDesign(self.design, [self.design])
+        outcome = Outcome(y, [target_design] * len(steps), self.design)
+        return Problem(Estimand(self.terms, Cell(visit)), steps, [outcome], [(self.design, 1.0)], self.link)
 
 
 def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> BaselineTarget:
@@ -81,5 +85,5 @@ def baseline_target(formula: Formula | None, rows: Rows, sample: Sample) -> Base
 
 def means_target(sample: Sample) -> BaselineTarget:
     if sample.arms is None:
-        return BaselineTarget(mean_terms(sample.family), np.ones((sample.units.size, 1)))
+        return BaselineTarget(mean_terms(sample.family), np.ones((sample.sampling.size, 1)))
     return BaselineTarget(mean_terms(sample.family, sample.arms.labels, sample.arms.reference), sample.arms.indicators)

@@ -16,7 +16,7 @@ from drflow.inference.solvers import Array
 from drflow.pipeline.design import Design
 from drflow.pipeline.warnings import data_warnings
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 _COLUMNS = ["column", "label", "values", "missing", "missing_share"]
 _BASELINE = ["covariate", "group", "subjects", "mean", "sd", "binary"]
@@ -30,16 +30,16 @@ def about_the_table(design: Design, table: Table, sample: Sample, study: Study) 
     covariates = raw_covariates(models[0][1], formulas[:2], left_out, table.reading.value_labels)
     decisions = [{"decision": text} for text in table.reading.decisions + table.reading.warnings]
     tables: dict[str, Any] = {
-        "sample": Tidy([vars(tally) for tally in sample.tallies], ["step", "number", "subjects"]),
-        "columns": Tidy(list(_columns(table, sample, roles, formulas)), _COLUMNS),
-        "baseline": Tidy(list(_baseline(covariates, _groups(table, sample, roles), sample)), _BASELINE),
-        "coding": Tidy(list(_coding(table, sample, roles)), _CODING, text=_CODING),
-        "reading": Tidy(decisions, ["decision"], ["decision"]),
+        "sample": ResultTable([vars(tally) for tally in sample.tallies], ["step", "number", "subjects"]),
+        "columns": ResultTable(list(_columns(table, sample, roles, formulas)), _COLUMNS),
+        "baseline": ResultTable(list(_baseline(covariates, _groups(table, sample, roles), sample)), _BASELINE),
+        "coding": ResultTable(list(_coding(table, sample, roles)), _CODING, text=_CODING),
+        "reading": ResultTable(decisions, ["decision"], ["decision"]),
     }
     if len(sample.outcomes) > 1:
-        seen = [int(sample.units.subjects[rows].sum()) for rows in sample.seen]
-        shares = [1 - number / sample.units.subjects.sum() for number in seen]
-        tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": seen, "missing_share": shares})
+        observed = [int(sample.sampling.subjects[rows].sum()) for rows in sample.observed]
+        shares = [1 - number / sample.sampling.subjects.sum() for number in observed]
+        tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": observed, "missing_share": shares})
     return Diagnostics(tables, [*sample.notes, *table.notes, *data_warnings(table, sample, study, models)])
 
 
@@ -58,7 +58,7 @@ def _coding(table: Table, sample: Sample, roles: Roles) -> Iterator[dict[str, An
     """What the levels in the results stand for."""
     levels = [("event", roles.outcomes[-1], sample.event)] if sample.event else []
     levels += [("arm", sample.arms.column, level) for level in sample.arms.labels] if sample.arms else []
-    for meaning, level in zip(("untreated", "treated"), sample.course_levels, strict=False):
+    for meaning, level in zip(("untreated", "treated"), sample.treatment_levels, strict=False):
         levels.append((meaning, roles.treatments[-1], level))
     for meaning, column, level in levels:
         yield {"meaning": meaning, "column": column, "level": level, "label": table.label_of(column, level)}
@@ -66,12 +66,12 @@ def _coding(table: Table, sample: Sample, roles: Roles) -> Iterator[dict[str, An
 
 def _groups(table: Table, sample: Sample, roles: Roles) -> list[tuple[str, Array]]:
     """Everyone, and then each arm; without arms, those with and without the value that is partly missing."""
-    seen, what = sample.seen[-1], "last outcome" if len(sample.visits) > 1 else "outcome"
+    observed, what = sample.observed[-1], "last outcome" if len(sample.visits) > 1 else "outcome"
     if roles.incomplete:
-        seen, what = ~is_missing(sample.reader(table)(roles.incomplete)), roles.incomplete
-    groups = sample.groups("") if sample.arms else [(f"{what} observed", seen), (f"{what} missing", ~seen)]
-    if sample.course is not None:
-        groups = [("never treated", sample.course == 0), ("treated at some visit", sample.course > 0)]
+        observed, what = ~is_missing(sample.reader(table)(roles.incomplete)), roles.incomplete
+    groups = sample.groups("") if sample.arms else [(f"{what} observed", observed), (f"{what} missing", ~observed)]
+    if sample.treated_visits is not None:
+        groups = [("never treated", sample.treated_visits == 0), ("treated at some visit", sample.treated_visits > 0)]
     return [("all", sample.everyone), *((label, rows) for label, rows in groups if rows.any() and not rows.all())]
 
 
@@ -79,7 +79,7 @@ def _baseline(
     covariates: dict[str, Array], groups: list[tuple[str, Array]], sample: Sample
 ) -> Iterator[dict[str, Any]]:
     members = np.array([own for _, own in groups])
-    sizes, weights = members @ sample.units.subjects, members * sample.units.weights
+    sizes, weights = members @ sample.sampling.subjects, members * sample.sampling.weights
     mass = weights.sum(axis=1)
     for name, values in covariates.items():
         binary = all(((own == 0) | (own == 1) | np.isnan(own)).all() for own in (values[:20], values))

@@ -121,18 +121,18 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -
         function, note = design.estimators[name].function, NO_INTERVAL if methods[name] == "none" else ""
         for _, problems in groupby(analysis.problems, lambda problem: problem.estimand.point):
             by_visit = [
-                estimation.estimate_with_influence(name, function, problem, sample.units, name in with_sandwich)
+                estimation.estimate_with_influence(name, function, problem, sample.sampling, name in with_sandwich)
                 for problem in problems
             ]
             estimates += [replace(found, method=methods[name], note=found.note or note) for found, _ in by_visit]
             if name == leading:
                 traced = [(found, influence) for found, influence in by_visit if influence is not None]
-                diagnostics += visit_covariance(traced, sample.units)
+                diagnostics += visit_covariance(traced, sample.sampling)
                 if by_visit[-1][1] is not None:
-                    diagnostics += influential_rows(*traced[-1], sample.units, sample.first_rows)
+                    diagnostics += influential_rows(*traced[-1], sample.sampling, sample.first_rows)
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([found for found in estimates if found.estimator in reported])
-        outcome_sd = float(np.sqrt(moments(sample.outcomes[-1], sample.units.weights[None])[1][0]))
+        outcome_sd = float(np.sqrt(moments(sample.outcomes[-1], sample.sampling.weights[None])[1][0]))
     return Estimated(
         estimates, reported, list(analysis.always_reported), comparators, diagnostics,
         sample.family, outcome_sd, sample.tallies, analysis.testable,
@@ -146,13 +146,13 @@ def bootstrap(
     entries = [design.estimators[name] for name in dict.fromkeys(found.estimator for found in estimated.estimates)]
     tasks = [(entry.function, problem) for entry in entries for problem in analysis.problems]
     width = analysis.wide_width if any(entry.wide for entry in entries) else analysis.width
-    size = int(np.clip(BATCH_NUMBERS // (sample.units.size * width), 1, LARGEST_BATCH))
+    size = int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
     # An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
     wanted = [
         task if found.parameters is not None and found.method != "none" else None
         for task, found in zip(tasks, estimated.estimates, strict=True)
     ]
-    draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.units, study.seed, replicates, size))
+    draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.sampling, study.seed, replicates, size))
     return [
         next(draws) if task else np.full((len(replicates), len(found.estimand.terms)), np.nan)
         for task, found in zip(wanted, estimated.estimates, strict=True)

@@ -32,11 +32,11 @@ def data_warnings(
     last = formulas[-2:] if sample.visits else formulas
     covariates = raw_covariates(models[-1][1], [one.without(lambda used: used.name in roles.columns) for one in last])
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
-    notes += scarcity_notes(sample.groups(""), outcome, sample.family, sample.units)
-    notes += outcome_leaks(covariates, outcome, sample.units.subjects)
+    notes += scarcity_notes(sample.groups(""), outcome, sample.family, sample.sampling)
+    notes += outcome_leaks(covariates, outcome, sample.sampling.subjects)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
     if roles.treatments and treatment is not None:
-        notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.units.subjects)
+        notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.sampling.subjects)
     if sample.rows.ndim == 1 and study.cluster is None and study.counts is None:
         used = {*roles.columns, study.weights, *(reference.name for each in formulas for reference in each.references)}
         notes += _repeated_subjects(table, sample, used, covariates)

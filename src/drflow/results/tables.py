@@ -8,7 +8,7 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Tidy:
+class ResultTable:
     """A table that has its columns even without rows, and `visit` only where there are visits."""
 
     rows: list[dict[str, Any]]
@@ -34,7 +34,7 @@ class Tables(Mapping[str, pd.DataFrame]):
         return Tables({name: self.pieces.get(name, []) + other.pieces.get(name, []) for name in (*self, *other)})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        frames = [own.frame() if isinstance(own, Tidy) else own for own in self.pieces[name]]
+        frames = [own.frame() if isinstance(own, ResultTable) else own for own in self.pieces[name]]
         if len(frames) > 1:
             frames = [pd.concat([own for own in frames if len(own)] or frames[-1:], ignore_index=True)]
         self.pieces[name] = frames

@@ -64,12 +64,12 @@ def _from_text(
     name: str, cells: pa.ChunkedArray, source: DataSource, reading: Reading, *, numbers: bool
 ) -> tuple[pa.ChunkedArray, str]:
     """The column; and, if it may still hold numbers with a decimal mark, the marks that fit it."""
-    if numbers and source.decimal != "," and (plain := plain_numbers(cells)) is not None:
-        if pa.types.is_integer(plain.type):
-            return plain, ""
+    if numbers and source.decimal != "," and (stop_gradient := plain_numbers(cells)) is not None:
+        if pa.types.is_integer(stop_gradient.type):
+            return stop_gradient, ""
         # 1.234 alone could be a thousand and more.
         if not _all(cells.slice(0, 200), _number_pattern(",")):
-            return plain, "."
+            return stop_gradient, "."
     cells = pc.utf8_trim(cells, " \t\r\n\u00a0\u200b\ufeff")
     cells = without_declared(name, without(cells, pc.equal(cells, "")), source, reading)
     cells = without_errors(name, cells, reading)
@@ -139,8 +139,8 @@ def loose_numbers(cells: pa.ChunkedArray) -> np.ndarray:
     """The cells that are numbers, with the decimal mark that fits most of them, and NaN for the others."""
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         return cells.to_numpy().astype(float, copy=False)
-    if (plain := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
-        return loose_numbers(plain)
+    if (stop_gradient := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
+        return loose_numbers(stop_gradient)
     bare = _bare(pc.utf8_trim_whitespace(cells))
     fitting = {mark: pc.match_substring_regex(bare, _number_pattern(mark)) for mark in ".,"}
     decimal = max(fitting, key=lambda mark: pc.sum(fitting[mark]).as_py() or 0)

@@ -13,7 +13,7 @@ from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.columns import is_missing, meaning_none
 from drflow.data.tables.table import Table
-from drflow.designs.longitudinal_treatment.history import Course
+from drflow.designs.longitudinal_treatment.history import TreatmentHistory
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.designs.longitudinal_treatment.structural import Target, regime_means, structural_formula, structural_model
 from drflow.designs.shared.sequential import sequential_analysis
@@ -23,8 +23,8 @@ from drflow.diagnostics.e_values import e_values
 from drflow.errors import InputError
 from drflow.models import cross_fitting as learning
 from drflow.models import fitting as models
-from drflow.models.mechanisms.mechanism import Gate, Weighting
-from drflow.models.regression import Strata, WorkingModel
+from drflow.models.mechanisms.mechanism import Mechanism, Weighting
+from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.sequential.problem import Step
 from drflow.models.specification import POOLED, Specification
 from drflow.pipeline.analysis import Analysis
@@ -41,32 +41,35 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
     panel = Panel.arrange(kept, study)
     _require_no_ending_event(panel, study)
     if study.missing_covariates == "drop":
-        course = Course.of(panel, "censor", [])
-        target = [(panel.view(course.visits[0]), list(structural_formula(course) or [])[1:])]
-        panel = follow_up.without_gaps(panel, kept, _histories(course) + target)
-    course = Course.of(panel, study.intermittent, kept.notes)
+        history = TreatmentHistory.of(panel, "censor", [])
+        target = [(panel.view(history.visits[0]), list(structural_formula(history) or [])[1:])]
+        panel = follow_up.without_gaps(panel, kept, _histories(history) + target)
+    history = TreatmentHistory.of(panel, study.intermittent, kept.notes)
     stated = table.level_called(study.outcome, study.event)
     (outcome,), family, coding, event = roles.outcomes(
         [panel.at(study.outcome, -1)], [study.outcome], study.family, stated
     )
-    units, few = roles.units_of(panel.fixed, panel.size, study)
-    labels = course.treatments[0].labels
+    sampling, few = roles.sampling_design(panel.fixed, panel.size, study)
+    labels = history.treatments[0].labels
     coding.append(Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}."))
     if study.reference is None and meaning_none(labels) is None:
         coding[-1] = Note(
             f"{coding[-1].text} Set 'reference' to the untreated level, to confirm or change that.", CAUTION
         )
-    outcomes, visits = [np.where(course.passed[-1], outcome, np.nan)], [panel.labels[each] for each in course.visits]
+    outcomes, visits = (
+        [np.where(history.uncensored[-1], outcome, np.nan)],
+        [panel.labels[each] for each in history.visits],
+    )
     return Sample(
         panel.rows,
-        units,
+        sampling,
         family,
         outcomes,
         visits=visits,
-        course=np.sum([each.codes == 1 for each in course.treatments], axis=0),
+        treated_visits=np.sum([each.codes == 1 for each in history.treatments], axis=0),
         flow=kept.flow,
         event=event,
-        course_levels=labels,
+        treatment_levels=labels,
         notes=kept.notes + coding + few + follow_up.attendance_notes(panel),
     )
 
@@ -83,28 +86,28 @@ def _require_no_ending_event(panel: Panel, study: LongitudinalTreatment) -> None
         attendance.require_one_ending(panel, study.outcome, outcome, ~treated[last])
 
 
-def _course(table: Table, sample: Sample, study: LongitudinalTreatment) -> Course:
-    return Course.of(Panel(table, study, sample.rows), "censor", [])
+def _history(table: Table, sample: Sample, study: LongitudinalTreatment) -> TreatmentHistory:
+    return TreatmentHistory.of(Panel(table, study, sample.rows), "censor", [])
 
 
-def _specify(course: Course, key: str, step: int) -> Specification:
-    visit, own_role = course.visits[step], key != "propensity_model"
+def _specify(history: TreatmentHistory, key: str, step: int) -> Specification:
+    visit, own_role = history.visits[step], key != "propensity_model"
     specification = follow_up.visit_model(
-        course.panel,
+        history.panel,
         key,
         visit,
-        first=course.visits[0],
+        first=history.visits[0],
         own_role=own_role,
-        outcome_is_covariate=course.outcome_comes_later,
+        outcome_is_covariate=history.outcome_comes_later,
     )
     if key == "response_model" and not (specification.stated or specification.learner):
-        return _specify(course, "propensity_model", step).for_response(sum_of([spelled(course.present(step))]))
-    return specification if specification.stated else _with_earlier_outcomes(specification, course, step)
+        return _specify(history, "propensity_model", step).for_response(sum_of([spelled(history.present(step))]))
+    return specification if specification.stated else _with_earlier_outcomes(specification, history, step)
 
 
-def _with_earlier_outcomes(specification: Specification, course: Course, step: int) -> Specification:
+def _with_earlier_outcomes(specification: Specification, history: TreatmentHistory, step: int) -> Specification:
     """The outcome so far is the commonest reason to change a treatment, and so the commonest confounder."""
-    outcome, (complete, partial) = course.panel.outcome, course.earlier_outcomes(step)
+    outcome, (complete, partial) = history.panel.outcome, history.earlier_outcomes(step)
     if specification.study.missing_covariates == "indicator":
         complete, partial = complete + partial, []
     formula, notes = specification.formula + sum_of(complete), list(specification.notes)
@@ -113,23 +116,23 @@ def _with_earlier_outcomes(specification: Specification, course: Course, step: i
             f"The default models leave out {', '.join(partial)}, which some subjects lack. If earlier outcomes affect"
         )
         notes.append(Note(f"{text} the treatment, set 'missing_covariates: indicator'.", CAUTION, topic="partial"))
-    if course.outcome_comes_later and not formula.names(outcome):
+    if history.outcome_comes_later and not formula.names(outcome):
         text = f"The default models use {outcome!r} from earlier visits, but not from the treatment's own visit."
         notes.append(Note(f"{text} If it was measured before that treatment, add it to 'covariates'.", CAUTION))
     return replace(specification, formula=formula, notes=tuple(notes))
 
 
-def _histories(course: Course) -> list[tuple[Rows, list[Formula]]]:
-    return [(course.rows(step), [_specify(course, key, step).formula for key in KEYS]) for step in course.steps]
+def _histories(history: TreatmentHistory) -> list[tuple[Rows, list[Formula]]]:
+    return [(history.rows(step), [_specify(history, key, step).formula for key in KEYS]) for step in history.steps]
 
 
 def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str]:
-    course = _course(table, sample, study)
-    _histories(course)
-    if structural_formula(course):
+    history = _history(table, sample, study)
+    _histories(history)
+    if structural_formula(history):
         return {"target_model"}
     for level, regime in enumerate(("never", "always")):
-        for visit, following in zip(sample.visits, course.following(level), strict=True):
+        for visit, following in zip(sample.visits, history.following(level), strict=True):
             if not following.any():
                 raise InputError(
                     f"The regime '{regime} treated' has no support: nobody follows it through visit {visit}. Use "
@@ -139,53 +142,57 @@ def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str
 
 
 def working_models(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[tuple[Specification, Rows]]:
-    course = _course(table, sample, study)
+    history = _history(table, sample, study)
     return [
-        (_specify(course, key, step), course.rows(step))
-        for step in course.steps
+        (_specify(history, key, step), history.rows(step))
+        for step in history.steps
         for key in KEYS
-        if key != "response_model" or course.loses_subjects(step)
+        if key != "response_model" or history.loses_subjects(step)
     ]
 
 
-def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Gate]]:
-    course, gates = _course(table, sample, study), []
-    for step in course.steps:
-        rows = course.rows(step)
-        own = [models.fit_treatment(_specify(course, "propensity_model", step), rows, course.treatments[step], sample)]
-        if course.loses_subjects(step):
-            response, stayed = _specify(course, "response_model", step), course.passed[step]
-            follow_up.require_past(response, rows, stayed)
-            own.append(models.fit_response(response, rows, stayed, sample, POOLED, course.settings(step)))
-        gates.append(own)
-    return gates
+def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Mechanism]]:
+    history, mechanisms = _history(table, sample, study), []
+    for step in history.steps:
+        rows = history.rows(step)
+        own = [
+            models.fit_treatment(_specify(history, "propensity_model", step), rows, history.treatments[step], sample)
+        ]
+        if history.loses_subjects(step):
+            response, observed = _specify(history, "response_model", step), history.uncensored[step]
+            follow_up.require_past(response, rows, observed)
+            own.append(models.fit_response(response, rows, observed, sample, POOLED, history.interventions(step)))
+        mechanisms.append(own)
+    return mechanisms
 
 
 def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[Any]:
     """Only the last visit's response is data. The earlier ones regress predictions, which depend on the estimator."""
-    course = _course(table, sample, study)
-    each, outcome = list(_outcome_models(course, study)), sample.outcomes[0]
+    history = _history(table, sample, study)
+    each, outcome = list(_outcome_models(history, study)), sample.outcomes[0]
     arguments = [
-        (sample.family, course.rows(step), course.passed[step], strata, course.settings(step))
-        for step, (_, strata) in enumerate(each)
+        (sample.family, history.rows(step), history.uncensored[step], fit_groups, history.interventions(step))
+        for step, (_, fit_groups) in enumerate(each)
     ]
     if not any(specification.learner for specification, _ in each):
         built = [specification.build(*own) for (specification, _), own in zip(each, arguments, strict=True)]
         return [*built[:-1], models.fit_outcome_model(built[-1], outcome, sample)]
     tasks = [learning.task(specification, *own) for (specification, _), own in zip(each, arguments, strict=True)]
-    shares = [route.shares for route in _target(course, [], sample, study)[0].endpoints[0].routes]
-    return learning.learn(tasks, {course.steps[-1]: outcome}, each[0][0], course.rows(0), sample, shares)
+    shares = [mixture.shares for mixture in _target(history, [], sample, study)[0].outcomes[0].mixtures]
+    return learning.learn(tasks, {history.steps[-1]: outcome}, each[0][0], history.rows(0), sample, shares)
 
 
-def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tuple[Specification, Strata]]:
-    specifications = [_specify(course, "outcome_model", step) for step in course.steps]
+def _outcome_models(
+    history: TreatmentHistory, study: LongitudinalTreatment
+) -> Iterator[tuple[Specification, FitGroups]]:
+    specifications = [_specify(history, "outcome_model", step) for step in history.steps]
     named = [
-        {course.step_of(each, step) for each in own.formula.references} - {None}
+        {history.step_of(each, step) for each in own.formula.references} - {None}
         for step, own in enumerate(specifications)
     ]
     for step, specification in enumerate(specifications):
         if not any(named) and study.target_model is None:
-            yield specification, _by_regime(course, step)
+            yield specification, _by_regime(history, step)
             continue
         if step and named[step] <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
@@ -193,43 +200,43 @@ def _outcome_models(course: Course, study: LongitudinalTreatment) -> Iterator[tu
                 f"{text} Add them if they can affect the outcome directly.", CAUTION, "no earlier"
             )
             specification = replace(specification, notes=(*specification.notes, note))
-        by_treatment = Strata(["the untreated", "the treated"], course.treatments[step].codes, [0, 1])
+        by_treatment = FitGroups(["the untreated", "the treated"], history.treatments[step].codes, [0, 1])
         yield specification, POOLED if step in named[step] else by_treatment
 
 
-def _target(course: Course, steps: list[Step], sample: Sample, study: LongitudinalTreatment) -> Target:
-    outcome = steps[-1].model.own_response if steps else sample.outcomes[0]
-    return (structural_model if study.target_model else regime_means)(course, steps, outcome, sample)
+def _target(history: TreatmentHistory, steps: list[Step], sample: Sample, study: LongitudinalTreatment) -> Target:
+    outcome = steps[-1].model.fitted_response if steps else sample.outcomes[0]
+    return (structural_model if study.target_model else regime_means)(history, steps, outcome, sample)
 
 
-def _by_regime(course: Course, step: int) -> Strata:
+def _by_regime(history: TreatmentHistory, step: int) -> FitGroups:
     """Formulas that name no treatment are fitted among the followers of each regime."""
-    following = [[course.at_risk[0], *course.following(level)] for level in (0, 1)]
+    following = [[history.at_risk[0], *history.following(level)] for level in (0, 1)]
     taken = np.select([own[step + 1] for own in following], [0, 1], -1)
-    options = [np.where(own[step], level, -1) for level, own in enumerate(following)]
-    return Strata(["the never treated", "the always treated"], taken, options)
+    counterfactuals = [np.where(own[step], level, -1) for level, own in enumerate(following)]
+    return FitGroups(["the never treated", "the always treated"], taken, counterfactuals)
 
 
 def assemble(
     table: Table,
     sample: Sample,
-    propensity: list[list[Gate]],
+    propensity: list[list[Mechanism]],
     outcome: list[WorkingModel],
     study: LongitudinalTreatment,
 ) -> Analysis:
-    course, rule = _course(table, sample, study), Weighting(study.truncate or 0.0)
+    history, weighting = _history(table, sample, study), Weighting(study.truncate or 0.0)
     steps = [
-        Step(course.at_risk[step], course.passed[step], propensity[step], outcome[step], rule, np.ones(2))
-        for step in course.steps
+        Step(history.at_risk[step], history.uncensored[step], propensity[step], outcome[step], weighting, np.ones(2))
+        for step in history.steps
     ]
-    problem, cohorts, found = _target(course, steps, sample, study)
+    problem, cohorts, found = _target(history, steps, sample, study)
     histories = [
-        (rows, [course.without_treatments(formula, step) for formula in formulas])
-        for step, (rows, formulas) in enumerate(_histories(course))
+        (rows, [history.without_treatments(formula, step) for formula in formulas])
+        for step, (rows, formulas) in enumerate(_histories(history))
     ]
     return sequential_analysis(
-        [problem], sample, study, cohorts, histories, options=["no treatment", "treatment"], visits=sample.visits,
-        more=lambda: found + course.support(sample),
+        [problem], sample, study, cohorts, histories, levels=["no treatment", "treatment"], visits=sample.visits,
+        more=lambda: found + history.support(sample),
     )  # fmt: skip
 
 

@@ -15,37 +15,39 @@ from drflow.designs.shared.visits import attendance, follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError, count
 from drflow.inference.solvers import Array
-from drflow.models.specification import Settings
+from drflow.models.specification import Interventions
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 
 @dataclass(frozen=True)
-class Course:
+class TreatmentHistory:
     """Step s is the panel's visit `visits[s]`. Long data may have earlier and later times without a treatment."""
 
     panel: Panel
     visits: range
     treatments: list[Levels]  # level 0 is untreated, and -1 is lost
     at_risk: list[Array]
-    passed: list[Array]
+    uncensored: list[Array]
 
     @classmethod
-    def of(cls, panel: Panel, intermittent: str, notes: list[Note]) -> "Course":
+    def of(cls, panel: Panel, intermittent: str, notes: list[Note]) -> "TreatmentHistory":
         columns, name = panel.role_columns(), panel.role(0, 0).name
         given = [visit for visit, column in enumerate(columns) if not (panel.long and is_missing(column).all())] or [0]
         visits = range(given[0], given[-1] + 1)
-        seen = [~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(panel.outcome, -1))]
-        if not seen[0].all():
+        observed = [
+            ~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(panel.outcome, -1))
+        ]
+        if not observed[0].all():
             raise InputError(
                 attendance.unscheduled(panel)
                 or (
-                    f"The first treatment is missing for {panel.named(~seen[0])}. Fill the gaps, or exclude those "
+                    f"The first treatment is missing for {panel.named(~observed[0])}. Fill the gaps, or exclude those "
                     "subjects."
                 )
             )
-        followed = follow_up.monotone(seen, panel, intermittent, notes)
+        followed = follow_up.monotone(observed, panel, intermittent, notes)
         if not followed[-1].any():
             raise InputError(f"Nobody has every treatment and the outcome {panel.outcome!r}. Check the visits.")
         reference = panel.table.level_called(name, panel.study.reference)
@@ -57,7 +59,7 @@ class Course:
         return range(len(self.visits))
 
     def loses_subjects(self, step: int) -> bool:
-        return bool((self.passed[step] != self.at_risk[step]).any())
+        return bool((self.uncensored[step] != self.at_risk[step]).any())
 
     def rows(self, step: int) -> Rows:
         return self.panel.view(self.visits[step], self.at_risk[step], present=True)
@@ -97,7 +99,7 @@ class Course:
         """The covariates of a formula, as main effects."""
         return sum_of(spelled(reference) for reference in formula.references if self.step_of(reference, step) is None)
 
-    def settings(self, step: int) -> Settings:
+    def interventions(self, step: int) -> Interventions:
         """The present treatment set to each level, however a formula refers to it."""
         ways = [
             self.present(step),
@@ -107,13 +109,15 @@ class Course:
 
     def following(self, level: int) -> list[Array]:
         """After each step: who is still observed, and has taken this level throughout."""
-        took = [(own.codes == level) & passed for own, passed in zip(self.treatments, self.passed, strict=True)]
+        took = [
+            (own.codes == level) & uncensored for own, uncensored in zip(self.treatments, self.uncensored, strict=True)
+        ]
         return list(np.logical_and.accumulate(took))
 
     def support(self, sample: Sample) -> Diagnostics:
-        subjects, rows, notes = sample.units.subjects, [], []
+        subjects, rows, notes = sample.sampling.subjects, [], []
         for step, (visit, never, always) in enumerate(zip(sample.visits, *map(self.following, (0, 1)), strict=True)):
-            treated, lost = self.treatments[step].codes == 1, self.at_risk[step] & ~self.passed[step]
+            treated, lost = self.treatments[step].codes == 1, self.at_risk[step] & ~self.uncensored[step]
             groups = {"at_risk": self.at_risk[step], "treated": treated, "lost": lost}
             groups |= {"always_treated": always, "never_treated": never}
             rows.append({"visit": visit} | {name: int(subjects[own].sum()) for name, own in groups.items()})
@@ -125,8 +129,8 @@ class Course:
             if empty := [row["visit"] for row in rows if not row[f"{regime}_treated"]]:
                 text = f"Nobody is {regime} treated through visit {empty[0]}, so the target model extrapolates to that."
                 notes.append(Note(f"{text} Report only the regimes that someone followed.", CAUTION))
-        if lost_in_all := int(subjects[~self.passed[-1]].sum()):
+        if lost_in_all := int(subjects[~self.uncensored[-1]].sum()):
             text = f"{count(lost_in_all, 'subject')} left before the outcome. They stay in the analysis, and are taken"
             advice = "Make sure that 'response_model' holds what predicts both leaving and the outcome."
             notes.append(Note(f"{text} to have left at random given their past. {advice}", CAUTION))
-        return Diagnostics({"regime_support": Tidy(rows, list(rows[0])[1:])}, notes)
+        return Diagnostics({"regime_support": ResultTable(rows, list(rows[0])[1:])}, notes)

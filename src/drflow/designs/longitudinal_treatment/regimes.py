@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.models.sequential.problem import Endpoint, Instrument, Route
+from drflow.models.sequential.problem import Outcome, RegimeMixture, TargetDesign
 
 
 class World(NamedTuple):
@@ -26,15 +26,15 @@ class State(NamedTuple):
     last: int
 
 
-def always_and_never(outcome: Array, treatments: Sequence[Array]) -> Endpoint:
+def always_and_never(outcome: Array, treatments: Sequence[Array]) -> Outcome:
     """Column 0 is never treated, and column 1 always. A treatment is -1 once the subject is lost."""
-    following, instruments = np.ones((len(outcome), 2)), []
+    following, target_designs = np.ones((len(outcome), 2)), []
     for taken in treatments:
-        options = [following * (taken >= 0)[:, None] * np.eye(2)[option] for option in (0, 1)]
+        counterfactuals = [following * (taken >= 0)[:, None] * np.eye(2)[level] for level in (0, 1)]
         following = following * (taken[:, None] == [0, 1])
-        instruments.append(Instrument(following, options))
-    routes = [Route([list(unit)] * len(treatments), np.diag(unit)) for unit in np.eye(2)]
-    return Endpoint(outcome, instruments, following, routes=routes)
+        target_designs.append(TargetDesign(following, counterfactuals))
+    mixtures = [RegimeMixture([list(unit)] * len(treatments), np.diag(unit)) for unit in np.eye(2)]
+    return Outcome(outcome, target_designs, following, mixtures=mixtures)
 
 
 @dataclass(frozen=True)
@@ -80,26 +80,26 @@ class Regimes:
             each[:, possible] for each in outlook
         ]
 
-    def endpoint(
+    def outcome(
         self, outcome: Array, treatments: Sequence[Array], designs: Sequence[Array]
-    ) -> tuple[Endpoint, list[Array]]:
+    ) -> tuple[Outcome, list[Array]]:
         """`designs` holds x (n, p) in each world. Also returns q of each subject's history before each visit."""
         outlook, (parts, signs) = self.outlook()[1], _one_signed(np.array(designs))
         typical, subjects = np.abs(parts).mean(axis=1), np.arange(len(outcome))
         state, history = np.zeros(len(outcome), dtype=int), [np.ones(len(outcome))]
-        instruments, shares = [], []
+        target_designs, shares = [], []
         for visit, taken in enumerate(treatments):
             chances, moves = self._chances(visit)[state].T[:, :, None], self.moves[visit][state].T
             ahead = outlook[visit + 1][moves]
-            options = chances * np.einsum("anw,wnp->anp", ahead, parts)
+            counterfactuals = chances * np.einsum("anw,wnp->anp", ahead, parts)
             # Where a column is zero, a row's shares are free. The other rows' shares keep the regressions simple.
-            shares.append(_shares(options, _shares(chances * (ahead @ typical), chances)))
-            options = options * (history[-1] * (taken >= 0))[:, None]
-            instruments.append(Instrument(options[taken, subjects], list(options)))
+            shares.append(_shares(counterfactuals, _shares(chances * (ahead @ typical), chances)))
+            counterfactuals = counterfactuals * (history[-1] * (taken >= 0))[:, None]
+            target_designs.append(TargetDesign(counterfactuals[taken, subjects], list(counterfactuals)))
             state = moves[taken, subjects]
             history.append(history[-1] * chances[taken, subjects, 0] * (taken >= 0))
         design = np.einsum("nw,wnp->np", outlook[-1][state], np.array(designs)) * (treatments[-1] >= 0)[:, None]
-        return Endpoint(outcome, instruments, design, history[-1], _routes(np.array(shares), signs)), history[:-1]
+        return Outcome(outcome, target_designs, design, history[-1], _mixtures(np.array(shares), signs)), history[:-1]
 
 
 def _one_signed(designs: Array) -> tuple[Array, Array]:
@@ -114,17 +114,19 @@ def _one_signed(designs: Array) -> tuple[Array, Array]:
     return np.concatenate([designs, negative], axis=2), np.vstack([identity, identity[mixed]])
 
 
-def _shares(options: Array, otherwise: Array) -> Array:
-    whole = options.sum(axis=0)
-    return np.where(whole != 0, options / np.where(whole != 0, whole, 1.0), otherwise)
+def _shares(counterfactuals: Array, otherwise: Array) -> Array:
+    whole = counterfactuals.sum(axis=0)
+    return np.where(whole != 0, counterfactuals / np.where(whole != 0, whole, 1.0), otherwise)
 
 
-def _routes(shares: Array, signs: Array) -> list[Route]:
+def _mixtures(shares: Array, signs: Array) -> list[RegimeMixture]:
     """Columns with the same shares (visits, options, n, p') take one route, and so need one set of regressions."""
-    routes, left = [], list(range(len(signs)))
+    mixtures, left = [], list(range(len(signs)))
     while left:
         own = shares[..., left[0]]
         alike = [column for column in left if np.allclose(shares[1:, ..., column], own[1:], rtol=0, atol=1e-12)]
-        routes.append(Route([list(each) for each in own], signs * np.isin(np.arange(len(signs)), alike)[:, None]))
+        mixtures.append(
+            RegimeMixture([list(each) for each in own], signs * np.isin(np.arange(len(signs)), alike)[:, None])
+        )
         left = [column for column in left if column not in alike]
-    return routes
+    return mixtures

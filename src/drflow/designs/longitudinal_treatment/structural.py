@@ -9,7 +9,7 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study import limits
-from drflow.designs.longitudinal_treatment.history import Course
+from drflow.designs.longitudinal_treatment.history import TreatmentHistory
 from drflow.designs.longitudinal_treatment.regimes import Regimes, always_and_never
 from drflow.diagnostics.cohorts import Cohort
 from drflow.diagnostics.scarcity import scarcity_notes
@@ -22,46 +22,46 @@ from drflow.models.sequential.problem import Problem, Step
 from drflow.models.targets import stacked_designs
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 CUMULATIVE = Reference("cumulative")
 Target = tuple[Problem, list[Cohort], Diagnostics]
 
 
-def regime_means(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
-    endpoint = always_and_never(outcome, [each.codes for each in course.treatments])
-    worlds = [(np.tile(unit, (sample.units.size, 1)), 1.0) for unit in np.eye(2)]
-    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [endpoint], worlds)
+def regime_means(history: TreatmentHistory, steps: Sequence[Step], y: Array, sample: Sample) -> Target:
+    outcome = always_and_never(y, [each.codes for each in history.treatments])
+    worlds = [(np.tile(unit, (sample.sampling.size, 1)), 1.0) for unit in np.eye(2)]
+    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [outcome], worlds)
     cohorts = [
-        Cohort(f"{name} treated", [sample.everyone, *course.following(level)[:-1]], course.following(level))
+        Cohort(f"{name} treated", [sample.everyone, *history.following(level)[:-1]], history.following(level))
         for level, name in enumerate(("never", "always"))
     ]
     followers = [(f"the {cohort.label}", cohort.after[-1]) for cohort in cohorts]
-    notes = scarcity_notes(followers, sample.outcomes[0], sample.family, sample.units)
+    notes = scarcity_notes(followers, sample.outcomes[0], sample.family, sample.sampling)
     return problem, cohorts, Diagnostics(notes=list(notes))
 
 
-def _named(course: Course, formula: Formula) -> dict[Reference, int]:
+def _named(history: TreatmentHistory, formula: Formula) -> dict[Reference, int]:
     """The single treatments that a target model names, and their steps."""
-    steps = {reference: course.step_of(reference, course.steps[-1]) for reference in formula.references}
+    steps = {reference: history.step_of(reference, history.steps[-1]) for reference in formula.references}
     return {reference: step for reference, step in steps.items() if step is not None}
 
 
-def _baseline(course: Course) -> Rows:
-    return course.panel.view(course.visits[0])
+def _baseline(history: TreatmentHistory) -> Rows:
+    return history.panel.view(history.visits[0])
 
 
-def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
+def structural_formula(history: TreatmentHistory) -> tuple[Formula, Formula] | None:
     """The target model, and its terms in baseline columns alone."""
-    study = course.panel.study
+    study = history.panel.study
     if study.target_model is None:
         return None
     with explained("'target_model'"):
         formula = parse_formula(study.target_model)
-        named = _named(course, formula)
+        named = _named(history, formula)
         if not named and CUMULATIVE not in formula.references:
             raise InputError("it must use the treatment: write 'cumulative' for the number of treated visits.")
-        regimes = 2 ** len(named) * (len(course.steps) - len(named) + 1 if CUMULATIVE in formula.references else 1)
+        regimes = 2 ** len(named) * (len(history.steps) - len(named) + 1 if CUMULATIVE in formula.references else 1)
         if regimes > limits.REGIMES:
             raise InputError(
                 f"its single treatments call for a list of {regimes:,} regimes, more than the limit of "
@@ -69,33 +69,33 @@ def structural_formula(course: Course) -> tuple[Formula, Formula] | None:
             )
         others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
         for reference in (*others, *(each for each, step in named.items() if step < 0)):
-            if reference in named or reference.lag or reference == Reference(course.panel.outcome):
+            if reference in named or reference.lag or reference == Reference(history.panel.outcome):
                 raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
-            _baseline(course).read(reference)
+            _baseline(history).read(reference)
     return formula, sum_of(map(spelled, others))
 
 
-def structural_model(course: Course, steps: Sequence[Step], outcome: Array, sample: Sample) -> Target:
-    formulas = structural_formula(course)
+def structural_model(history: TreatmentHistory, steps: Sequence[Step], y: Array, sample: Sample) -> Target:
+    formulas = structural_formula(history)
     assert formulas is not None
-    named, codes = _named(course, formulas[0]), [each.codes for each in course.treatments]
+    named, codes = _named(history, formulas[0]), [each.codes for each in history.treatments]
     order, counted = sorted(set(named.values())), CUMULATIVE in formulas[0].references
-    regimes = Regimes.of(codes, sample.units.weights, counted, set(order))
+    regimes = Regimes.of(codes, sample.sampling.weights, counted, set(order))
     worlds, outlook = regimes.outlook()
-    settings = [
-        {CUMULATIVE: np.full(sample.units.size, float(world.cumulative))}
-        | {ref: course.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
+    interventions = [
+        {CUMULATIVE: np.full(sample.sampling.size, float(world.cumulative))}
+        | {ref: history.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
         for world in worlds
     ]
-    terms, designs = stacked_designs(formulas[0], _baseline(course), settings)
-    endpoint, histories = regimes.endpoint(outcome, codes, designs)
+    terms, designs = stacked_designs(formulas[0], _baseline(history), interventions)
+    outcome, histories = regimes.outcome(y, codes, designs)
     weighted = list(zip(designs, outlook[0][0], strict=True))
-    problem = Problem(Estimand(terms), steps, [endpoint], weighted, FAMILIES[sample.family])
+    problem = Problem(Estimand(terms), steps, [outcome], weighted, FAMILIES[sample.family])
     cohorts = [
         Cohort(
             label,
-            course.at_risk,
-            [(own == level) & passed for own, passed in zip(codes, course.passed, strict=True)],
+            history.at_risk,
+            [(own == level) & uncensored for own, uncensored in zip(codes, history.uncensored, strict=True)],
             0,
             histories,
         )
@@ -112,4 +112,4 @@ def structural_model(course: Course, steps: Sequence[Step], outcome: Array, samp
         "of that treatment, given the treatment before. If the model is not exact, its coefficients depend on these "
         "weights, which are held fixed."
     )
-    return problem, cohorts, Diagnostics({"regime_weights": Tidy(rows, list(rows[0]))}, [note])
+    return problem, cohorts, Diagnostics({"regime_weights": ResultTable(rows, list(rows[0]))}, [note])

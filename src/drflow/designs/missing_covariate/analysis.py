@@ -26,7 +26,7 @@ from drflow.inference.solvers.losses import FAMILIES
 from drflow.inference.terms import parameter_terms
 from drflow.models import fitting as models
 from drflow.models.mechanisms.mechanism import Weighting
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import WorkingModel
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import target_matrices
@@ -95,9 +95,9 @@ def check(table: Table, sample: Sample, study: MissingCovariate) -> set[str]:
     return set()
 
 
-def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Response:
-    seen = _incomplete(table, sample, study)[0].seen[0]
-    return models.fit_response(_specify(table, study, "propensity_model"), sample.view(table), seen, sample, POOLED)
+def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Missingness:
+    observed = _incomplete(table, sample, study)[0].observed[0]
+    return models.fit_response(_specify(table, study, "propensity_model"), sample.view(table), observed, sample, POOLED)
 
 
 def fit_outcome(table: Table, sample: Sample, study: MissingCovariate) -> WorkingModel:
@@ -106,15 +106,15 @@ def fit_outcome(table: Table, sample: Sample, study: MissingCovariate) -> Workin
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: Response, outcome: WorkingModel, study: MissingCovariate
+    table: Table, sample: Sample, propensity: Missingness, outcome: WorkingModel, study: MissingCovariate
 ) -> Analysis:
     (own, levels), rows = _incomplete(table, sample, study), sample.view(table)
     formulas = [model.formula for model in _specifications(table, study)]
-    imputation = Imputation(outcome, own.seen[0], sample.units.weights)
+    imputation = Imputation(outcome, own.observed[0], sample.sampling.weights)
     # The gaps in the observed copy have no weight in the equations, but they do in a formula's centres and knots.
-    expected = outcome.refit(Batch(sample.units.weights[None], full_sample=True)).prediction.taken[0]
+    expected = outcome.refit(Batch(sample.sampling.weights[None], full_sample=True)).prediction.taken[0]
     copies = [
-        np.where(own.seen[0], own.outcomes[0], expected if levels is None else expected > 0.5),
+        np.where(own.observed[0], own.outcomes[0], expected if levels is None else expected > 0.5),
         *imputation.values,
     ]
     columns: list[Column] = [*copies] if levels is None else [levels.column_of(each.astype(int)) for each in copies]
@@ -122,18 +122,18 @@ def assemble(
     if isinstance(study, EstimatingEquation):
         terms, equations = parameter_terms(study.equations.start), _user_function(study, sample, columns)
     else:
-        settings = [{Reference(study.incomplete): column} for column in columns]
+        interventions = [{Reference(study.incomplete): column} for column in columns]
         source = (
             f"'target_model', at the values that a normal model gives {study.incomplete!r}"
             if levels is None
             else "'target_model'"
         )
-        target_matrices(formulas[-1], rows.setting(settings[0]), [{}])
-        matrices = target_matrices(formulas[-1], rows.setting(settings[0]), settings, source)
+        target_matrices(formulas[-1], rows.intervened(interventions[0]), [{}])
+        matrices = target_matrices(formulas[-1], rows.intervened(interventions[0]), interventions, source)
         terms = matrices.coefficients
         equations = RegressionScore(matrices.counterfactual, sample.outcomes[0], FAMILIES[sample.family])
-    rule = Weighting(study.truncate or 0.0)
-    problem = Incomplete(Estimand(terms), propensity, imputation, equations, sample.units.weights, rule)
+    weighting = Weighting(study.truncate or 0.0)
+    problem = Incomplete(Estimand(terms), propensity, imputation, equations, sample.sampling.weights, weighting)
     at_random = missing_at_random(own, study, propensity, outcome, [(rows, formulas[:2])])
     return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(terms), testable=False)
 

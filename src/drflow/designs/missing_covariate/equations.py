@@ -16,11 +16,11 @@ from drflow.errors import NoSolution
 from drflow.inference.estimation import Estimand, solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import implicit, is_traced, plain, total
+from drflow.inference.solvers.autodiff import add, implicit, is_traced, stop_gradient
 from drflow.inference.solvers.losses import Family
 from drflow.inference.solvers.roots import find_root
 from drflow.models.mechanisms.mechanism import Weighting
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.sequential.target import Target
 
 
@@ -53,7 +53,7 @@ class RegressionScore:
 
     def information(self, beta: Array, copy: int, weights: Array, directions: Array) -> Array:
         design = self.designs[copy]
-        slope = weights * self.family.slope(self.family.mean(beta @ design.T))
+        slope = weights * self.family.mu_eta(self.family.mean(beta @ design.T))
         return (design.T * slope[:, None, :]) @ (design @ directions)
 
 
@@ -80,19 +80,19 @@ class UserFunction:
 @dataclass(frozen=True)
 class Incomplete:
     estimand: Estimand
-    gate: Response
+    mechanism: Missingness
     imputation: Imputation
     equations: FullData
     weights: Array  # of the full sample
-    rule: Weighting
+    weighting: Weighting
 
     def inverse(self, batch: Batch) -> Array:
-        return self.gate.stayed * self.gate.inverse(self.gate.probability(batch), None, self.rule)
+        return self.mechanism.observed * self.mechanism.inverse(self.mechanism.probability(batch), None, self.weighting)
 
     @cached_property
     def _frame(self) -> tuple[Array, Array, Array]:
         """The complete-case root, and coordinates around it in which u has unit variance and unit slope."""
-        shares = self.weights * self.gate.stayed / (self.weights @ self.gate.stayed)
+        shares = self.weights * self.mechanism.observed / (self.weights @ self.mechanism.observed)
         origin = self.equations.start(shares)
         values, scale = self.equations.values(origin[None], 0)[0], np.diag(np.maximum(np.abs(origin), 1e-3))
         slope = self.equations.information(origin[None], 0, shares[None], scale)[0]
@@ -105,18 +105,18 @@ class Incomplete:
     def solve(self, weights: Sequence[Array]) -> Array:
         """The root of the sum of u over the first copies, with these weights (R, n)."""
         origin, whiten, directions = self._frame
-        mass = plain(weights[0]).sum(axis=1, keepdims=True)
-        numbers = [plain(own) for own in weights]
+        mass = stop_gradient(weights[0]).sum(axis=1, keepdims=True)
+        numbers = [stop_gradient(own) for own in weights]
 
         def sums(point: Array, weights: Sequence[Array] = numbers) -> Array:
             beta = origin + point @ directions.T
             parts = [(own[:, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, own in enumerate(weights)]
-            return total(parts) @ whiten / mass
+            return add(parts) @ whiten / mass
 
         def information(point: Array) -> Array:
             beta = origin + point @ directions.T
             parts = [self.equations.information(beta, copy, own, directions) for copy, own in enumerate(numbers)]
-            return whiten.T @ total(parts) / mass[:, :, None]
+            return whiten.T @ add(parts) / mass[:, :, None]
 
         point = find_root(sums, information, np.zeros((len(mass), len(origin))))
         slopes = information(point)

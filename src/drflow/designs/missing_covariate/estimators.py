@@ -23,4 +23,4 @@ def ipw(batch: Batch, problem: Incomplete) -> Array:
 
 def naive(batch: Batch, problem: Incomplete) -> Array:
     """Solve sum R u = 0."""
-    return problem.solve([batch.weights * problem.gate.stayed])
+    return problem.solve([batch.weights * problem.mechanism.observed])

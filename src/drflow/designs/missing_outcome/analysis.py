@@ -6,7 +6,7 @@ from drflow.designs.missing_outcome.spec import MissingOutcome
 from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import missing_at_random
 from drflow.models import fitting as models
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import WorkingModel
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import baseline_target
@@ -36,8 +36,8 @@ def check(table: Table, sample: Sample, study: MissingOutcome) -> set[str]:
     return {"target_model"} if study.target_model else set()
 
 
-def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Response:
-    specification, observed = _specify(table, study, "propensity_model"), sample.seen[0]
+def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Missingness:
+    specification, observed = _specify(table, study, "propensity_model"), sample.observed[0]
     return models.fit_response(specification, sample.view(table), observed, sample, POOLED)
 
 
@@ -48,7 +48,7 @@ def fit_outcome(table: Table, sample: Sample, study: MissingOutcome) -> WorkingM
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: Response, outcome: WorkingModel, study: MissingOutcome
+    table: Table, sample: Sample, propensity: Missingness, outcome: WorkingModel, study: MissingOutcome
 ) -> Analysis:
     rows, formulas = sample.view(table), [each.formula for each in _specifications(table, study)]
     target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)

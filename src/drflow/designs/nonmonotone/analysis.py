@@ -30,9 +30,9 @@ from drflow.inference.estimation import Estimand
 from drflow.inference.solvers.losses import FAMILIES
 from drflow.models import fitting as models
 from drflow.models.building import working_model
-from drflow.models.mechanisms.missingness import Response
-from drflow.models.regression import Strata, WorkingModel
-from drflow.models.specification import Specification, by_level
+from drflow.models.mechanisms.missingness import Missingness
+from drflow.models.regression import FitGroups, WorkingModel
+from drflow.models.specification import Specification, groups_by_arm
 from drflow.models.targets import baseline_target
 from drflow.pipeline.analysis import Analysis
 from drflow.results.diagnostics import Diagnostics
@@ -46,13 +46,13 @@ def prepare(table: Table, study: Nonmonotone) -> Sample:
     kept = Selection(table, study)
     panel = Panel.arrange(kept, study)
     if study.missing_covariates == "drop":
-        seen = [~is_missing(column) for column in panel.role_columns()]
-        each = [past_model(panel, seen, key, visit) for key in KEYS for visit in range(len(seen))]
+        observed = [~is_missing(column) for column in panel.role_columns()]
+        each = [past_model(panel, observed, key, visit) for key in KEYS for visit in range(len(observed))]
         histories = [(rows, [specification.formula]) for specification, rows in each]
         panel = follow_up.without_gaps(panel, kept, histories + time_target(panel).histories)
-    seen = [~is_missing(column) for column in panel.role_columns()]
-    kept.notes += no_returns(panel, seen)
-    return follow_up.outcome_sample(panel, kept, study, seen)
+    observed = [~is_missing(column) for column in panel.role_columns()]
+    kept.notes += no_returns(panel, observed)
+    return follow_up.outcome_sample(panel, kept, study, observed)
 
 
 def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
@@ -60,7 +60,7 @@ def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
     for visit in range(len(sample.visits)):
         _selection(panel, sample, study, visit)
         for key in KEYS:
-            past_model(panel, sample.seen, key, visit)
+            past_model(panel, sample.observed, key, visit)
     labels = sample.arms.labels if sample.arms else []
     if isinstance(study.gamma, dict) and (len(labels) != 2 or set(study.gamma) != set(labels)):
         groups = f"its groups are {listing(labels)}" if labels else "the study has no 'group'"
@@ -80,37 +80,37 @@ def _blocks(sample: Sample, study: Nonmonotone) -> list[list[int]]:
 
 def _designs(
     table: Table, sample: Sample, study: Nonmonotone, key: str
-) -> Iterator[tuple[Specification, Matrices, Sample, Strata]]:
+) -> Iterator[tuple[Specification, Matrices, Sample, FitGroups]]:
     panel = Panel(table, study, sample.rows)
     for visits in _blocks(sample, study):
-        each = [past_model(panel, sample.seen, key, visit) for visit in visits]
+        each = [past_model(panel, sample.observed, key, visit) for visit in visits]
         specification, block = each[-1][0], repeated_sample(sample, visits)
-        strata = by_level(specification.formula, block.arms)
+        fit_groups = groups_by_arm(specification.formula, block.arms)
         if len(visits) == 1:
-            yield specification, specification.matrices(each[0][1], [{}]), block, strata
+            yield specification, specification.matrices(each[0][1], [{}]), block, fit_groups
         else:
             shared = replace(specification, name=ModelName(key, shared=True))
-            yield shared, shared_matrices(panel, each), block, strata
+            yield shared, shared_matrices(panel, each), block, fit_groups
 
 
 def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tuple[Specification, Rows]]:
     panel = Panel(table, study, sample.rows)
-    return [past_model(panel, sample.seen, key, visit) for visit in range(len(sample.visits)) for key in KEYS]
+    return [past_model(panel, sample.observed, key, visit) for visit in range(len(sample.visits)) for key in KEYS]
 
 
-def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Response]:
+def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Missingness]:
     """The ordinary logistic fits, which are the instrument and the starting point at every gamma."""
     return [
-        models.response_gate(specification, matrices, block.everyone, block.seen[0], block, strata)
-        for specification, matrices, block, strata in _designs(table, sample, study, "propensity_model")
+        models.missingness_model(specification, matrices, block.everyone, block.observed[0], block, fit_groups)
+        for specification, matrices, block, fit_groups in _designs(table, sample, study, "propensity_model")
     ]
 
 
 def fit_outcome(table: Table, sample: Sample, study: Nonmonotone) -> list[WorkingModel]:
     fitted = []
-    for stated, matrices, block, strata in _designs(table, sample, study, "outcome_model"):
+    for stated, matrices, block, fit_groups in _designs(table, sample, study, "outcome_model"):
         model = working_model(
-            stated.name, str(stated.formula), sample.family, matrices, block.seen[0], block.everyone, strata
+            stated.name, str(stated.formula), sample.family, matrices, block.observed[0], block.everyone, fit_groups
         )
         fitted.append(models.fit_outcome_model(model, block.outcomes[0], block))
     return fitted
@@ -118,7 +118,7 @@ def fit_outcome(table: Table, sample: Sample, study: Nonmonotone) -> list[Workin
 
 def default_grid(sample: Sample) -> list[Point]:
     """Out to one over the outcome's standard deviation, where a normal outcome's effective size falls to a third."""
-    spread = np.sqrt(np.mean([moments(outcome, sample.units.weights[None])[1] for outcome in sample.outcomes]))
+    spread = np.sqrt(np.mean([moments(outcome, sample.sampling.weights[None])[1] for outcome in sample.outcomes]))
     reach, steps = 0.5 if sample.family == "binomial" else spread or 1.0, 3 if sample.arms else 4
     step = float(f"{1 / reach / steps:.2g}")
     values = [float(f"{step * index:.3g}") for index in range(-steps, steps + 1)]
@@ -126,13 +126,13 @@ def default_grid(sample: Sample) -> list[Point]:
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: list[Response], outcome: list[WorkingModel], study: Nonmonotone
+    table: Table, sample: Sample, propensity: list[Missingness], outcome: list[WorkingModel], study: Nonmonotone
 ) -> Analysis:
     panel, arms = Panel(table, study, sample.rows), sample.arms
     blocks = []
-    for numbers, gate, model in zip(_blocks(sample, study), propensity, outcome, strict=True):
+    for numbers, mechanism, model in zip(_blocks(sample, study), propensity, outcome, strict=True):
         selection, centred = np.hstack([_selection(panel, sample, study, visit) for visit in numbers])
-        blocks.append(Block(numbers, gate, model, selection, centred))
+        blocks.append(Block(numbers, mechanism, model, selection, centred))
     target = time_target(panel)
     if target.over_time:
         terms, designs = target.designs()
@@ -146,7 +146,7 @@ def assemble(
     # of the groups' labels instead, and so are swapped if the reference's label comes first.
     swapped = arms is not None and isinstance(study.gamma, dict) and min(study.gamma) == arms.labels[arms.reference]
     # Which of the two gammas is each subject's.
-    positions = np.zeros(sample.units.size, dtype=int) if arms is None else 1 * (arms.codes == arms.reference)
+    positions = np.zeros(sample.sampling.size, dtype=int) if arms is None else 1 * (arms.codes == arms.reference)
 
     def at(points: Sequence[Point]) -> Analysis:
         problems = [
@@ -157,10 +157,10 @@ def assemble(
         ]
 
         def diagnose() -> Diagnostics:
-            found = patterns(sample.seen, sample.groups("all"), sample.units.subjects)
+            found = patterns(sample.observed, sample.groups("all"), sample.sampling.subjects)
             for block in blocks:
                 found += _at_random(panel, sample, study, block)
-            return found + implications(problems[:: len(targets)], sample.visits, sample.groups("all"), sample.units)
+            return found + implications(problems[:: len(targets)], sample.visits, sample.groups("all"), sample.sampling)
 
         width = len(sample.visits) * (3 if target.formula is None else 3 * len(targets[0][0].terms))
         return Analysis(problems, diagnose, width, testable=False, restricted=at)
@@ -171,10 +171,10 @@ def assemble(
 def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -> Diagnostics:
     """Overlap, weights and balance at gamma = 0."""
     own, visit = repeated_sample(sample, block.visits), block.visits[0]
-    each = [past_model(panel, sample.seen, key, visit) for key in KEYS] if len(block.visits) == 1 else []
+    each = [past_model(panel, sample.observed, key, visit) for key in KEYS] if len(block.visits) == 1 else []
     histories = [(each[0][1], [specification.formula for specification, _ in each])] if each else []
     label = sample.visits[visit] if each else "all"
-    return missing_at_random(own, study, block.gate, block.model, histories, visit=label).diagnose()
+    return missing_at_random(own, study, block.mechanism, block.model, histories, visit=label).diagnose()
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

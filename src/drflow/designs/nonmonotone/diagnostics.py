@@ -12,59 +12,63 @@ from drflow.designs.nonmonotone.problem import Sensitivity
 from drflow.diagnostics.weights import effective_size
 from drflow.errors import NoSolution
 from drflow.inference.cells import Cell, matching
-from drflow.inference.resampling import Batch, Units
+from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.inference.terms import RATIOS
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 Groups = Sequence[tuple[str, Array]]
 
 
-def patterns(seen: Sequence[Array], groups: Groups, subjects: Array) -> Diagnostics:
+def patterns(observed: Sequence[Array], groups: Groups, subjects: Array) -> Diagnostics:
     """Each pattern has one character for each visit: X if it was observed, and a dot if not."""
-    distinct, which = np.unique(np.array(seen).T, axis=0, return_inverse=True)
+    distinct, which = np.unique(np.array(observed).T, axis=0, return_inverse=True)
     rows = [
         {"arm": label, "pattern": "".join(".X"[each] for each in pattern.tolist()), "subjects": int(number)}
         for label, members in groups
         for pattern, number in zip(distinct, np.bincount(which[members], subjects[members], len(distinct)), strict=True)
         if number
     ]
-    table = Tidy(sorted(rows, key=lambda row: -row["subjects"]), ["arm", "pattern", "subjects"])
+    table = ResultTable(sorted(rows, key=lambda row: -row["subjects"]), ["arm", "pattern", "subjects"])
     return Diagnostics({"patterns": table})
 
 
 def implications(
-    points: Sequence[Sensitivity], visits: Sequence[str | float], groups: Groups, units: Units
+    points: Sequence[Sensitivity], visits: Sequence[str | float], groups: Groups, sampling: SamplingDesign
 ) -> Diagnostics:
     """For each point, visit and arm: the tilt's effective sample size, and the mean that the missing are given."""
-    batch, rows = Batch(units.weights[None], full_sample=True), []
+    batch, rows = Batch(sampling.weights[None], full_sample=True), []
     for problem, block in product(points, points[0].blocks):
         tilted = problem.tilted(batch, block)
         try:
             imputed = (pseudo_outcome(tilted)[1] - tilted.outcome)[0]
-            truncated = (block.odds(batch, tilted.gamma) != tilted.odds)[0] & (tilted.seen > 0)
+            truncated = (block.odds(batch, tilted.gamma) != tilted.odds)[0] & (tilted.observed > 0)
         except NoSolution:
-            imputed, truncated = np.full(len(tilted.seen), np.nan), np.zeros(len(tilted.seen), dtype=bool)
+            imputed, truncated = np.full(len(tilted.observed), np.nan), np.zeros(len(tilted.observed), dtype=bool)
         for (position, visit), (label, members) in product(enumerate(block.visits), groups):
-            own = np.flatnonzero(members) + position * units.size
-            seen, weights, subjects = tilted.seen[own] > 0, units.weights[members], units.subjects[members]
-            observed = np.average(tilted.outcome[own], weights=weights * seen)
-            missing = np.nan if seen.all() else imputed[own] @ weights / weights[~seen].sum()
-            tilt = block.tilt(tilted.gamma, own[seen]) * (weights / subjects)[seen]
+            own = np.flatnonzero(members) + position * sampling.size
+            observed, weights, subjects = (
+                tilted.observed[own] > 0,
+                sampling.weights[members],
+                sampling.subjects[members],
+            )
+            observed_mean = np.average(tilted.outcome[own], weights=weights * observed)
+            missing = np.nan if observed.all() else imputed[own] @ weights / weights[~observed].sum()
+            tilt = block.tilt(tilted.gamma, own[observed]) * (weights / subjects)[observed]
             rows.append(
                 {
                     **Cell(visits[visit], *problem.gammas).row,
                     "arm": label,
                     "is_reference": bool(problem.arms[members].any()),
-                    "observed": int(subjects[seen].sum()),
-                    "missing": int(subjects[~seen].sum()),
-                    "effective_size": effective_size(tilt, subjects[seen]),
-                    "observed_mean": observed,
+                    "observed": int(subjects[observed].sum()),
+                    "missing": int(subjects[~observed].sum()),
+                    "effective_size": effective_size(tilt, subjects[observed]),
+                    "observed_mean": observed_mean,
                     "missing_mean": missing,
-                    "missing_minus_observed": missing - observed,
+                    "missing_minus_observed": missing - observed_mean,
                     "rows_truncated": int(truncated[own].sum()),
                 }
             )
@@ -116,4 +120,4 @@ def _tipping(results: Results) -> Diagnostics:
                 where = {"visit": None if pd.isna(visit) else visit, "term": term, "gamma_reference": reference}
                 found.append(where | {"gamma": crossing, "interval_below_it": sides[0], "interval_above_it": sides[1]})
     columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it"]
-    return Diagnostics({"tipping_points": Tidy(found, columns)})
+    return Diagnostics({"tipping_points": ResultTable(found, columns)})

@@ -17,18 +17,18 @@ def multiply_robust(batch: Batch, problem: Sensitivity) -> Array:
 def pseudo_outcome(visit: Tilted) -> tuple[float, Array]:
     """R Y + (1 - R) m + o (Y - m)."""
     m = visit.mean_of_missing
-    return 1.0, visit.outcome + (1 - visit.seen) * m + visit.odds * (visit.outcome - m)
+    return 1.0, visit.outcome + (1 - visit.observed) * m + visit.odds * (visit.outcome - m)
 
 
 def ipw(batch: Batch, problem: Sensitivity) -> Array:
     """Weights R + o. Consistent if the response model is right."""
-    return problem.solve(batch, lambda visit: (visit.seen + visit.odds, visit.outcome))
+    return problem.solve(batch, lambda visit: (visit.observed + visit.odds, visit.outcome))
 
 
 def regression(batch: Batch, problem: Sensitivity) -> Array:
     """The pseudo-outcome R Y + (1 - R) m. Consistent if the outcome model is right."""
-    return problem.solve(batch, lambda visit: (1.0, visit.outcome + (1 - visit.seen) * visit.mean_of_missing))
+    return problem.solve(batch, lambda visit: (1.0, visit.outcome + (1 - visit.observed) * visit.mean_of_missing))
 
 
 def naive(batch: Batch, problem: Sensitivity) -> Array:
-    return problem.solve(batch, lambda visit: (visit.seen, visit.outcome), independent=True)
+    return problem.solve(batch, lambda visit: (visit.observed, visit.outcome), independent=True)

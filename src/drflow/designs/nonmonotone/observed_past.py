@@ -18,23 +18,23 @@ from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
 
 
-def past_model(panel: Panel, seen: list[Array], key: str, visit: int) -> tuple[Specification, Rows]:
+def past_model(panel: Panel, observed: list[Array], key: str, visit: int) -> tuple[Specification, Rows]:
     """A value from a missed visit counts as 0, and the formula gets that visit's indicator if it has none."""
     specification = follow_up.visit_model(panel, key, visit)
     formula = specification.formula
     with explained(specification.source):
         if () not in formula.terms:
             raise InputError("it needs an intercept. Remove '0' or '- 1'.")
-        rows, missed = _zero_filled(panel, seen, visit, formula.references)
+        rows, missed = _zero_filled(panel, observed, visit, formula.references)
     for earlier, references in missed.items():
         if not any(f"observed({spelled(each)})" in factor.label for each in references for factor in formula.factors):
             formula += sum_of([f"observed({spelled(panel.role(earlier, visit))})"])
-    follow_up.require_past(specification, rows, seen[visit])
+    follow_up.require_past(specification, rows, observed[visit])
     return replace(specification, formula=formula), rows
 
 
 def _zero_filled(
-    panel: Panel, seen: list[Array], visit: int, references: list[Reference]
+    panel: Panel, observed: list[Array], visit: int, references: list[Reference]
 ) -> tuple[Rows, dict[int, list[Reference]]]:
     rows = panel.view(visit)
     missed: dict[int, list[Reference]] = {}
@@ -45,11 +45,11 @@ def _zero_filled(
             earlier = reference.visit(visit)
         elif earlier is None:
             # In wide data, a covariate belongs to the visit whose gaps it shares.
-            earlier = next((own for own in reversed(range(visit)) if (gaps != seen[own]).all()), None)
-        if earlier is not None and (gaps := gaps & ~seen[earlier]).any():
+            earlier = next((own for own in reversed(range(visit)) if (gaps != observed[own]).all()), None)
+        if earlier is not None and (gaps := gaps & ~observed[earlier]).any():
             filled = column.copy()
             filled[gaps] = column.categories[0] if isinstance(column, pd.Categorical) else 0.0
-            rows = rows.setting({reference: filled})
+            rows = rows.intervened({reference: filled})
             missed.setdefault(earlier, []).append(reference)
     return rows, missed
 
@@ -69,7 +69,7 @@ class _Selection:
 
     @property
     def frequencies(self) -> Array | None:
-        return self.panel.units.frequencies()
+        return self.panel.sampling.frequencies()
 
     def outcome_visit(self, reference: Reference) -> int | None:
         if reference.name in ("y", "outcome") and reference.name not in self.panel.table.names:
@@ -87,8 +87,8 @@ class _Selection:
             return np.zeros(self.size)
         if own is not None:
             return np.nan_to_num(self.outcomes[own])
-        seen = [~np.isnan(outcome) for outcome in self.outcomes]
-        return _zero_filled(self.panel, seen, self.visit, [reference])[0].value(reference)
+        observed = [~np.isnan(outcome) for outcome in self.outcomes]
+        return _zero_filled(self.panel, observed, self.visit, [reference])[0].value(reference)
 
     def observed(self, reference: Reference) -> Array:
         own = self.outcome_visit(reference)
@@ -99,9 +99,9 @@ class _Selection:
 
 def selection_values(panel: Panel, outcomes: list[Array], visit: int, text: str | None) -> tuple[Array, Array]:
     """q for each unit of gamma, and the same less its value at the average outcome. Zero for the missing."""
-    seen = ~np.isnan(outcomes[visit])
-    average = np.full(panel.size, np.average(outcomes[visit][seen], weights=panel.units.weights[seen]))
-    presents = [np.where(seen, outcomes[visit], average), average]
+    observed = ~np.isnan(outcomes[visit])
+    average = np.full(panel.size, np.average(outcomes[visit][observed], weights=panel.sampling.weights[observed]))
+    presents = [np.where(observed, outcomes[visit], average), average]
     if text is not None:
         with explained("'selection'"):
             expression, state = Expression(tokenise(text)), {}  # type: ignore[var-annotated]
@@ -111,6 +111,6 @@ def selection_values(panel: Panel, outcomes: list[Array], visit: int, text: str 
                     "it must depend on the visit's own outcome, as in 'y' or '(1 - observed(lag(y))) * y'."
                 )
             presents = [expression.evaluate(scope, state) for scope in scopes]
-            if not all(isinstance(each, np.ndarray) and np.isfinite(each[seen]).all() for each in presents):
+            if not all(isinstance(each, np.ndarray) and np.isfinite(each[observed]).all() for each in presents):
                 raise InputError("it must give a finite number for everyone who was observed. Check for gaps.")
-    return np.where(seen, presents[0], 0.0), np.where(seen, presents[0] - presents[1], 0.0)
+    return np.where(observed, presents[0], 0.0), np.where(observed, presents[0] - presents[1], 0.0)

@@ -9,10 +9,10 @@ from drflow.designs.shared.tilting import calibration, capped, odds_of, solve_al
 from drflow.inference.estimation import Estimand, solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, total
+from drflow.inference.solvers.autodiff import add, concatenate
 from drflow.inference.solvers.gls import generalised_least_squares
 from drflow.inference.solvers.losses import Family
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import Fit, WorkingModel
 from drflow.models.sequential.target import Target
 
@@ -22,7 +22,7 @@ class Block:
     """Visits that share coefficients, one after another along the rows. Usually a single visit."""
 
     visits: Sequence[int]
-    gate: Response
+    mechanism: Missingness
     model: WorkingModel
     selection: Array  # q for each unit of gamma, where the outcome was seen
     centred: Array  # the same, less its value at an average outcome
@@ -36,16 +36,16 @@ class Block:
     def odds(self, batch: Batch, gamma: Array) -> Array:
         """o = R exp(H alpha + q). The instrument is H times the fitted probability, which at q = 0 gives the MLE."""
         batch, pieces = self.repeated(batch), [0 * batch.weights[:, :1]]
-        weights = batch.weights * self.gate.probability(batch).taken
-        for stratum, part in enumerate(self.gate.model.parts):
+        weights = batch.weights * self.mechanism.probability(batch).taken
+        for group, part in enumerate(self.mechanism.model.group_fits):
             if len(part.rows):
-                glm = calibration(self.gate, stratum, (gamma * self.selection)[None], weights)
+                glm = calibration(self.mechanism, group, (gamma * self.selection)[None], weights)
                 alpha = batch.remember(
-                    ("alpha", id(part), gamma[part.rows].tobytes()), solve_alpha, self.gate, stratum, glm
+                    ("alpha", id(part), gamma[part.rows].tobytes()), solve_alpha, self.mechanism, group, glm
                 )
                 solved(alpha, "No weights make those observed stand in for the missing at this gamma. Use fewer terms.")
-                pieces.append(odds_of(self.gate, stratum, glm, alpha))
-        return total(pieces)
+                pieces.append(odds_of(self.mechanism, group, glm, alpha))
+        return add(pieces)
 
     def tilt(self, gamma: Array, rows: Array) -> Array:
         """exp(q) at some rows, scaled to be at most 1."""
@@ -55,11 +55,11 @@ class Block:
     def mean_of_missing(self, batch: Batch, gamma: Array) -> Array:
         """m, from sum R exp(q) B (Y - m) = 0."""
         batch, coefficients = self.repeated(batch), []
-        for stratum, part in enumerate(self.model.parts):
+        for group, part in enumerate(self.model.group_fits):
             tilt = np.zeros(len(gamma))
             tilt[part.rows] = self.tilt(gamma, part.rows)
             key, weights = ("theta", id(part), gamma[part.rows].tobytes()), batch.weights * tilt
-            theta = batch.remember(key, self.model.fit_stratum, stratum, self.model.own_response, weights)
+            theta = batch.remember(key, self.model.fit_group, group, self.model.fitted_response, weights)
             coefficients.append(solved(theta, "The tilted outcome model has no solution at this gamma."))
         return Fit(self.model, coefficients).prediction.taken
 
@@ -71,19 +71,19 @@ class Tilted:
     batch: Batch
     block: Block
     gamma: Array
-    floor: float
+    truncation: float
 
     @property
-    def seen(self) -> Array:
-        return self.block.gate.stayed
+    def observed(self) -> Array:
+        return self.block.mechanism.observed
 
     @property
     def outcome(self) -> Array:
-        return self.block.model.own_response
+        return self.block.model.fitted_response
 
     @property
     def odds(self) -> Array:
-        return capped(self.block.odds(self.batch, self.gamma), self.floor)
+        return capped(self.block.odds(self.batch, self.gamma), self.truncation)
 
     @property
     def mean_of_missing(self) -> Array:
@@ -102,10 +102,10 @@ class Sensitivity:
     link: Family | None
     arms: Array  # each subject's position in `gammas`
     gammas: tuple[float, ...]
-    floor: float
+    truncation: float
 
     def tilted(self, batch: Batch, block: Block) -> Tilted:
-        return Tilted(batch, block, np.tile(np.array(self.gammas)[self.arms], len(block.visits)), self.floor)
+        return Tilted(batch, block, np.tile(np.array(self.gammas)[self.arms], len(block.visits)), self.truncation)
 
     def by_visit(self, batch: Batch, rule: PseudoOutcomes) -> list[tuple[Array, Array]]:
         found, size = {}, len(self.arms)
@@ -122,8 +122,8 @@ class Sensitivity:
         """Regress the pseudo-outcomes on the target's design: over several visits, with the optimal weight matrix."""
         pairs, designs = self.by_visit(batch, rule), list(self.designs.values())
         weights = [batch.weights * own for own, _ in pairs]
-        moment = total([(own * y) @ design for own, (_, y), design in zip(weights, pairs, designs, strict=True)])
-        parameters = Target(designs, self.link).solve(weights, moment)
+        total = add([(own * y) @ design for own, (_, y), design in zip(weights, pairs, designs, strict=True)])
+        parameters = Target(designs, self.link).solve(weights, total)
         if independent or self.link is None or len(designs) == 1:
             return parameters
         parameters = generalised_least_squares(batch.weights, pairs, np.array(designs), self.link, parameters)

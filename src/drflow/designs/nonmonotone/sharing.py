@@ -20,7 +20,7 @@ def shared_matrices(panel: Panel, models: Sequence[tuple[Specification, Rows]]) 
     for visit, block in enumerate(by_visit):
         matrix[visit][:, list(map(list(origins).index, names[visit]))] = block.observed
     stacked, notes = matrix.reshape(-1, len(origins)), [note for block in by_visit for note in block.notes]
-    counts = np.tile(panel.units.subjects, len(by_visit))
+    counts = np.tile(panel.sampling.subjects, len(by_visit))
     return Matrices(list(origins), stacked, [stacked], notes, list(origins.values()), counts)
 
 
@@ -35,10 +35,10 @@ def repeated_sample(sample: Sample, visits: Sequence[int]) -> Sample:
     """The subjects once for each of these visits, with its outcome."""
     if len(visits) == 1:
         return replace(sample, outcomes=[sample.outcomes[visits[0]]])
-    units, arms = sample.units, sample.arms
+    sampling, arms = sample.sampling, sample.arms
     return replace(
         sample,
-        units=units.take(np.tile(np.arange(units.size), len(visits))),
+        sampling=sampling.take(np.tile(np.arange(sampling.size), len(visits))),
         outcomes=[np.concatenate([sample.outcomes[visit] for visit in visits])],
         arms=arms and replace(arms, codes=np.tile(arms.codes, len(visits))),
     )

@@ -28,16 +28,16 @@ from drflow.inference.terms import mean_terms
 from drflow.models import fitting as models
 from drflow.models.building import fitted_to
 from drflow.models.mechanisms.dose import Dose, Stabiliser
-from drflow.models.mechanisms.mechanism import Gate, Weighting
+from drflow.models.mechanisms.mechanism import Mechanism, Weighting
 from drflow.models.regression import WorkingModel
-from drflow.models.sequential.problem import Endpoint, Instrument, Problem, Step
-from drflow.models.specification import POOLED, Settings, Specification, by_level, specify
+from drflow.models.sequential.problem import Outcome, Problem, Step, TargetDesign
+from drflow.models.specification import POOLED, Interventions, Specification, groups_by_arm, specify
 from drflow.models.targets import target_matrices
 from drflow.pipeline.analysis import Analysis
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 MOST_DISCRETE_VALUES = 10
 # A continuous treatment's structural model describes the doses between these quantiles.
@@ -58,7 +58,7 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
         treatment, "treatment", study.treatment, table.level_called(study.treatment, study.reference)
     )
     for level, described in enumerate(arms.described):
-        if not sample.seen[0][arms.codes == level].any():
+        if not sample.observed[0][arms.codes == level].any():
             raise InputError(f"No outcome is observed where {described}. Exclude that level with 'subset'.")
     return replace(sample, arms=arms)
 
@@ -100,19 +100,19 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
 
 
 def _stabiliser(dose: Array, sample: Sample) -> Stabiliser:
-    low, high = np.quantile(dose, DOSE_RANGE, weights=sample.units.weights, method="inverted_cdf")
+    low, high = np.quantile(dose, DOSE_RANGE, weights=sample.sampling.weights, method="inverted_cdf")
     if low == high:
         raise InputError("Nearly everyone has the same dose. Group the treatment into levels.")
     return Stabiliser(float(low), float(high))
 
 
-def _settings(sample: Sample, study: PointTreatment) -> Settings:
+def _interventions(sample: Sample, study: PointTreatment) -> Interventions:
     """The treatment column under each option."""
     if sample.arms is not None:
         return [{Reference(study.treatment): sample.arms.constant(level)} for level in range(len(sample.arms.labels))]
     assert sample.dose is not None
     doses = _stabiliser(sample.dose, sample).nodes
-    return [{Reference(study.treatment): np.full(sample.units.size, dose)} for dose in doses]
+    return [{Reference(study.treatment): np.full(sample.sampling.size, dose)} for dose in doses]
 
 
 def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
@@ -120,22 +120,22 @@ def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
     return sum_of([f"C({quote(study.treatment)})"]) if several else main_effects([study.treatment])
 
 
-def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Gate]:
+def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Mechanism]:
     specification, rows = _specify(table, study, "propensity_model"), sample.view(table)
     if sample.arms is not None:
-        gate = models.fit_treatment(specification, rows, sample.arms, sample)
+        mechanism = models.fit_treatment(specification, rows, sample.arms, sample)
     else:
         assert sample.dose is not None
-        model = fitted_to(specification.build("gaussian", rows, sample.everyone), sample.dose, sample.units.weights)
-        gate = Dose(model, sample.dose, _stabiliser(sample.dose, sample))
-    observed = sample.seen[0]
+        model = fitted_to(specification.build("gaussian", rows, sample.everyone), sample.dose, sample.sampling.weights)
+        mechanism = Dose(model, sample.dose, _stabiliser(sample.dose, sample))
+    observed = sample.observed[0]
     if observed.all():
-        return [gate]
+        return [mechanism]
     if study.response_model is None:
         response = specification.for_response(_treatment_term(sample, study))
     else:
         response = _specify(table, study, "response_model")
-    return [gate, models.fit_response(response, rows, observed, sample, POOLED, _settings(sample, study))]
+    return [mechanism, models.fit_response(response, rows, observed, sample, POOLED, _interventions(sample, study))]
 
 
 def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingModel:
@@ -144,34 +144,38 @@ def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingM
         note = Note(f"The outcome model does not name {study.treatment!r}, so a straight line in it was added.")
         formula = _treatment_term(sample, study) + specification.formula
         specification = replace(specification, formula=formula, notes=(*specification.notes, note))
-    strata = by_level(specification.formula, sample.arms, counterfactual=True)
-    rows, settings = sample.view(table), _settings(sample, study)
-    return models.fit_regression(specification, rows, sample.outcomes[0], sample, strata, settings)
+    fit_groups = groups_by_arm(specification.formula, sample.arms, counterfactual=True)
+    rows, interventions = sample.view(table), _interventions(sample, study)
+    return models.fit_regression(specification, rows, sample.outcomes[0], sample, fit_groups, interventions)
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: list[Gate], outcome: WorkingModel, study: PointTreatment
+    table: Table, sample: Sample, propensity: list[Mechanism], outcome: WorkingModel, study: PointTreatment
 ) -> Analysis:
-    arms, rows, observed = sample.arms, sample.view(table), sample.seen[0]
-    gate, settings, curve = propensity[0], _settings(sample, study), None
-    measure = gate.stabiliser.measure if isinstance(gate, Dose) else np.ones(len(settings))
+    arms, rows, observed = sample.arms, sample.view(table), sample.observed[0]
+    mechanism, interventions, curve = propensity[0], _interventions(sample, study), None
+    measure = mechanism.stabiliser.measure if isinstance(mechanism, Dose) else np.ones(len(interventions))
     if arms is not None and study.target_model is None:
         terms, link = mean_terms(sample.family, arms.labels, arms.reference), None
-        instrument = Instrument(arms.indicators, [np.tile(row, (len(observed), 1)) for row in np.eye(len(settings))])
+        target_design = TargetDesign(
+            arms.indicators, [np.tile(row, (len(observed), 1)) for row in np.eye(len(interventions))]
+        )
     else:
         matrices = _target_matrices(table, sample, study)
         terms, link = matrices.coefficients, FAMILIES[sample.family]
-        instrument = Instrument(matrices.observed, matrices.counterfactual)
-        if isinstance(gate, Dose):
-            curve = Curve(gate.stabiliser.nodes, instrument.options, sample.units.weights, sample.family)
+        target_design = TargetDesign(matrices.observed, matrices.counterfactual)
+        if isinstance(mechanism, Dose):
+            curve = Curve(
+                mechanism.stabiliser.nodes, target_design.counterfactuals, sample.sampling.weights, sample.family
+            )
 
     population = None if arms is None else arms.population(study.population)
     step = Step(sample.everyone, observed, propensity, outcome, Weighting(study.truncate or 0.0, population), measure)
     problem = Problem(
         Estimand(terms),
         [step],
-        [Endpoint(outcome.own_response, [instrument], instrument.taken)],
-        list(zip(instrument.options, measure, strict=True)),
+        [Outcome(outcome.fitted_response, [target_design], target_design.taken)],
+        list(zip(target_design.counterfactuals, measure, strict=True)),
         link,
         None if arms is None or population is None else arms.codes == population,
     )
@@ -181,21 +185,21 @@ def assemble(
         study,
         _cohorts(sample, observed),
         [(rows, [model.formula for model in _specifications(table, study)])],
-        options=[study.treatment] * len(settings) if arms is None else arms.described,
+        levels=[study.treatment] * len(interventions) if arms is None else arms.described,
         treatments=[study.treatment],
         populations=_populations(arms) if arms and population is None and study.target_model is None else (),
-        more=lambda: Diagnostics(_population(table, arms, population), _notes(table, sample, study, gate)),
+        more=lambda: Diagnostics(_population(table, arms, population), _notes(table, sample, study, mechanism)),
     )
     return analysis if curve is None else replace(analysis, derive=curve.dose_response)
 
 
-def _population(table: Table, arms: Levels | None, population: int | None) -> dict[str, Tidy]:
+def _population(table: Table, arms: Levels | None, population: int | None) -> dict[str, ResultTable]:
     """One more row for the table that says what the levels stand for."""
     if arms is None or population is None:
         return {}
     row = {"meaning": "population", "column": arms.column, "level": arms.labels[population]}
     row["label"] = table.label_of(arms.column, arms.labels[population])  # type: ignore[assignment]
-    return {"coding": Tidy([row], list(row), text=list(row))}
+    return {"coding": ResultTable([row], list(row), text=list(row))}
 
 
 def _populations(arms: Levels) -> list[str]:
@@ -207,9 +211,11 @@ def _target_matrices(table: Table, sample: Sample, study: PointTreatment) -> Mat
     formula = _specify(table, study, "target_model").formula if study.target_model else _treatment_term(sample, study)
     arms, rows, treatment = sample.arms, sample.view(table), Reference(study.treatment)
     if arms is None or arms.reference == 0:
-        return target_matrices(formula, rows, _settings(sample, study))
-    settings = [{treatment: arms.reference_first(np.full_like(arms.codes, level))} for level in range(len(arms.labels))]
-    return target_matrices(formula, rows.setting({treatment: arms.reference_first(arms.codes)}), settings)
+        return target_matrices(formula, rows, _interventions(sample, study))
+    interventions = [
+        {treatment: arms.reference_first(np.full_like(arms.codes, level))} for level in range(len(arms.labels))
+    ]
+    return target_matrices(formula, rows.intervened({treatment: arms.reference_first(arms.codes)}), interventions)
 
 
 def _cohorts(sample: Sample, observed: Array) -> list[Cohort]:
@@ -222,7 +228,7 @@ def _cohorts(sample: Sample, observed: Array) -> list[Cohort]:
     ]
 
 
-def _notes(table: Table, sample: Sample, study: PointTreatment, gate: Gate) -> list[Note]:
+def _notes(table: Table, sample: Sample, study: PointTreatment, mechanism: Mechanism) -> list[Note]:
     notes = []
     if lost := int(np.isnan(sample.outcomes[0]).sum()):
         notes.append(
@@ -235,11 +241,12 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, gate: Gate) -> l
         )
     elif study.response_model:
         notes.append(Note("No outcome is missing, so 'response_model' is not used."))
-    if isinstance(gate, Dose):
+    if isinstance(mechanism, Dose):
         notes.append(
             Note(
                 f"{study.treatment!r} is taken to be continuous, with a normal density given the covariates. The "
-                f"target model describes doses from {gate.stabiliser.low:.4g} to {gate.stabiliser.high:.4g}, the "
+                f"target model describes doses from {mechanism.stabiliser.low:.4g} to "
+                f"{mechanism.stabiliser.high:.4g}, the "
                 "central 95%, and weights the middle of that range most. Rows outside it get no weight."
             )
         )

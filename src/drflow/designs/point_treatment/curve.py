@@ -9,7 +9,7 @@ from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Curve:
                 continue
             for dose, design in zip(self.doses, self.designs, strict=True):
                 mean = family.mean(design @ estimate.parameters)
-                gradient = (shares * family.slope(mean)) @ design
+                gradient = (shares * family.mu_eta(mean)) @ design
                 error = np.nan if estimate.covariance is None else np.sqrt(gradient @ estimate.covariance @ gradient)
                 rows.append(
                     {"estimator": estimate.estimator, "dose": dose, "estimate": shares @ mean, "std_error": error}
                 )
-        return Diagnostics({"dose_response": Tidy(rows, ["estimator", "dose", "estimate", "std_error"])})
+        return Diagnostics({"dose_response": ResultTable(rows, ["estimator", "dose", "estimate", "std_error"])})

@@ -23,7 +23,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.terms import parameter_terms
 from drflow.models import fitting as models
 from drflow.models.building import fitted_to
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import WorkingModel
 from drflow.models.sequential.target import Target
 from drflow.models.specification import POOLED, Specification, specify
@@ -62,12 +62,12 @@ def _shadow(table: Table, sample: Sample, study: ShadowStudy) -> Array:
 
 def prepare(table: Table, study: ShadowStudy) -> Sample:
     sample = outcome_sample(table, study, _specifications)
-    if sample.seen[0].all():
+    if sample.observed[0].all():
         raise InputError(f"No value of {study.outcome!r} is missing, so gamma has no meaning. Use 'missing_outcome'.")
     if sample.family == "poisson":
         raise InputError("The design 'shadow' takes a gaussian or a binomial outcome. Change 'family'.")
     for name, values in ((study.shadow, _shadow(table, sample, study)), (study.outcome, sample.outcomes[0])):
-        if np.ptp(values[sample.seen[0]]) == 0:
+        if np.ptp(values[sample.observed[0]]) == 0:
             raise InputError(f"{name!r} never varies among those observed, so gamma is not identified. Check it.")
     return sample
 
@@ -77,10 +77,10 @@ def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
     return {"target_model"} if study.target_model else set()
 
 
-def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Response:
+def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Missingness:
     """The logistic fit at gamma = 0: the starting point, and the missing-at-random comparison."""
     return models.fit_response(
-        _specify(table, study, "propensity_model"), sample.view(table), sample.seen[0], sample, POOLED
+        _specify(table, study, "propensity_model"), sample.view(table), sample.observed[0], sample, POOLED
     )
 
 
@@ -91,14 +91,16 @@ def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[Workin
     specification = _specify(table, study, "shadow_model")
     specification = replace(specification, formula=specification.formula + main_effects([study.outcome]))
     family = "binomial" if np.isin(shadow, (0, 1)).all() else "gaussian"
-    settings = [{y: np.full(len(shadow), value)} for value in (0.0, 1.0)]
-    model = specification.build(family, rows.setting({y: np.nan_to_num(outcome)}), sample.seen[0], settings=settings)
+    interventions = [{y: np.full(len(shadow), value)} for value in (0.0, 1.0)]
+    model = specification.build(
+        family, rows.intervened({y: np.nan_to_num(outcome)}), sample.observed[0], interventions=interventions
+    )
     first = models.fit_regression(_specify(table, study, "outcome_model"), rows, outcome, sample)
-    return [first, fitted_to(model, shadow, sample.units.weights)]
+    return [first, fitted_to(model, shadow, sample.sampling.weights)]
 
 
 def assemble(
-    table: Table, sample: Sample, propensity: Response, outcome: list[WorkingModel], study: ShadowStudy
+    table: Table, sample: Sample, propensity: Missingness, outcome: list[WorkingModel], study: ShadowStudy
 ) -> Analysis:
     rows, formulas = sample.view(table), [model.formula for model in _specifications(table, study)]
     target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)
@@ -107,7 +109,7 @@ def assemble(
     terms = [*target.terms, *parameter_terms(names, len(target.terms))]
     problem = Shadow(
         Estimand(terms), propensity, outcome[0], outcome[1], _shadow(table, sample, study), modifiers.observed,
-        Target([target.design], target.link), sample.units.weights, study.truncate or 0.0,
+        Target([target.design], target.link), sample.sampling.weights, study.truncate or 0.0,
     )  # fmt: skip
     at_random = missing_at_random(sample, study, propensity, outcome[0], [(rows, formulas)], target)
 
@@ -119,9 +121,11 @@ def assemble(
                 "Tchetgen Tchetgen, 2016). The result rests on the form of the models: use a continuous one if you can."
             )
             notes.append(Note(f"{text} {advice}", SERIOUS))
-        found = shadow_diagnostics(problem, at_random.problems[0], sample.units, study.shadow)
-        weights = sample.units.weights
-        proxy = fitted_model(outcome[1].refit(Batch(weights[None], full_sample=True)), outcome[1].own_response, weights)
+        found = shadow_diagnostics(problem, at_random.problems[0], sample.sampling, study.shadow)
+        weights = sample.sampling.weights
+        proxy = fitted_model(
+            outcome[1].refit(Batch(weights[None], full_sample=True)), outcome[1].fitted_response, weights
+        )
         return Diagnostics(notes=notes) + found + at_random.diagnose() + proxy + described(outcome[1:])
 
     return Analysis([problem], diagnose, width=30, testable=False)

@@ -12,20 +12,20 @@ from drflow.errors import count
 from drflow.estimators.aipw import aipw
 from drflow.inference.estimation import Estimable, Estimate, estimate
 from drflow.inference.intervals import estimate_rows
-from drflow.inference.resampling import Batch, Units
+from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, SERIOUS, Note
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 
 WEAK = 10
 
 
-def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name: str) -> Diagnostics:
+def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: SamplingDesign, name: str) -> Diagnostics:
     equation = [{"gamma": at / problem.spread, "value": value} for at, value in zip(SCAN, problem.profile, strict=True)]
-    found = Diagnostics({"gamma_equation": Tidy(equation, ["gamma", "value"])})
-    found += _strength(problem, units, name) + _roots(problem) + _tests(problem, units)
-    at_zero = estimate("aipw", aipw, at_random, units, sandwich=True)
+    found = Diagnostics({"gamma_equation": ResultTable(equation, ["gamma", "value"])})
+    found += _strength(problem, sampling, name) + _roots(problem) + _tests(problem, sampling)
+    at_zero = estimate("aipw", aipw, at_random, sampling, sandwich=True)
     rows = estimate_rows(at_zero, None, level=0.95)
     assumptions = Note(
         f"Double robustness does not protect two assumptions: that {name!r} does not affect who is observed, given "
@@ -33,15 +33,17 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, units: Units, name
         "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
     )
-    return found + Diagnostics({"missing_at_random": Tidy(rows, ["term", "estimate", "std_error"])}, [assumptions])
+    return found + Diagnostics(
+        {"missing_at_random": ResultTable(rows, ["term", "estimate", "std_error"])}, [assumptions]
+    )
 
 
-def _strength(problem: Shadow, units: Units, name: str) -> Diagnostics:
+def _strength(problem: Shadow, sampling: SamplingDesign, name: str) -> Diagnostics:
     def slope(batch: Batch, _: Any) -> Array:
-        fit, options = problem.shadow_model.refit(batch), problem.shadow_model.options
-        return (fit.predictor(options[1]) - fit.predictor(options[0]))[:, :1]
+        fit, counterfactuals = problem.shadow_model.refit(batch), problem.shadow_model.counterfactuals
+        return (fit.predictor(counterfactuals[1]) - fit.predictor(counterfactuals[0]))[:, :1]
 
-    found = estimate("", slope, problem, units, sandwich=True)
+    found = estimate("", slope, problem, sampling, sandwich=True)
     assert found.parameters is not None and found.covariance is not None
     value, error = found.parameters[0], np.sqrt(found.covariance[0, 0])
     row = {"shadow": name, "coefficient_of_outcome": value, "std_error": error, "t": value / error}
@@ -51,7 +53,7 @@ def _strength(problem: Shadow, units: Units, name: str) -> Diagnostics:
         "variable often gives a root. Back this up with the design 'nonmonotone'.",
         SERIOUS if abs(value / error) < WEAK / 2 else CAUTION,
     )
-    return Diagnostics({"shadow_strength": Tidy([row], list(row))}, [] if abs(value / error) >= WEAK else [weak])
+    return Diagnostics({"shadow_strength": ResultTable([row], list(row))}, [] if abs(value / error) >= WEAK else [weak])
 
 
 def _roots(problem: Shadow) -> Diagnostics:
@@ -62,9 +64,9 @@ def _roots(problem: Shadow) -> Diagnostics:
         def at_root(batch: Batch, _: Any, fit: ShadowFit = fit) -> Array:
             return fit.reported(corrected(fit))
 
-        values = estimate("aipw", at_root, problem, Units(len(problem.seen)), sandwich=False).parameters
+        values = estimate("aipw", at_root, problem, SamplingDesign(len(problem.observed)), sandwich=False).parameters
         rows.append({"root": number} | ({} if values is None else dict(zip(names, values, strict=True))))
-        if number == 1 and problem.floor:
+        if number == 1 and problem.truncation:
             text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
             notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     if len(rows) > 1:
@@ -73,7 +75,7 @@ def _roots(problem: Shadow) -> Diagnostics:
         notes.append(
             Note(f"{text} The estimates use the one nearest to zero; the table of roots has the others.", SERIOUS)
         )
-    return Diagnostics({"roots": Tidy(rows, ["root", *names])}, notes)
+    return Diagnostics({"roots": ResultTable(rows, ["root", *names])}, notes)
 
 
 def _truncated(problem: Shadow) -> int:
@@ -81,7 +83,7 @@ def _truncated(problem: Shadow) -> int:
     return int((fit.exact_odds != fit.odds).sum())
 
 
-def _tests(problem: Shadow, units: Units) -> Diagnostics:
+def _tests(problem: Shadow, sampling: SamplingDesign) -> Diagnostics:
     rows: list[dict[str, Any]] = []
     notes = []
     extensions: dict[tuple[str, str], Callable[[ShadowFit], tuple[Array, Array]]] = {
@@ -89,12 +91,12 @@ def _tests(problem: Shadow, units: Units) -> Diagnostics:
         ("outcome model", "psi"): outcome_extension,
     }
     for (model, symbol), extension in extensions.items():
-        found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, units, sandwich=True)  # type: ignore[misc]
+        found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, sampling, sandwich=True)  # type: ignore[misc]
         rows.append({"model": model, "parameter": symbol} | _wald(found))
         if rows[-1].get("p_value", 1) < 0.05:
             notes.append(suspect_model(model, f"the test has p = {rows[-1]['p_value']:.2g}", _truncated(problem) > 0))
     columns = ["model", "parameter", "chi_square", "df", "p_value", "note"]
-    return Diagnostics({"specification_tests": Tidy(rows, columns)}, notes)
+    return Diagnostics({"specification_tests": ResultTable(rows, columns)}, notes)
 
 
 def _wald(found: Estimate) -> dict[str, Any]:

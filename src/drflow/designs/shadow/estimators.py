@@ -11,7 +11,7 @@ from drflow.designs.shared.tilting import capped
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import plain
+from drflow.inference.solvers.autodiff import stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormal_basis
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import EXPONENTIAL, exp
@@ -24,15 +24,15 @@ def aipw(batch: Batch, problem: Shadow) -> Array:
 
 def corrected(fit: ShadowFit) -> Array:
     """The pseudo-outcome M0 + (R + o) (Y - M0)."""
-    weights = fit.problem.seen + fit.odds
+    weights = fit.problem.observed + fit.odds
     return fit.regress(fit.mean_of_missing + weights * (fit.problem.outcome - fit.mean_of_missing))
 
 
 def extended_weights(batch: Batch, problem: Shadow) -> Array:
     """Weights R + o exp(phi g), so the estimate of a mean is an average of observed outcomes."""
     fit = problem.fit(batch)
-    odds = capped(fit.exact_odds * exp(response_extension(fit)[1]), problem.floor)
-    return fit.reported(fit.regress(problem.outcome, problem.seen + odds))
+    odds = capped(fit.exact_odds * exp(response_extension(fit)[1]), problem.truncation)
+    return fit.reported(fit.regress(problem.outcome, problem.observed + odds))
 
 
 def response_extension(fit: ShadowFit) -> tuple[Array, Array]:
@@ -43,8 +43,10 @@ def response_extension(fit: ShadowFit) -> tuple[Array, Array]:
     problem = fit.problem
     fitted = problem.target.mean(fit.regress(fit.filled_in(fit.mean_of_missing)), problem.design)
     g = (fit.mean_of_missing - fitted)[:, None, :] * problem.design.T
-    g = g / (np.sqrt((plain(g) ** 2).mean(axis=2, keepdims=True)) + 1e-9 * problem.spread)
-    glm = Glm(Basis.empty(len(problem.seen)), EXPONENTIAL, (1 - problem.seen, fit.exact_odds), fit.batch.weights, g)
+    g = g / (np.sqrt((stop_gradient(g) ** 2).mean(axis=2, keepdims=True)) + 1e-9 * problem.spread)
+    glm = Glm(
+        Basis.empty(len(problem.observed)), EXPONENTIAL, (1 - problem.observed, fit.exact_odds), fit.batch.weights, g
+    )
     phi = solved(glm.solve(), "Its extended response model has no solution.")
     return phi, glm.predictor(phi)
 
@@ -67,7 +69,7 @@ def outcome_extension(fit: ShadowFit) -> tuple[Array, Array]:
 def ipw(batch: Batch, problem: Shadow) -> Array:
     """Weights R + o. Consistent if the response model is right."""
     fit = problem.fit(batch)
-    return fit.reported(fit.regress(problem.outcome, problem.seen + fit.odds))
+    return fit.reported(fit.regress(problem.outcome, problem.observed + fit.odds))
 
 
 def regression(batch: Batch, problem: Shadow) -> Array:
@@ -77,5 +79,5 @@ def regression(batch: Batch, problem: Shadow) -> Array:
 
 
 def naive(batch: Batch, problem: Shadow) -> Array:
-    weights = batch.weights * problem.seen
+    weights = batch.weights * problem.observed
     return problem.target.solve([weights], (weights * problem.outcome) @ problem.design)

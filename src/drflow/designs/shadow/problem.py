@@ -10,11 +10,11 @@ from drflow.errors import NoSolution
 from drflow.inference.estimation import Estimand, solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, jacobian, plain, total
+from drflow.inference.solvers.autodiff import add, concatenate, implicit, is_traced, jacobian, stop_gradient
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.roots import find_root
-from drflow.models.mechanisms.missingness import Response
-from drflow.models.regression import Setting, WorkingModel
+from drflow.models.mechanisms.missingness import Missingness
+from drflow.models.regression import DesignMatrix, WorkingModel
 from drflow.models.sequential.target import Target
 
 # gamma times the outcome's standard deviation is scanned over these values.
@@ -26,22 +26,22 @@ class Shadow:
     """The log odds ratio is (V gamma) Y. Inside, V is orthonormal and Y standardised."""
 
     estimand: Estimand
-    gate: Response
+    mechanism: Missingness
     outcome_model: WorkingModel  # of Y among those observed
     shadow_model: WorkingModel  # of Z on covariates and Y, with options Y = 0 and Y = 1
     shadow: Array
     modifiers: Array  # V
     target: Target
     weights: Array  # of the full sample
-    floor: float
+    truncation: float
 
     @property
-    def seen(self) -> Array:
-        return self.gate.stayed
+    def observed(self) -> Array:
+        return self.mechanism.observed
 
     @property
     def outcome(self) -> Array:
-        return self.outcome_model.own_response
+        return self.outcome_model.fitted_response
 
     @property
     def design(self) -> Array:
@@ -49,7 +49,7 @@ class Shadow:
 
     @cached_property
     def spread(self) -> float:
-        return 0.5 if self.outcome_model.family_name == "binomial" else float(self.outcome[self.seen > 0].std())
+        return 0.5 if self.outcome_model.family_name == "binomial" else float(self.outcome[self.observed > 0].std())
 
     @cached_property
     def transform(self) -> Array:
@@ -57,10 +57,10 @@ class Shadow:
         return orthonormalise(triangle(self.modifiers))[0] / self.spread
 
     @cached_property
-    def per_unit_of_outcome(self) -> Setting:
+    def per_unit_of_outcome(self) -> DesignMatrix:
         """The change in the shadow model's design. A difference of two predictions would lose the slope's digits."""
-        at_zero, at_one = self.shadow_model.options
-        return Setting(at_one.matrix - at_zero.matrix, at_zero.strata)
+        at_zero, at_one = self.shadow_model.counterfactuals
+        return DesignMatrix(at_one.matrix - at_zero.matrix, at_zero.fit_groups)
 
     def constant(self, values: Array) -> Array:
         """The inner gamma for log odds ratios, per standard deviation, that do not depend on covariates."""
@@ -78,7 +78,7 @@ class Shadow:
     @cached_property
     def profile(self) -> Array:
         """The equation for a constant gamma along `SCAN`, on the full sample."""
-        pieces = np.array_split(SCAN, min(len(SCAN), 1 + len(self.seen) // 20_000))
+        pieces = np.array_split(SCAN, min(len(SCAN), 1 + len(self.observed) // 20_000))
         found = [self.at(self._full(len(piece)), self.constant(piece)).equations() for piece in pieces]
         return np.vstack(found) @ self.constant(np.ones(1))[0]
 
@@ -110,7 +110,7 @@ class Shadow:
                 "No gamma explains the shadow variable's values among the missing: its equation has no root. The "
                 "shadow variable may be weak, or may affect who is observed. Use the design 'nonmonotone' instead."
             )
-        numbers = Batch(plain(batch.weights), batch.full_sample)
+        numbers = Batch(stop_gradient(batch.weights), batch.full_sample)
         gamma = np.tile(self.roots[0], (len(numbers.weights), 1))
         if not batch.full_sample:
             gamma = self._root(numbers, gamma)
@@ -135,19 +135,19 @@ class ShadowFit:
     @cached_property
     def exact_odds(self) -> Array:
         """o = R exp(-H alpha + gamma Y), with alpha from sum (R + o - 1) H = 0."""
-        gate, problem = self.problem.gate, self.problem
-        tilt = self.log_odds_ratio * (problem.outcome - problem.outcome[problem.seen > 0].mean()) * problem.seen
-        glm = calibration(gate, 0, tilt, self.batch.weights)
-        return odds_of(gate, 0, glm, solve_alpha(gate, 0, glm))
+        mechanism, problem = self.problem.mechanism, self.problem
+        tilt = self.log_odds_ratio * (problem.outcome - problem.outcome[problem.observed > 0].mean()) * problem.observed
+        glm = calibration(mechanism, 0, tilt, self.batch.weights)
+        return odds_of(mechanism, 0, glm, solve_alpha(mechanism, 0, glm))
 
     @property
     def odds(self) -> Array:
-        return capped(self.exact_odds, self.problem.floor)
+        return capped(self.exact_odds, self.problem.truncation)
 
     @cached_property
     def variance(self) -> Array:
         """Of a gaussian outcome about its regression, among those observed."""
-        weights = self.batch.weights * self.problem.seen
+        weights = self.batch.weights * self.problem.observed
         residual = self.problem.outcome - self.problem.outcome_model.refit(self.batch).prediction.taken
         return (weights * residual**2).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
 
@@ -168,20 +168,20 @@ class ShadowFit:
         fit = model.refit(self.batch)
         if self.problem.outcome_model.family_name == "binomial":
             return (1 - mean) * fit.prediction.at(0) + mean * fit.prediction.at(1)
-        base, slope = fit.predictor(model.options[0]), fit.predictor(self.problem.per_unit_of_outcome)
+        base, slope = fit.predictor(model.counterfactuals[0]), fit.predictor(self.problem.per_unit_of_outcome)
         if model.family_name == "gaussian":
             return base + slope * mean
         # A binary Z is not linear in a gaussian Y, so integrate over Y.
         nodes, mass = np.polynomial.hermite_e.hermegauss(24)
         values = [model.family.mean(base + slope * (mean + node * np.sqrt(self.variance))) for node in nodes]
-        return total([value * share for value, share in zip(values, mass / mass.sum(), strict=True)])
+        return add([value * share for value, share in zip(values, mass / mass.sum(), strict=True)])
 
     def equations(self) -> Array:
         """En[(R + o - 1) V (Z - E(Z | missing, X))], in standard deviations of Z."""
         problem, weights = self.problem, self.batch.weights
-        residual = (problem.seen + self.exact_odds - 1) * (problem.shadow - self.shadow_of_missing())
+        residual = (problem.observed + self.exact_odds - 1) * (problem.shadow - self.shadow_of_missing())
         columns = problem.modifiers @ problem.transform * problem.spread / problem.shadow.std()
-        return (weights * residual) @ columns / plain(weights).sum(axis=1, keepdims=True)
+        return (weights * residual) @ columns / stop_gradient(weights).sum(axis=1, keepdims=True)
 
     def regress(self, outcome: Array, weights: Array | float = 1.0) -> Array:
         """The target model, fitted to a pseudo-outcome."""
@@ -189,7 +189,7 @@ class ShadowFit:
         return self.problem.target.solve([whole], (whole * outcome) @ self.problem.design)
 
     def filled_in(self, mean_of_missing: Array) -> Array:
-        return self.problem.outcome + (1 - self.problem.seen) * mean_of_missing
+        return self.problem.outcome + (1 - self.problem.observed) * mean_of_missing
 
     def reported(self, parameters: Array) -> Array:
         """The target's parameters, and then gamma."""

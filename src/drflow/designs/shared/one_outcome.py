@@ -26,9 +26,9 @@ def outcome_sample(table: Table, study: Keys, specifications: Specify[Keys]) -> 
             formulas += [checked_formula(table, text, "'candidates'", {}) for text in texts]
         kept.drop_incomplete(formulas, spared=study.roles().exposures)
     coded = roles.outcomes([kept.read(outcome)], [outcome], study.family, table.level_called(outcome, study.event))
-    units, few = roles.units_of(kept.read, len(kept.rows), study)
+    sampling, few = roles.sampling_design(kept.read, len(kept.rows), study)
     notes = kept.notes + coded.notes + few
-    return Sample(kept.rows, units, coded.family, coded.values, flow=kept.flow, notes=notes, event=coded.event)
+    return Sample(kept.rows, sampling, coded.family, coded.values, flow=kept.flow, notes=notes, event=coded.event)
 
 
 def on_everyone(specifications: Specify[Keys]) -> Callable[[Table, Sample, Keys], list[tuple[Specification, Rows]]]:

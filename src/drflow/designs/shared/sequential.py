@@ -20,7 +20,7 @@ from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
 from drflow.models.learning.learned import Learned
 from drflow.models.mechanisms.mechanism import Weighting
-from drflow.models.mechanisms.missingness import Response
+from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import WorkingModel
 from drflow.models.sequential.problem import Problem, Step
 from drflow.models.targets import BaselineTarget, means_target
@@ -36,7 +36,7 @@ def sequential_analysis(
     cohorts: Sequence[Cohort],
     histories: Sequence[tuple[Rows, Sequence[Formula]]],
     *,
-    options: Sequence[str] = ("",),
+    levels: Sequence[str] = ("",),
     visits: Sequence[str | float | None] = (None,),
     treatments: Sequence[str] = (),
     populations: Sequence[str] = (),
@@ -44,26 +44,28 @@ def sequential_analysis(
 ) -> Analysis:
     """`histories` gives, for each step, the rows and the formulas whose covariates should be balanced.
 
-    The last problem must have all the steps. `options` names what can be chosen at a step.
+    The last problem must have all the steps. `levels` names what can be chosen at a step.
     """
     steps = problems[-1].steps
 
     def diagnose() -> Diagnostics:
-        batch = Batch(sample.units.weights[None], full_sample=True)
-        followed = Followed(batch, sample.units, problems[-1], visits, populations)
+        batch = Batch(sample.sampling.weights[None], full_sample=True)
+        followed = Followed(batch, sample.sampling, problems[-1], visits, populations)
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
-        working: list[Any] = [model for step in steps for model in (*(gate.model for gate in step.gates), step.model)]
+        working: list[Any] = [
+            model for step in steps for model in (*(mechanism.model for mechanism in step.mechanisms), step.model)
+        ]
         notes = [*_widening_notes(problems, study), *(note for model in working for note in model.notes)]
         exported = isinstance(study, Learnable) and study.export_fitted
         return (
             Diagnostics(notes=notes)
-            + overlap(followed, options)
+            + overlap(followed, levels)
             + weight_summary(followed, cohorts)
             + balance(followed, cohorts, covariates, sample.dose)
             + described(working)
             + working_model_tables(followed)
-            + out_of_fold([model for model in working if isinstance(model, Learned)], sample.units.weights)
-            + (fitted_values(followed, sample.first_rows, options) if exported else Diagnostics())
+            + out_of_fold([model for model in working if isinstance(model, Learned)], sample.sampling.weights)
+            + (fitted_values(followed, sample.first_rows, levels) if exported else Diagnostics())
             + more()
         )
 
@@ -77,9 +79,11 @@ def _widths(problems: Sequence[Problem]) -> tuple[int, int]:
     hold the scores of both working models for each outcome, and the derivative of each term under each treatment.
     """
     last, steps = problems[-1], problems[-1].steps
-    treatments, parameters = max(len(step.measure) for step in steps), last.worlds[0][0].shape[1]
-    models = [model for step in steps for model in (step.model, step.gates[0].model) if isinstance(model, WorkingModel)]
-    scores = sum(len(model.columns) * len(model.parts) for model in models) * len(last.endpoints)
+    treatments, parameters = max(len(step.measure) for step in steps), last.regime_designs[0][0].shape[1]
+    models = [
+        model for step in steps for model in (step.model, step.mechanisms[0].model) if isinstance(model, WorkingModel)
+    ]
+    scores = sum(len(model.columns) * len(model.group_fits) for model in models) * len(last.outcomes)
     derivatives = 2 * treatments * (len(last.estimand.terms) + 1) * parameters
     return len(steps) * len(problems) * max(treatments, parameters) // 2 + 1, scores + derivatives
 
@@ -87,9 +91,9 @@ def _widths(problems: Sequence[Problem]) -> tuple[int, int]:
 def _widening_notes(problems: Sequence[Problem], study: Study) -> Iterator[Note]:
     users = [entry.name for entry in SHARED if entry.widens_outcome_model and entry.name in (study.estimators or [])]
     for problem in problems if users else ():
-        for endpoint in problem.endpoints:
-            for index, step in enumerate(problem.steps[: endpoint.last + 1]):
-                if problem.spanning_model(endpoint, index) is not step.model:
+        for outcome in problem.outcomes:
+            for index, step in enumerate(problem.steps[: outcome.last + 1]):
+                if problem.spanning_model(outcome, index) is not step.model:
                     text = f"For {' and '.join(users)}, the {step.model.name} was widened with the terms of the target,"
                     reason = "which it did not span. Their double robustness needs those terms."
                     yield step.model.name.note(f"{text} {reason}", INFO, "widened")
@@ -98,15 +102,15 @@ def _widening_notes(problems: Sequence[Problem], study: Study) -> Iterator[Note]
 def missing_at_random(
     sample: Sample,
     study: Study,
-    gate: Response,
+    mechanism: Missingness,
     model: WorkingModel,
     histories: Sequence[tuple[Rows, Sequence[Formula]]],
     target: BaselineTarget | None = None,
     visit: str | float | None = None,
 ) -> Analysis:
     """The analysis of one outcome that is missing at random; by default, of its mean in each arm."""
-    step = Step(sample.everyone, sample.seen[0], [gate], model, Weighting(study.truncate or 0.0), np.ones(1))
-    cohorts = [Cohort(label, [members], [members & sample.seen[0]]) for label, members in sample.groups("observed")]
+    step = Step(sample.everyone, sample.observed[0], [mechanism], model, Weighting(study.truncate or 0.0), np.ones(1))
+    cohorts = [Cohort(label, [members], [members & sample.observed[0]]) for label, members in sample.groups("observed")]
     problem = (target or means_target(sample)).problem([step])
     left_out = [sample.arms.column] if sample.arms else []
     return sequential_analysis([problem], sample, study, cohorts, histories, visits=[visit], treatments=left_out)

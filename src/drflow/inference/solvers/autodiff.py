@@ -36,10 +36,10 @@ def implicit(root: Array, equations: Array, information: Array) -> Array:
     `equations` (R, k) are evaluated at the root, from traced inputs. `information` (R, k, k) is minus their
     Jacobian with respect to the root.
     """
-    return root + project(pseudo_inverse(information), equations - plain(equations))
+    return root + project(pseudo_inverse(information), equations - stop_gradient(equations))
 
 
-def plain(array: Array) -> Array:
+def stop_gradient(array: Array) -> Array:
     """The numbers in an array, without their derivatives."""
     return getval(array)
 
@@ -62,11 +62,11 @@ def transposed(matrices: Array) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Of symmetric matrices (R, k, k). Where one is singular, of its regular part."""
-    fixed = pseudo_inverse(plain(matrices))
-    return fixed - fixed @ (matrices - plain(matrices)) @ fixed if is_traced(matrices) else fixed
+    fixed = pseudo_inverse(stop_gradient(matrices))
+    return fixed - fixed @ (matrices - stop_gradient(matrices)) @ fixed if is_traced(matrices) else fixed
 
 
-def total(arrays: Sequence[Array]) -> Array:
+def add(arrays: Sequence[Array]) -> Array:
     """The sum of several arrays, without the pass that adding them to zero would cost."""
     return sum(arrays[1:], arrays[0])
 
@@ -79,7 +79,7 @@ def times(array: Array, factor: Array | float) -> Array:
 def select(masks: Sequence[Array], arrays: Sequence[Array]) -> Array:
     """For each row, the value from the one array (R, n) whose mask (n,) holds there."""
     # Multiplying is quicker than np.where, whose branches the processor cannot predict.
-    return total([array * mask.astype(float) for mask, array in zip(masks, arrays, strict=True)])
+    return add([array * mask.astype(float) for mask, array in zip(masks, arrays, strict=True)])
 
 
 def clip(array: Array, low: float, high: float) -> Array:

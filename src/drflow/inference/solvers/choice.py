@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, plain
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.linalg import block_diagonal, inverse_root, project
 from drflow.inference.solvers.newton import minimise
@@ -68,7 +68,7 @@ class Choice:
 
     def _exponentials(self, utility: Array) -> tuple[Array, Array]:
         utility = utility if self.offset is None else utility + self.offset
-        top = plain(utility).max(axis=1, keepdims=True)
+        top = stop_gradient(utility).max(axis=1, keepdims=True)
         return top, np.exp(utility - top)
 
     def score(self, probabilities: Array) -> Array:
@@ -95,7 +95,7 @@ class Choice:
         return np.block([[shared, cross.mT], [cross, own]])
 
     def select(self, active: Array) -> "Choice":
-        weights = plain(self.weights)
+        weights = stop_gradient(self.weights)
         rows = slice(None) if len(active) == len(weights) else active
         rest = [None if array is None else array[rows] for array in (self.offset, self.extra, self.extra_taken)]
         return Choice(self.basis, self.statistics, self.statistics_taken, weights[rows], *rest)
@@ -108,7 +108,7 @@ class _Objective:
 
     def __init__(self, choice: Choice, origin: Array) -> None:
         self.choice = choice
-        self.mass = plain(choice.weights).sum(axis=1)
+        self.mass = stop_gradient(choice.weights).sum(axis=1)
         self.change = np.broadcast_to(np.eye(origin.shape[1]), (len(origin), origin.shape[1], origin.shape[1]))
         if choice.extra is not None:
             information = self.derivatives(origin, np.arange(len(origin)))[1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, plain
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.linalg import combine, inverse_root, project
 from drflow.inference.solvers.losses import LOGISTIC, Loss
@@ -26,7 +26,7 @@ class Glm:
     weights: Array  # (R, n)
     extra: Array | None = None  # (R, e, n)
     offset: Array | None = None  # (n,) or (R, n)
-    pull: Array | None = None  # (R, k)
+    total: Array | None = None  # (R, k)
 
     def solve(self, start: Array | None = None, *, known: bool = False, information: Array | None = None) -> Array:
         """Coefficients (R, k + e), which carry derivatives if an input does.
@@ -48,7 +48,7 @@ class Glm:
             if start is not None and len(failed):
                 coefficients[failed] = 0.0
                 coefficients = minimise(objective, coefficients, failed)
-        if is_traced(self.weights, self.extra, self.offset, self.pull, *self.data):
+        if is_traced(self.weights, self.extra, self.offset, self.total, *self.data):
             if information is None:
                 information = objective.derivatives(coefficients, np.arange(len(coefficients)))[1]
             score = objective.to_working(self.score(objective.to_original(coefficients)))
@@ -67,8 +67,8 @@ class Glm:
 
     def sum_over_rows(self, residual: Array) -> Array:
         shared = residual @ self.basis.columns
-        if self.pull is not None:
-            shared = shared + self.pull
+        if self.total is not None:
+            shared = shared + self.total
         return shared if self.extra is None else concatenate([shared, project(self.extra, residual)])
 
     def information(self, curvature: Array) -> Array:
@@ -84,14 +84,16 @@ class Glm:
         """The same problem in plain numbers, for some of the replicates."""
 
         def pick(array: Array) -> Array:
-            array = plain(array)
+            array = stop_gradient(array)
             return array if array.ndim == 1 or active is None or len(array) == len(active) else array[active]
 
         return self._mapped(pick)
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Glm":
-        extra, offset, pull = (None if each is None else change(each) for each in (self.extra, self.offset, self.pull))
-        return Glm(self.basis, self.loss, tuple(map(change, self.data)), change(self.weights), extra, offset, pull)
+        extra, offset, total = (
+            None if each is None else change(each) for each in (self.extra, self.offset, self.total)
+        )
+        return Glm(self.basis, self.loss, tuple(map(change, self.data)), change(self.weights), extra, offset, total)
 
 
 class _Objective:
@@ -120,8 +122,8 @@ class _Objective:
     def value(self, coefficients: Array, active: Array) -> Array:
         glm = self._select(active)
         loss = np.einsum("rn,rn->r", glm.weights, glm.loss.value(self._predictor(glm, coefficients, active), *glm.data))
-        if glm.pull is not None:
-            loss -= (glm.pull * coefficients[:, : glm.basis.size]).sum(axis=1)
+        if glm.total is not None:
+            loss -= (glm.total * coefficients[:, : glm.basis.size]).sum(axis=1)
         return loss / self.mass[active]
 
     def derivatives(self, coefficients: Array, active: Array) -> tuple[Array, Array]:

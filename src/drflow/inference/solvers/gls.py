@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import implicit, inverse, is_traced, jacobian, plain, stack, transposed
+from drflow.inference.solvers.autodiff import implicit, inverse, is_traced, jacobian, stack, stop_gradient, transposed
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.linalg import project, pseudo_inverse
 from drflow.inference.solvers.losses import Family
@@ -27,16 +27,16 @@ def generalised_least_squares(
     transform = orthonormalise(factor)[0]
     columns = designs.reshape(-1, count) @ transform
     inputs = (weights / weights.sum(axis=1, keepdims=True), *(stack(own) for own in zip(*pairs, strict=True)))
-    numbers = [plain(each) for each in inputs]
+    numbers = [stop_gradient(each) for each in inputs]
 
     def pieces(beta: Array, shares: Array, u: Array, y: Array) -> tuple[Array, Array, Array]:
         mean = family.mean(beta @ columns.T).reshape(-1, visits, size)
         residual = u * (y - mean)
         weighted = residual * shares[:, None, :]
-        precision, slope = inverse(weighted @ transposed(residual)), family.slope(mean)
+        precision, slope = inverse(weighted @ transposed(residual)), family.mu_eta(mean)
         return (slope * (precision @ weighted)).reshape(len(beta), -1) @ columns, precision, slope
 
-    beta = plain(start) @ np.linalg.pinv(transform).T
+    beta = stop_gradient(start) @ np.linalg.pinv(transform).T
     settled, length = np.zeros(len(beta), dtype=bool), np.full(len(beta), np.inf)
     for _ in range(MAX_STEPS):
         score, precision, slope = pieces(beta, *numbers)

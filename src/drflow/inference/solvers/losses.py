@@ -29,8 +29,8 @@ class Family:
     link: Callable[[Array], Array]
     mean: Callable[[Array], Array]
     # The first and second derivatives of the inverse link, as functions of the mean.
-    slope: Callable[[Array], Array]
-    bend: Callable[[Array], Array]
+    mu_eta: Callable[[Array], Array]
+    mu_eta_derivative: Callable[[Array], Array]
 
 
 def _log_loss(predictor: Array, y: Array) -> Array:

@@ -30,9 +30,9 @@ def penalised_search(squares: Squares, start: Array, penalty: Array) -> Array:
     value, descent, matrix = squares(start)
     for _ in range(SEARCH_STEPS):
         trial = move + solve_symmetric(matrix + damping[:, None, None] * penalty, descent)
-        pull = project(penalty, trial)
+        total = project(penalty, trial)
         trial_value, trial_descent, trial_matrix = squares(start + trial)
-        found = trial, trial_value + (trial * pull).sum(axis=1), trial_descent - pull, trial_matrix
+        found = trial, trial_value + (trial * total).sum(axis=1), trial_descent - total, trial_matrix
         # Rounding error must not decide whether a step is taken.
         better = found[1] < value * (1 - 1e-8)
         for kept, new in zip((move, value, descent, matrix), found, strict=True):

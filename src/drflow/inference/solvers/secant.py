@@ -62,7 +62,7 @@ class Refitter:
             score = self._score(rough if number < ROUGH_STEPS else weights, moved) / mass
             if number == 1 and self.basis.has_product_table and self.family is not GAUSSIAN:
                 # In a small problem, one Hessian near the solution costs less than the steps that it saves.
-                curvature = self.family.slope(self.family.mean((self.start + moved) @ self.basis.columns.T))
+                curvature = self.family.mu_eta(self.family.mean((self.start + moved) @ self.basis.columns.T))
                 inverse = np.linalg.inv(self.basis.gram(weights * curvature) / mass[..., None] + self.information / 1e6)
             else:
                 # Over a short step, single precision's error would pass for curvature.

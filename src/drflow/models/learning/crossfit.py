@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from drflow.data.study.models import Learner
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import total
+from drflow.inference.solvers.autodiff import add
 from drflow.models.learning.learned import Learned
 from drflow.models.learning.learners import Trained, family_notes, train
-from drflow.models.regression import Setting
+from drflow.models.regression import DesignMatrix
 from drflow.results.notes import ModelName, Note
 
 Key = tuple[int, int] | None
@@ -30,8 +30,8 @@ class Task:
     formula: str
     family: str
     learner: Learner
-    taken: Setting
-    options: Sequence[Setting]
+    taken: DesignMatrix
+    counterfactuals: Sequence[DesignMatrix]
     labels: Sequence[str]  # of the strata
     fitted: Array
     notes: list[Note]
@@ -39,9 +39,9 @@ class Task:
 
     def predictions(self, response: Array, training: Array, wanted: Array, weights: Array, seed: int) -> Array:
         """(1 + options, n), at the rows `wanted`."""
-        found = np.zeros((1 + (self.classes or len(self.options)), len(response)))
-        for stratum, label in enumerate(self.labels):
-            rows = self.fitted & self.taken.within(stratum)
+        found = np.zeros((1 + (self.classes or len(self.counterfactuals)), len(response)))
+        for group, label in enumerate(self.labels):
+            rows = self.fitted & self.taken.within(group)
             if not rows.any():
                 continue
             if not (rows := rows & training).any():
@@ -51,19 +51,19 @@ class Task:
             model = train(
                 self.learner, self.family, self.taken.matrix[rows], response[rows], weights[rows], seed, str(self.name)
             )
-            self._predict(model, stratum, wanted, found)
+            self._predict(model, group, wanted, found)
         if self.classes:
             found[0] = np.take_along_axis(found[1:], response.astype(int)[None], axis=0)[0]
         return found
 
-    def _predict(self, model: Trained, stratum: int, wanted: Array, found: Array) -> None:
+    def _predict(self, model: Trained, group: int, wanted: Array, found: Array) -> None:
         if self.classes:
             found[1:, wanted] = model.probabilities(self.taken.matrix[wanted], self.classes).T
             return
-        settings = [self.taken, *self.options]
+        interventions = [self.taken, *self.counterfactuals]
         # Settings often share a matrix, and differ only in who belongs to the stratum.
-        for matrix in {id(setting.matrix): setting.matrix for setting in settings}.values():
-            users = {at: own.within(stratum) & wanted for at, own in enumerate(settings) if own.matrix is matrix}
+        for matrix in {id(setting.matrix): setting.matrix for setting in interventions}.values():
+            users = {at: own.within(group) & wanted for at, own in enumerate(interventions) if own.matrix is matrix}
             if (rows := np.any(list(users.values()), axis=0)).any():
                 predicted = model.mean(matrix[rows])
                 for at, own in users.items():
@@ -111,10 +111,10 @@ def _one_fold(
     for last, outcome in outcomes.items():
         final = predict(last, np.nan_to_num(outcome))
         found[last, None] = final[:, held_out]
-        for route, own in enumerate(shares):
+        for mixture, own in enumerate(shares):
             values = final
             for step in reversed(range(last)):
                 parts = [1.0] if own is None else own[step + 1]
-                values = predict(step, total([part * values[1 + option] for option, part in enumerate(parts)]))
-                found[step, (last, route)] = values[:, held_out]
+                values = predict(step, add([part * values[1 + level] for level, part in enumerate(parts)]))
+                found[step, (last, mixture)] = values[:, held_out]
     return found

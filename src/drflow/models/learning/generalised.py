@@ -111,7 +111,7 @@ class PenalisedCV(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             return np.sort(np.atleast_1d(self.alphas))[::-1]
         mean = weights @ response
         if not self.l1_ratio:
-            return FAMILIES[self.family].slope(mean) * np.geomspace(10, self.eps**2, self.alphas)
+            return FAMILIES[self.family].mu_eta(mean) * np.geomspace(10, self.eps**2, self.alphas)
         keeps_none = np.abs((weights * (response - mean)) @ matrix).max() / self.l1_ratio
         return (keeps_none or 1.0) * np.geomspace(1, self.eps, self.alphas)
 
@@ -140,7 +140,7 @@ def penalised_path(
             coefficients[0] = family.link(response[0])
         yield from (coefficients for _ in penalties)
         return
-    coefficients[0], variance = family.link(mean), family.slope(mean)
+    coefficients[0], variance = family.link(mean), family.mu_eta(mean)
 
     def objective(trial: Array, penalty: float) -> float:
         size = l1_ratio * np.abs(trial[1:]).sum() + (1 - l1_ratio) * trial[1:] @ trial[1:] / 2

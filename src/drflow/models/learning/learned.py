@@ -7,13 +7,13 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.models.mechanisms.mechanism import Gate
+from drflow.models.mechanisms.mechanism import Mechanism
 from drflow.models.regression import Prediction
 from drflow.results.notes import ModelName, Note
 
 
 @dataclass(frozen=True)
-class Fixed:
+class FixedFit:
     prediction: Prediction
 
 
@@ -25,7 +25,7 @@ class Learned:
     formula: str
     family_name: str
     method: str  # the learner's name, or "column"
-    own_response: Array
+    fitted_response: Array
     fitted: Array  # the rows whose response is known
     # (repeats, 1 + options, n): at the treatment taken, then under each option. The key is None for the model's own
     # response, and (last step, route) for a regression of later predictions.
@@ -33,12 +33,12 @@ class Learned:
     folds: Array | None = None  # (repeats, n)
     notes: list[Note] = field(default_factory=list)
 
-    def refit(self, batch: Batch) -> Fixed:
+    def refit(self, batch: Batch) -> FixedFit:
         return self.stored(batch, None)
 
-    def stored(self, batch: Batch, key: tuple[int, int] | None) -> Fixed:
+    def stored(self, batch: Batch, key: tuple[int, int] | None) -> FixedFit:
         values = self.predictions[key][0]
-        return Fixed(Prediction(lambda a: np.broadcast_to(values[0 if a is None else a + 1], batch.weights.shape)))
+        return FixedFit(Prediction(lambda a: np.broadcast_to(values[0 if a is None else a + 1], batch.weights.shape)))
 
 
 def of_repeat(fits: Any, repeat: int) -> Any:
@@ -48,6 +48,6 @@ def of_repeat(fits: Any, repeat: int) -> Any:
     if isinstance(fits, Learned) and fits.folds is not None:
         predictions = {key: values[repeat:] for key, values in fits.predictions.items()}
         return replace(fits, predictions=predictions, folds=fits.folds[repeat:])
-    if isinstance(fits, Gate):
+    if isinstance(fits, Mechanism):
         return replace(fits, model=of_repeat(fits.model, repeat))
     return fits

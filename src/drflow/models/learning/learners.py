@@ -128,11 +128,11 @@ def family_notes(learner: Learner, family: str) -> list[Note]:
         return []
     estimator = build(learner, family, 0)
     final = _steps(estimator)[-1][1]
-    settings = {path.rpartition("__")[2]: value for path, value in final.get_params().items()}
+    interventions = {path.rpartition("__")[2]: value for path, value in final.get_params().items()}
     if family == "poisson" and not (
         isinstance(final, PoissonRegressor)
-        or settings.get("power") == 1
-        or any("poisson" in str(settings.get(key)).lower() for key in ("family", "loss", "criterion", "objective"))
+        or interventions.get("power") == 1
+        or any("poisson" in str(interventions.get(key)).lower() for key in ("family", "loss", "criterion", "objective"))
     ):
         text = (
             f"The outcome is a count, but {learner.name} is not set to a Poisson loss. It is fitted by its own loss, "

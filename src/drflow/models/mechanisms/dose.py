@@ -9,7 +9,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
 from drflow.inference.solvers.products import constant
-from drflow.models.mechanisms.mechanism import Gate, Scores
+from drflow.models.mechanisms.mechanism import Mechanism, Scores
 from drflow.models.regression import Prediction
 
 NODES = 32
@@ -47,7 +47,7 @@ class Stabiliser:
 
 
 @dataclass(frozen=True)
-class Dose(Gate):
+class Dose(Mechanism):
     """Its "probability" is f(a | L) / v(a), so that the inverse is the stabilised weight."""
 
     dose: Array
@@ -63,8 +63,8 @@ class Dose(Gate):
         mean, spread = self.moments(batch)
         nodes = self.stabiliser.nodes
 
-        def of(option: int | None) -> Array:
-            dose = self.dose if option is None else nodes[option]
+        def of(level: int | None) -> Array:
+            dose = self.dose if level is None else nodes[level]
             stabiliser = self.stabiliser(dose)
             density = np.exp(_log_density(dose, mean, spread))
             return density / np.where(stabiliser > 0, stabiliser, 1.0) + np.where(stabiliser > 0, 0.0, 1e100)
@@ -76,7 +76,7 @@ class Dose(Gate):
         residual = (self.dose - mean) / spread
         return [(residual, self.model.bases[0].columns.__getitem__), (residual**2 - 1, constant)]
 
-    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
         """The normal is an exponential family in (a W, a^2), so one concave fit moves it and adds the tilt."""
         mean, spread = self.moments(batch)
         centre, scale, low, high = self.dose.mean(), self.dose.std(), self.stabiliser.low, self.stabiliser.high
@@ -90,7 +90,7 @@ class Dose(Gate):
         standard, standard_taken = (grid - centre) / scale, (self.dose - centre) / scale
         replicates, count, rows = taken.shape
         extra = np.zeros((replicates, count + 1, len(grid), rows))
-        extra[:, :count, :NODES] = np.stack(options, axis=2)
+        extra[:, :count, :NODES] = np.stack(counterfactuals, axis=2)
         extra[:, count] = standard[:, None] ** 2
         extra_taken = np.concatenate([taken, np.broadcast_to(standard_taken**2, (replicates, 1, rows))], axis=1)
         choice = Choice(

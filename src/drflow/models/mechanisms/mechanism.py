@@ -8,7 +8,7 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import plain
+from drflow.inference.solvers.autodiff import stop_gradient
 from drflow.inference.solvers.products import Scaled
 from drflow.models.regression import Prediction, WorkingModel
 
@@ -21,18 +21,22 @@ Scores = list[Scaled]
 class Weighting:
     """How fitted probabilities become weights."""
 
-    floor: float = 0.0
+    truncation: float = 0.0
     # The arm whose members are the population, if not everyone is.
     population: int | None = None
 
-    def floored(self, probability: Array) -> Array:
+    def truncated(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
-        floor = max(self.floor, 1e-30)
-        return probability if plain(probability).min(initial=1.0) > floor else np.maximum(probability, floor)
+        truncation = max(self.truncation, 1e-30)
+        return (
+            probability
+            if stop_gradient(probability).min(initial=1.0) > truncation
+            else np.maximum(probability, truncation)
+        )
 
 
 @dataclass(frozen=True)
-class Gate(ABC):
+class Mechanism(ABC):
     """An `option` is a treatment's number; None stands for the treatment that each subject took."""
 
     model: WorkingModel
@@ -44,10 +48,10 @@ class Gate(ABC):
         """Of passing the gate by each option, before any floor."""
         return batch.once(lambda: self._probability(batch), self)
 
-    def inverse(self, probability: Prediction, option: int | None, rule: Weighting) -> Array:
-        return 1 / rule.floored(probability.at(option))
+    def inverse(self, probability: Prediction, level: int | None, weighting: Weighting) -> Array:
+        return 1 / weighting.truncated(probability.at(level))
 
-    def took(self, option: int) -> Array:
+    def took(self, level: int) -> Array:
         """Who took one level of a discrete treatment."""
         raise NotImplementedError
 
@@ -67,7 +71,7 @@ class Gate(ABC):
         """Each row's contribution to the score of the model's coefficients."""
 
     @abstractmethod
-    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
         """The probability after a refit in which passing by option a gains the utility delta'g(a).
 
         `taken` and `options` hold g, as (R, e, n) arrays.

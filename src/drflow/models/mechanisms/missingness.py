@@ -6,26 +6,26 @@ from functools import partial
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.models.mechanisms.mechanism import Gate, Scores
+from drflow.models.mechanisms.mechanism import Mechanism, Scores
 from drflow.models.regression import Prediction
 
 
 @dataclass(frozen=True)
-class Response(Gate):
-    stayed: Array
+class Missingness(Mechanism):
+    observed: Array
     # False for those no longer at risk, and in a stratum that lost nobody: their probability is 1.
     modelled: Array
 
     def _probability(self, batch: Batch) -> Prediction:
         fitted = self.model.refit(batch).prediction
-        return fitted if self.modelled.all() else Prediction(lambda option: self._or_certain(fitted.at(option)))
+        return fitted if self.modelled.all() else Prediction(lambda level: self._or_certain(fitted.at(level)))
 
     def _or_certain(self, fitted: Array) -> Array:
         return fitted * self.modelled + ~self.modelled
 
     def scores(self, batch: Batch) -> Scores:
-        return [(self.stayed - self.probability(batch).taken, partial(self.model.dense, self.model.taken))]
+        return [(self.observed - self.probability(batch).taken, partial(self.model.dense, self.model.taken))]
 
-    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
         fit = self.model.extended(batch, taken)
         return Prediction(lambda _: self._or_certain(fit.mean(self.model.taken, taken)))

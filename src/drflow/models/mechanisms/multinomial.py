@@ -9,12 +9,12 @@ from drflow.errors import InputError
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
-from drflow.models.mechanisms.mechanism import Gate, Scores
+from drflow.models.mechanisms.mechanism import Mechanism, Scores
 from drflow.models.regression import Prediction
 
 
 @dataclass(frozen=True)
-class MultiTreatment(Gate):
+class MultiTreatment(Mechanism):
     codes: Array
     labels: list[str]
     coefficients: Array | None = None
@@ -34,21 +34,21 @@ class MultiTreatment(Gate):
             raise InputError(f"The {self.model.name} did not converge. Use fewer terms, or merge rare levels.")
         return replace(self, coefficients=coefficients)
 
-    def took(self, option: int) -> Array:
-        return self.codes == option
+    def took(self, level: int) -> Array:
+        return self.codes == level
 
     def raw_coefficients(self) -> dict[str, Array]:
         assert self.coefficients is not None
-        by_level = self.coefficients.reshape(len(self.labels) - 1, -1) @ self.model.parts[0].transform.T
-        return {f"{label} vs {self.labels[0]}": own for label, own in zip(self.labels[1:], by_level, strict=True)}
+        groups_by_arm = self.coefficients.reshape(len(self.labels) - 1, -1) @ self.model.group_fits[0].transform.T
+        return {f"{label} vs {self.labels[0]}": own for label, own in zip(self.labels[1:], groups_by_arm, strict=True)}
 
     def _probability(self, batch: Batch) -> Prediction:
         choice = self._choice(batch.weights)
-        return self._by_option(choice.probabilities(choice.solve(self.coefficients, known=batch.full_sample)))
+        return self._by_level(choice.probabilities(choice.solve(self.coefficients, known=batch.full_sample)))
 
-    def _by_option(self, every: Array) -> Prediction:
+    def _by_level(self, every: Array) -> Prediction:
         chosen = np.eye(self.levels)[self.codes].T
-        return Prediction(lambda option: (every * chosen).sum(axis=1) if option is None else every[:, option])
+        return Prediction(lambda level: (every * chosen).sum(axis=1) if level is None else every[:, level])
 
     def scores(self, batch: Batch) -> Scores:
         probability, columns = self.probability(batch), self.model.bases[0].columns
@@ -56,10 +56,12 @@ class MultiTreatment(Gate):
             (1.0 * self.took(level) - probability.at(level), columns.__getitem__) for level in range(1, self.levels)
         ]
 
-    def tilted(self, batch: Batch, taken: Array, options: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
         offset = np.log(np.stack([self.probability(batch).at(level) for level in range(self.levels)], axis=1) + 1e-300)
-        choice = replace(self._choice(batch.weights), offset=offset, extra=np.stack(options, 2), extra_taken=taken)
-        return self._by_option(choice.probabilities(choice.solve()))
+        choice = replace(
+            self._choice(batch.weights), offset=offset, extra=np.stack(counterfactuals, 2), extra_taken=taken
+        )
+        return self._by_level(choice.probabilities(choice.solve()))
 
 
 class LearnedLevels(MultiTreatment):

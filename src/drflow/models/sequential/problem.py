@@ -11,10 +11,10 @@ import numpy as np
 from drflow.inference.estimation import Estimand
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import plain, times, total
+from drflow.inference.solvers.autodiff import add, stop_gradient, times
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.losses import Family
-from drflow.models.mechanisms.mechanism import Gate, Weighting
+from drflow.models.mechanisms.mechanism import Mechanism, Weighting
 from drflow.models.regression import Prediction, WorkingModel
 from drflow.models.sequential.target import Target
 
@@ -24,18 +24,18 @@ class Step:
     """A point at which subjects take one of several options, may be lost, or both."""
 
     at_risk: Array  # observed before the step
-    passed: Array  # and still observed after it
-    gates: Sequence[Gate]
+    uncensored: Array  # and still observed after it
+    mechanisms: Sequence[Mechanism]
     model: WorkingModel  # the regression, among those who pass, of whatever comes next
-    rule: Weighting
+    weighting: Weighting
     measure: Array  # the weight of each option in a sum or an integral over them
     # The other working models that `han_wang` draws on.
-    candidate_gates: Sequence[Sequence[Gate]] = ()
+    candidate_mechanisms: Sequence[Sequence[Mechanism]] = ()
     candidate_models: Sequence[WorkingModel] = ()
 
     @cached_property
-    def with_candidate_gates(self) -> list["Step"]:
-        return [replace(self, gates=gates) for gates in self.candidate_gates] or [self]
+    def with_candidate_mechanisms(self) -> list["Step"]:
+        return [replace(self, mechanisms=mechanisms) for mechanisms in self.candidate_mechanisms] or [self]
 
     @cached_property
     def with_candidate_models(self) -> list["Step"]:
@@ -43,27 +43,32 @@ class Step:
 
     def inverse(self, batch: Batch) -> Prediction:
         """One over the probability of passing by each option."""
-        return batch.once(lambda: self.inverse_of(batch, [gate.probability(batch) for gate in self.gates]), self)
+        return batch.once(
+            lambda: self.inverse_of(batch, [mechanism.probability(batch) for mechanism in self.mechanisms]), self
+        )
 
     def inverse_of(self, batch: Batch, probabilities: Sequence[Prediction]) -> Prediction:
         shape = batch.weights.shape
 
-        def of(option: int | None) -> Array:
-            factors = [gate.inverse(p, option, self.rule) for gate, p in zip(self.gates, probabilities, strict=False)]
+        def of(level: int | None) -> Array:
+            factors = [
+                mechanism.inverse(p, level, self.weighting)
+                for mechanism, p in zip(self.mechanisms, probabilities, strict=False)
+            ]
             return reduce(mul, factors) if factors else np.ones(shape)
 
         return Prediction(of)
 
 
 @dataclass(frozen=True)
-class Instrument:
+class TargetDesign:
     """The columns b (n, p) that multiply a step's residuals: at the treatment taken, and under each option."""
 
     taken: Array
-    options: Sequence[Array]
+    counterfactuals: Sequence[Array]
 
-    def at(self, option: int | None) -> Array:
-        return self.taken if option is None else self.options[option]
+    def at(self, level: int | None) -> Array:
+        return self.taken if level is None else self.counterfactuals[level]
 
     @cached_property
     def to_orthonormal(self) -> Array:
@@ -73,7 +78,7 @@ class Instrument:
 
 
 @dataclass(frozen=True)
-class Route:
+class RegimeMixture:
     """A way back through the steps that serves some columns of the instrument.
 
     `shares[j][a]` is the part that option a has in the prediction which step j hands to the step before.
@@ -83,43 +88,43 @@ class Route:
     # From the instrument's columns to the target's, with zero rows for those that another route serves.
     columns: Array | None = None
 
-    def served(self, moment: Array) -> Array:
-        return moment if self.columns is None else moment @ self.columns
+    def served(self, total: Array) -> Array:
+        return total if self.columns is None else total @ self.columns
 
 
 @dataclass(frozen=True)
-class Endpoint:
+class Outcome:
     """An outcome that is seen after as many steps as there are instruments."""
 
-    outcome: Array  # zero where it is not seen
-    instruments: Sequence[Instrument]
+    values: Array  # zero where it is not seen
+    target_designs: Sequence[TargetDesign]
     design: Array  # the target model's, at the treatments taken
     regime_weight: Array | float = 1.0  # the last instrument is this times the design
-    routes: Sequence[Route] = (Route(),)
+    mixtures: Sequence[RegimeMixture] = (RegimeMixture(),)
 
     @property
     def last(self) -> int:
-        return len(self.instruments) - 1
+        return len(self.target_designs) - 1
 
 
 @dataclass(frozen=True)
 class Problem:
     estimand: Estimand
     steps: Sequence[Step]
-    endpoints: Sequence[Endpoint]
+    outcomes: Sequence[Outcome]
     # The target model's design and weight under each treatment, regime or time that it describes.
-    worlds: Sequence[tuple[Array, float]]
+    regime_designs: Sequence[tuple[Array, float]]
     link: Family | None = None  # None for means
     members: Array | None = None  # the population, if it is not everyone
     _wide: dict[tuple[int, int], WorkingModel] = field(default_factory=dict)
 
     @cached_property
     def target(self) -> Target:
-        return Target([design for design, _ in self.worlds], self.link)
+        return Target([design for design, _ in self.regime_designs], self.link)
 
     @cached_property
     def observed_target(self) -> Target:
-        return Target([endpoint.design for endpoint in self.endpoints], self.link)
+        return Target([outcome.design for outcome in self.outcomes], self.link)
 
     def population(self, batch: Batch) -> Array:
         return batch.weights if self.members is None else batch.weights * self.members
@@ -130,10 +135,12 @@ class Problem:
         for step in self.steps:
 
             def through(step: Step = step) -> Array:
-                own = step.inverse(batch).taken if step.passed.all() else step.inverse(batch).taken * step.passed
+                own = (
+                    step.inverse(batch).taken if step.uncensored.all() else step.inverse(batch).taken * step.uncensored
+                )
                 return cumulative[-1] * own if cumulative else own
 
-            cumulative.append(batch.once(through, step, step.passed))
+            cumulative.append(batch.once(through, step, step.uncensored))
         return cumulative
 
     def weighted(self, batch: Batch, index: int) -> Array:
@@ -141,37 +148,39 @@ class Problem:
         own = self.weights(batch)[index]
         return batch.once(lambda: batch.weights * own, own)
 
-    def endpoint_weights(self, batch: Batch) -> list[Array]:
+    def outcome_weights(self, batch: Batch) -> list[Array]:
         """The whole weight of each endpoint's outcomes: case weight, inverse probability and regime weight."""
-        return [times(self.weighted(batch, end.last), end.regime_weight) for end in self.endpoints]
+        return [times(self.weighted(batch, end.last), end.regime_weight) for end in self.outcomes]
 
-    def solve(self, batch: Batch, moment: Array) -> Array:
+    def solve(self, batch: Batch, total: Array) -> Array:
         """The parameters whose fitted values, summed over the population and the worlds, give `moment` (R, p)."""
         population = self.population(batch)
-        parameters = self.target.solve([times(population, v) for _, v in self.worlds], moment)
+        parameters = self.target.solve([times(population, v) for _, v in self.regime_designs], total)
         return parameters + self._unsupported(batch)
 
     def _unsupported(self, batch: Batch) -> Array:
         """NaN for a resample in which nobody informs some parameter, and otherwise zero."""
-        return batch.once(lambda: np.where((plain(batch.weights) @ self._informs > 0).all(1), 0, np.nan)[:, None], self)
+        return batch.once(
+            lambda: np.where((stop_gradient(batch.weights) @ self._informs > 0).all(1), 0, np.nan)[:, None], self
+        )
 
     @cached_property
     def _informs(self) -> Array:
-        seen = [self.steps[each.last].passed[:, None] * np.abs(each.design) for each in self.endpoints]
-        return total(seen)
+        observed = [self.steps[each.last].uncensored[:, None] * np.abs(each.design) for each in self.outcomes]
+        return add(observed)
 
     def regress(self, weights: Sequence[Array]) -> Array:
         """The target model fitted to the outcomes that were seen, with one array of weights for each endpoint."""
-        pairs = zip(weights, self.endpoints, strict=True)
-        return self.observed_target.solve(weights, total([(own * end.outcome) @ end.design for own, end in pairs]))
+        pairs = zip(weights, self.outcomes, strict=True)
+        return self.observed_target.solve(weights, add([(own * end.values) @ end.design for own, end in pairs]))
 
     def with_candidates(self, propensity: Sequence[Any], outcome: Sequence[WorkingModel]) -> "Problem":
-        gates = [own if isinstance(own, list) else [own] for own in propensity]
-        return replace(self, steps=[replace(self.steps[0], candidate_gates=gates, candidate_models=outcome)])
+        mechanisms = [own if isinstance(own, list) else [own] for own in propensity]
+        return replace(self, steps=[replace(self.steps[0], candidate_mechanisms=mechanisms, candidate_models=outcome)])
 
-    def spanning_model(self, endpoint: Endpoint, index: int) -> WorkingModel:
+    def spanning_model(self, outcome: Outcome, index: int) -> WorkingModel:
         """A step's outcome model, widened if need be to span its instrument."""
-        key, instrument = (id(endpoint), index), endpoint.instruments[index]
+        key, target_design = (id(outcome), index), outcome.target_designs[index]
         if key not in self._wide:
-            self._wide[key] = self.steps[index].model.spanning(instrument.taken, instrument.options)
+            self._wide[key] = self.steps[index].model.spanning(target_design.taken, target_design.counterfactuals)
         return self._wide[key]

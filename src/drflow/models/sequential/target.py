@@ -8,7 +8,7 @@ import numpy as np
 
 from drflow.inference.estimation import solved
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, plain, total
+from drflow.inference.solvers.autodiff import add, concatenate, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormalise, triangle
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Family
@@ -28,21 +28,25 @@ class Target:
         predictor = parameters @ design.T
         return predictor if self.family is None else self.family.mean(predictor)
 
-    def solve(self, weights: Sequence[Array], moment: Array) -> Array:
+    def solve(self, weights: Sequence[Array], total: Array) -> Array:
         if self.family is None:
             if all(own is weights[0] for own in weights):
                 mass = weights[0] @ self._summed
             else:
-                mass = total([own @ design for own, design in zip(weights, self.designs, strict=True)])
-            return solved(moment / mass, "An arm has nobody with an observed outcome.")
+                mass = add([own @ design for own, design in zip(weights, self.designs, strict=True)])
+            return solved(total / mass, "An arm has nobody with an observed outcome.")
         transform, basis = self._basis
         glm = Glm(
-            basis, self.family.loss, (np.zeros(len(basis.columns)),), concatenate(weights), pull=moment @ transform
+            basis, self.family.loss, (np.zeros(len(basis.columns)),), concatenate(weights), total=total @ transform
         )
         parameters = glm.solve() @ transform.T
         # The solver accepts a direction without information, but here that is a coefficient without a value.
-        information = transform.T @ self.information([plain(own) for own in weights], plain(parameters)) @ transform
-        least = np.linalg.eigvalsh(np.nan_to_num(information))[:, 0] / plain(glm.weights).sum(axis=1)
+        information = (
+            transform.T
+            @ self.information([stop_gradient(own) for own in weights], stop_gradient(parameters))
+            @ transform
+        )
+        least = np.linalg.eigvalsh(np.nan_to_num(information))[:, 0] / stop_gradient(glm.weights).sum(axis=1)
         finite = np.where((least > 1e-10) & (basis.size == len(transform)), 0.0, np.nan)
         return solved(
             parameters + finite[:, None],
@@ -54,13 +58,13 @@ class Target:
         """The derivative (R, p, p) of the left-hand side."""
         parts = []
         for own, design in zip(weights, self.designs, strict=True):
-            slope = own if self.family is None else own * self.family.slope(self.mean(parameters, design))
+            slope = own if self.family is None else own * self.family.mu_eta(self.mean(parameters, design))
             parts.append((design.T * slope[:, None, :]) @ design)
-        return total(parts)
+        return add(parts)
 
     @cached_property
     def _summed(self) -> Array:
-        return total(self.designs)
+        return add(self.designs)
 
     @cached_property
     def _basis(self) -> tuple[Array, Basis]:

@@ -18,12 +18,12 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import total
+from drflow.inference.solvers.autodiff import add
 from drflow.inference.solvers.linalg import block_diagonal, inverse_root, project, pseudo_inverse
 from drflow.inference.solvers.products import Scaled, constant, inner_products
 from drflow.inference.solvers.ridge import iterated_ridge, penalised_search
 from drflow.models.regression import Fit
-from drflow.models.sequential.problem import Endpoint, Problem
+from drflow.models.sequential.problem import Outcome, Problem
 
 # As shares of the variance that a move would add on its own. Real data inform directions down to about 1e-7, and
 # below 1e-9 rounding error takes over.
@@ -60,16 +60,23 @@ class Start:
     @cached_property
     def eta(self) -> Array:
         """The coefficients (R, k) of all outcomes, visits and strata, side by side."""
-        return np.hstack([stratum for fit in _flat(self.fits) for stratum in fit.coefficients])
+        return np.hstack([group for fit in _flat(self.fits) for group in fit.coefficients])
 
     def fits_at(self, eta: Array) -> OutcomeFits:
-        sizes = [stratum.shape[1] for fit in _flat(self.fits) for stratum in fit.coefficients]
-        strata = iter(np.split(eta, np.cumsum(sizes), axis=1))
-        return [[Fit(fit.model, [next(strata) for _ in fit.coefficients]) for fit in visits] for visits in self.fits]
+        sizes = [group.shape[1] for fit in _flat(self.fits) for group in fit.coefficients]
+        fit_groups = iter(np.split(eta, np.cumsum(sizes), axis=1))
+        return [
+            [Fit(fit.model, [next(fit_groups) for _ in fit.coefficients]) for fit in visits] for visits in self.fits
+        ]
 
     @cached_property
     def scores(self) -> list[Scaled]:
-        return [score for step in self.problem.steps for gate in step.gates for score in gate.scores(self.batch)]
+        return [
+            score
+            for step in self.problem.steps
+            for mechanism in step.mechanisms
+            for score in mechanism.scores(self.batch)
+        ]
 
     @cached_property
     def metric(self) -> Array:
@@ -77,17 +84,17 @@ class Start:
         blocks = [
             basis.gram(self.shares[:, part.rows]) / (self.shares[:, part.rows].sum(axis=1) + 1e-300)[:, None, None]
             for fit in _flat(self.fits)
-            for part, basis in zip(fit.model.parts, fit.model.bases, strict=True)
+            for part, basis in zip(fit.model.group_fits, fit.model.bases, strict=True)
         ]
-        endpoints, steps = self.problem.endpoints, self.problem.steps
-        sums = self.shares @ total([endpoint.outcome for endpoint in endpoints])
-        seen = self.shares @ total([1.0 * steps[endpoint.last].passed for endpoint in endpoints])
-        return block_diagonal(blocks) * self.fits[0][0].model.family.slope(sums / seen)[:, None, None] ** 2
+        outcomes, steps = self.problem.outcomes, self.problem.steps
+        sums = self.shares @ add([outcome.values for outcome in outcomes])
+        observed = self.shares @ add([1.0 * steps[outcome.last].uncensored for outcome in outcomes])
+        return block_diagonal(blocks) * self.fits[0][0].model.family.mu_eta(sums / observed)[:, None, None] ** 2
 
     @cached_property
     def _inverse_information(self) -> Array:
         """Of the target model. Its diagonal is made 1 first, so that no column's units pass for a lack of rank."""
-        information = self.problem.observed_target.information(self.problem.endpoint_weights(self.batch), self.beta)
+        information = self.problem.observed_target.information(self.problem.outcome_weights(self.batch), self.beta)
         lengths = np.sqrt(np.diagonal(information, axis1=1, axis2=2)) + 1e-100
         units = lengths[:, :, None] * lengths[:, None, :]
         return pseudo_inverse(information / units) / units
@@ -95,10 +102,10 @@ class Start:
     def variance(self, gradient: Array) -> "Variance":
         """Of the term that has this gradient (R, p) in beta."""
         direction = project(self._inverse_information, gradient)
-        fixed, multipliers = zip(*(self._expand(end, direction) for end in self.problem.endpoints), strict=True)
-        return Variance(self, total(fixed), _flat(multipliers))
+        fixed, multipliers = zip(*(self._expand(end, direction) for end in self.problem.outcomes), strict=True)
+        return Variance(self, add(fixed), _flat(multipliers))
 
-    def _expand(self, endpoint: Endpoint, direction: Array) -> tuple[Array, list[Multipliers]]:
+    def _expand(self, outcome: Outcome, direction: Array) -> tuple[Array, list[Multipliers]]:
         """One outcome's I (M - U), as the part without m and the multipliers of each visit's m. With s = I b, it is
 
         sum_a s(a) (m_1(a) - h(a)) + sum_j w_j s (m_(j+1) - m_j), where the m after the last visit is Y.
@@ -106,18 +113,18 @@ class Start:
         measure = self.problem.steps[0].measure
         fixed = np.zeros_like(self.shares)
         multipliers: list[Multipliers] = [{}]
-        for option, b in enumerate(endpoint.instruments[0].options):
-            multipliers[0][option] = direction @ b.T * measure[option]
-            fixed -= multipliers[0][option] * self.problem.target.mean(self.beta, b)
+        for level, b in enumerate(outcome.target_designs[0].counterfactuals):
+            multipliers[0][level] = direction @ b.T * measure[level]
+            fixed -= multipliers[0][level] * self.problem.target.mean(self.beta, b)
         taken = 0 if len(measure) == 1 else None
-        for visit, (w, instrument) in enumerate(
-            zip(self.problem.weights(self.batch), endpoint.instruments, strict=False)
+        for visit, (w, target_design) in enumerate(
+            zip(self.problem.weights(self.batch), outcome.target_designs, strict=False)
         ):
-            weighted = w * (direction @ instrument.taken.T)
+            weighted = w * (direction @ target_design.taken.T)
             multipliers[visit][taken] = multipliers[visit].get(taken, 0.0) - weighted
-            if visit < endpoint.last:
+            if visit < outcome.last:
                 multipliers.append({0: weighted})
-        return fixed + weighted * endpoint.outcome, multipliers
+        return fixed + weighted * outcome.values, multipliers
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ class Variance:
 
     def minimiser(self) -> OutcomeFits:
         start = self.start
-        size = np.mean([(start.shares * total(list(m.values())) ** 2).sum(axis=1) for m in self.multipliers], axis=0)
+        size = np.mean([(start.shares * add(list(m.values())) ** 2).sum(axis=1) for m in self.multipliers], axis=0)
         metric = size[:, None, None] * start.metric
         if start.fits[0][0].model.family_name == "gaussian":
             _, descent, curvature = self.squares(start.eta)
@@ -143,10 +150,10 @@ class Variance:
         fits = self.start.fits if eta is self.start.eta else self.start.fits_at(eta)
         for fit, multipliers in zip(_flat(fits), self.multipliers, strict=True):
             model, m = fit.model, fit.prediction
-            influence = influence + total([factor * m.at(a) for a, factor in multipliers.items()])
+            influence = influence + add([factor * m.at(a) for a, factor in multipliers.items()])
             derivatives.append(
                 [
-                    (factor * model.family.slope(m.at(a)), partial(model.dense, model.setting(a)))
+                    (factor * model.family.mu_eta(m.at(a)), partial(model.dense, model.design_at(a)))
                     for a, factor in multipliers.items()
                 ]
             )

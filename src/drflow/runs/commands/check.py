@@ -44,7 +44,7 @@ def check(study: Path) -> None:
                 table = Table.of_frame(frame, variant)
                 sample = pipeline.prepare(design, table, variant)
                 pipeline.check(design, table, sample, variant)
-            print(printable(f"Variant {name}: {count(sample.units.subjects.sum(), 'subject')}\n"))
+            print(printable(f"Variant {name}: {count(sample.sampling.subjects.sum(), 'subject')}\n"))
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: {run_command(study)}")
@@ -80,8 +80,8 @@ def _check(design: Design, table: Table, study: Study) -> None:
         "Outcome observed",
         [
             f"{visit}: {seen.sum():,}"
-            for visit, seen in zip(sample.visits, sample.seen, strict=False)
-            if len(sample.seen) > 1
+            for visit, seen in zip(sample.visits, sample.observed, strict=False)
+            if len(sample.observed) > 1
         ],
     )
     _section(

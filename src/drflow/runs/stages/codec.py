@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from drflow.results.tables import Tidy
+from drflow.results.tables import ResultTable
 from drflow.runs.stages.store import FORMAT
 
 # The most values, or bytes of JSON, in a row group.
@@ -74,7 +74,7 @@ class _Encoder:
             return {"tuple": self.encode(list(item))}
         if isinstance(item, dict):
             return {"dict": [self.encode([key, value]) for key, value in item.items()]}
-        if isinstance(item, Tidy):
+        if isinstance(item, ResultTable):
             item = item.frame()
         if isinstance(item, pd.DataFrame):
             return {"frame": [[name, str(item[name].dtype), self.encode(_cells(item[name]))] for name in item]}

@@ -21,7 +21,7 @@ def unscheduled(panel: Panel) -> str:
     """What to say about times at which few subjects have a row, if there are any."""
     if not panel.long:
         return ""
-    subjects = panel.units.subjects
+    subjects = panel.sampling.subjects
     attending, followed = (panel.rows >= 0) @ subjects, panel.followed @ subjects
     rare = attending < RARE * followed
     # After the last planned visit, nobody comes back to show who was still followed.
@@ -49,7 +49,7 @@ def require_one_ending(panel: Panel, name: str, outcome: Column, stopped: Array)
     category = as_category(outcome)
     known = category.codes >= 0
     if len(category.categories) == 2 and len(codes := np.unique(category.codes[stopped & known])) == 1:
-        subjects = panel.units.subjects
+        subjects = panel.sampling.subjects
         share = (subjects @ ((category.codes == codes[0]) & ~stopped) + 1) / (subjects @ (known & ~stopped) + 1)
         if share ** (subjects @ (stopped & known)) < 1e-4:
             raise _time_to_event(name, category.categories[codes[0]])
@@ -89,7 +89,7 @@ def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[A
             return None
         category = as_category(column)
         for code, level in enumerate(category.categories):
-            subjects = panel.units.subjects * (category.codes == code)
+            subjects = panel.sampling.subjects * (category.codes == code)
             tallies[level] = tallies.get(level, 0) + np.array([subjects.sum(), subjects @ went_on])
     if len(tallies) != 2:
         return None
@@ -100,11 +100,11 @@ def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[A
     return None
 
 
-def no_returns(panel: Panel, seen: Sequence[Array]) -> list[Note]:
+def no_returns(panel: Panel, observed: Sequence[Array]) -> list[Note]:
     """For a design that needs some of those who miss a visit to come back."""
-    missed = ~np.logical_and.accumulate(seen)
-    absent = float(panel.units.subjects @ missed[:-1].any(axis=0))
-    returned = panel.units.subjects @ (missed & np.asarray(seen)).any(axis=0)
+    missed = ~np.logical_and.accumulate(observed)
+    absent = float(panel.sampling.subjects @ missed[:-1].any(axis=0))
+    returned = panel.sampling.subjects @ (missed & np.asarray(observed)).any(axis=0)
     if not absent or returned >= min(3, absent / 10):
         return []
     censor = ", with 'intermittent: censor'" if returned else ""

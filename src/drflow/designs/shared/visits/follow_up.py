@@ -60,10 +60,10 @@ def visit_model(
     return replace(specification, name=name, source=source, formula=formula.without(unavailable))
 
 
-def monotone(seen: Sequence[Array], panel: Panel, intermittent: str, notes: list[Note]) -> list[Array]:
+def monotone(observed: Sequence[Array], panel: Panel, intermittent: str, notes: list[Note]) -> list[Array]:
     """Who is still followed at each point. Those who miss one and come back are an error, or are censored."""
-    followed = np.logical_and.accumulate(seen)
-    returned = np.asarray(seen) & ~followed
+    followed = np.logical_and.accumulate(observed)
+    returned = np.asarray(observed) & ~followed
     if returned.any():
         who = panel.named(returned.any(axis=0))
         if intermittent == "error":
@@ -90,9 +90,9 @@ def attendance_notes(panel: Panel) -> list[Note]:
     return ([Note(cause, SERIOUS)] if cause else []) + attendance.deaths(panel)
 
 
-def require_past(specification: Specification, rows: Rows, stayed: Array) -> None:
+def require_past(specification: Specification, rows: Rows, observed: Array) -> None:
     """A column that just those who stay have was measured too late to predict who stays."""
-    left = ~stayed[rows.included]
+    left = ~observed[rows.included]
     for reference in specification.formula.references:
         with explained(specification.source):
             if (is_missing(rows.value(reference)) == left).all() and left.sum() > 1:
@@ -115,19 +115,19 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
         raise InputError(f"Every subject lacks one of {listing(sorted(names))}. Leave those columns out.")
     if names:
         reason = f"{listing(sorted(names))} is missing"
-        subjects = int(panel.units.subjects[incomplete].sum())
+        subjects = int(panel.sampling.subjects[incomplete].sum())
         kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects, incomplete=True))
         text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
         kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
     return panel.keeping(~incomplete)
 
 
-def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen: Sequence[Array]) -> Sample:
+def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, observed: Sequence[Array]) -> Sample:
     """The sample of a design with an outcome at each visit, of which only those `seen` are used."""
     names = [f"{study.outcome} at {label(visit)}" if panel.long else str(visit) for visit in panel.labels]
     stated = panel.table.level_called(panel.role(0, 0).name, study.event)
     outcomes, family, coding, event = roles.outcomes(panel.role_columns(), names, study.family, stated)
-    units, few = roles.units_of(panel.fixed, panel.size, study)
+    sampling, few = roles.sampling_design(panel.fixed, panel.size, study)
     columns = panel.role_columns()
     later = np.logical_or.accumulate([~is_missing(column) for column in columns[::-1]])[::-1]
     attendance.require_no_ending_event(panel, study.outcome or "the outcome", columns[:-1], list(later[1:]))
@@ -137,11 +137,11 @@ def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen:
         arms = roles.levels_of(roles.complete(panel.fixed, "group", study.group), "group", study.group, reference)
     elif study.reference is not None:
         raise InputError("'reference' names a level of 'group'. Add 'group', or remove 'reference'.")
-    for name, own in zip(names, seen, strict=True):
+    for name, own in zip(names, observed, strict=True):
         for level, described in enumerate(arms.described if arms else ["any subject"]):
             if not own[arms.codes == level if arms else slice(None)].any():
                 raise InputError(f"{name!r} is never observed for {described}. Leave that visit out.")
-    outcomes = [np.where(own, values, np.nan) for own, values in zip(seen, outcomes, strict=True)]
+    outcomes = [np.where(own, values, np.nan) for own, values in zip(observed, outcomes, strict=True)]
     notes = (
         kept.notes
         + coding
@@ -150,5 +150,5 @@ def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, seen:
         + ([Note(f"The reference level is {arms.described[arms.reference]}.")] if arms else [])
     )
     return Sample(
-        panel.rows, units, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes, event=event
+        panel.rows, sampling, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes, event=event
     )

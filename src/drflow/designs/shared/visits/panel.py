@@ -18,7 +18,7 @@ from drflow.data.tables.columns import Column, as_category, is_missing, label, p
 from drflow.data.tables.table import Table
 from drflow.designs.shared.visits.keys import OutcomeVisit, Repeated
 from drflow.errors import InputError, count, listing
-from drflow.inference.resampling import Units
+from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 
 
@@ -78,11 +78,13 @@ class Panel:
         return times.astype(int).tolist() if (times % 1 == 0).all() else times.tolist()
 
     @cached_property
-    def units(self) -> Units:
+    def sampling(self) -> SamplingDesign:
         """The subjects' weights and counts. Once those are expanded, a subject's rows repeat."""
-        sampling = roles.case_weight(self.fixed, "weights", self.study.weights)
+        sampling_weights = roles.case_weight(self.fixed, "weights", self.study.weights)
         counts = roles.case_weight(self.fixed, "counts", self.study.counts)
-        return Units(self.size, sampling, counts if counts is None or pd.Index(self.first_rows).is_unique else None)
+        return SamplingDesign(
+            self.size, sampling_weights, counts if counts is None or pd.Index(self.first_rows).is_unique else None
+        )
 
     @cached_property
     def followed(self) -> list[Array]:
@@ -92,7 +94,7 @@ class Panel:
     def view(self, visit: int, included: Array | None = None, *, present: bool = False) -> Rows:
         """Some subjects, or all, as a model at one visit sees them."""
         included = np.ones(self.size, dtype=bool) if included is None else included
-        return Rows(self.reader(visit, present=present), included, self.units)
+        return Rows(self.reader(visit, present=present), included, self.sampling)
 
     def keeping(self, subjects: Array) -> "Panel":
         return replace(self, rows=self.rows[..., subjects])
