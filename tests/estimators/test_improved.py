@@ -12,7 +12,7 @@ import drflow
 from drflow.estimators.rotnitzky import first_step, rotnitzky, tilted_weights
 from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
-from drflow.models.sequential.recursion import chains
+from drflow.models.sequential.recursion import sequential_regressions
 from drflow.models.sequential.variance import least_variance_fits
 from drflow.runs.estimator_tables import markdown
 
@@ -24,7 +24,7 @@ def test_equation_14_holds_at_the_final_fit(family):
     analysis, sample = assembled(frame, design="missing_outcome", **keys)
     (problem,), batch = analysis.problems, Batch(sample.sampling.weights[None])
     weights = tilted_weights(batch, problem)
-    m = chains(batch, problem, lambda step: step.weighted_fit(weights).prediction)[0][1][0][1].taken
+    m = sequential_regressions(batch, problem, lambda step: step.weighted_fit(weights).prediction)[0][1][0][1].taken
     b = np.column_stack([np.ones(len(frame)), frame.z])
     h = problem.link.mean(rotnitzky(batch, problem) @ b.T)
     np.testing.assert_allclose((m - h + weights[0] * (frame.y.fillna(0).to_numpy() - m)) @ b / len(b), 0, atol=1e-10)

@@ -67,7 +67,7 @@ def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
         shutil.copytree(ROOT / name, checkout / name)
     shutil.copy(ROOT / "Snakefile", checkout)
     before = folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item()
-    naive = checkout / "src/drflow/estimators/at_random/naive.py"
+    naive = checkout / "src/drflow/estimators/naive.py"
     naive.write_text(naive.read_text().replace("return ", "return 100 + "))
     assert folder.run(env={"PYTHONPATH": str(checkout / "src")}) == EVERYTHING
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
