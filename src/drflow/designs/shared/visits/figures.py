@@ -45,6 +45,8 @@ def trajectories(report: Report[Any]) -> Picture | None:
             (complete, "complete cases", GREY, 0.05),
         ):
             rows = table[table["term"] == term]
+            if rows.empty:
+                continue
             x = rows["visit"].map(places) + shift
             axes.vlines(x, rows["conf_low"], rows["conf_high"], color=shade)
             axes.plot(x, rows["estimate"], "s-" if shift < 0 else "o--", color=shade, label=label, markersize=4)
