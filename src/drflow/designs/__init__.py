@@ -1,5 +1,6 @@
 """One folder for each design, and their registry. What several designs use is in `shared/`."""
 
+import dis
 import importlib
 from collections.abc import Mapping
 from importlib.machinery import SourceFileLoader
@@ -30,7 +31,8 @@ def register(package: str) -> None:
             raise TypeError(f"The design {name} lacks {file}.")
         # From the compiled code: to import it would load pandas into every process that only plans.
         code = SourceFileLoader(package, str(folder / file)).get_code(package) if names else None
-        if lacking := [part for part in names if code is None or part not in code.co_names]:
+        defined = {step.argval for step in dis.get_instructions(code) if step.opname == "STORE_NAME"} if code else ()
+        if lacking := [part for part in names if part not in defined]:
             raise TypeError(f"The design {name} lacks {', '.join(lacking)} in {file}.")
     spec = importlib.import_module(f"{package}.spec")
     if spec.KEYS.roles is Study.roles:
