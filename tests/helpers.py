@@ -1,12 +1,15 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import drflow
+from drflow.data.matrix import Rows
+from drflow.data.sample import wide_reader
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
-from drflow.inference.resampling import Batch
+from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers.autodiff import influence
 from drflow.pipeline import stages as pipeline
 
@@ -14,6 +17,10 @@ ROOT = Path(__file__).parents[1]
 NHEFS_TERMS = (
     "sex + race + age + I(age**2) + C(education) + smokeintensity + I(smokeintensity**2) + smokeyrs"
     " + I(smokeyrs**2) + C(exercise) + C(active) + wt71 + I(wt71**2)"
+)
+# Small, with a column of each kind that a formula may name.
+FRAME = pd.DataFrame(
+    {"x": np.linspace(1, 9, 24), "k": [1, 2, 3] * 8, "g": list("abcd") * 6, "gap": [1.0, np.nan, 3.0] * 8}
 )
 
 
@@ -37,10 +44,28 @@ def said(result, words):
     return any(words in note for note in result.notes)
 
 
+def told(result):
+    """The summary, on one line."""
+    return " ".join(repr(result).split())
+
+
+def section(html, heading):
+    """What stands under a heading of a report, up to the next."""
+    (text,) = re.findall(rf"<h[23][^>]*>{re.escape(heading)}</h[23]>(.*?)(?=<h[23]|\Z)", html, re.DOTALL)
+    return text
+
+
 def assert_same_numbers(first, second, columns=("estimate", "std_error"), tolerance=1e-8):
-    first, second = (getattr(each, "estimates", each)[list(columns)].to_numpy(float) for each in (first, second))
-    assert np.isfinite(first).any()
+    """Two empty cells are the same, but no estimate may be empty, and no whole column."""
+    first, second = (getattr(result, "estimates", result)[list(columns)].astype(float) for result in (first, second))
+    assert np.isfinite(first.filter(["estimate"])).all(axis=None)
+    assert np.isfinite(first).any().all()
     np.testing.assert_allclose(first, second, rtol=tolerance, atol=tolerance / 100)
+
+
+def rows_of(frame):
+    everyone = np.ones(len(frame), dtype=bool)
+    return Rows(wide_reader(Table.of_frame(frame), np.arange(len(frame))), everyone, SamplingDesign(len(frame)))
 
 
 def assembled(frame, **keys):
@@ -74,5 +99,7 @@ def errors_in_standard_errors(result, truth):
     """For each estimator, its worst term. One without a sandwich borrows the widest of the others' errors."""
     rows = getattr(result, "estimates", result).query("term in @truth")
     scale = rows["std_error"].fillna(rows.groupby("term")["std_error"].transform("max"))
-    assert rows["estimate"].notna().all()
+    assert set(rows["term"]) == set(truth)
+    assert (rows.groupby("estimator")["term"].nunique() == len(truth)).all()
+    assert np.isfinite([rows["estimate"], scale]).all()
     return ((rows["estimate"] - rows["term"].map(truth)).abs() / scale).groupby(rows["estimator"]).max()

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, told
 
 import drflow
 from drflow.data.study import limits
@@ -20,10 +20,37 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
 }
+# The words in which the manual states each limit.
+LIMITS = {
+    "STUDY_FILE_BYTES": "| Bytes of a study file | {} |",
+    "STUDY_FILE_VALUES": "| Its values, once its aliases are expanded | {} |",
+    "FORMULA_CHARACTERS": "| Characters of a formula | {} |",
+    "FORMULA_NESTING": "| Its depth of nesting | {} |",
+    "DESIGN_COLUMNS": "| Columns of a model | {} |",
+    "CATEGORY_LEVELS": "| Levels of a category | {} |",
+    "TREATMENT_LEVELS": "| Levels of a treatment | {} |",
+    "VISITS": "| Visits | {} |",
+    "REGIMES": "| Regimes that a target model tells apart | {} |",
+    "GAMMAS": "| Values, or pairs, of gamma | {} |",
+    "REPLICATES": "| Replicates | {} |",
+    "VARIANTS": "| Variants | {} |",
+    "EXPANDED_SUBJECTS": "| The sum of `counts`, beside a learner | {} |",
+}
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
+
+
+def undocumented_columns(result):
+    """Those that are neither columns of the estimates nor named in their table's row of the manual."""
+    documented = {
+        (table, column)
+        for table, text in re.findall(r"^\| `(\w+)` \|(.*)", PAGES["docs/results.md"], re.MULTILINE)
+        for column in re.findall(r"`(\w+)`", text)
+    }
+    columns = [(name, column) for name, table in result.diagnostics.items() for column in table]
+    return [pair for pair in columns if pair not in documented and pair[1] not in result.estimates]
 
 
 @pytest.fixture(autouse=True)
@@ -40,9 +67,10 @@ def test_the_studies_run(page):
         keys = read_study(Path("study.yaml")).model_dump(exclude_unset=True) | {"bootstrap": 0}
         result = getattr(drflow, keys["design"])(drflow.read_table(**keys.pop("data")), **keys)
         assert result.estimates["estimate"].notna().all()
+        assert undocumented_columns(result) == []
     quoted = " ".join(re.findall(r"^> (.*)", PAGES[page], re.MULTILINE))
     assert quoted or "designs/" not in page
-    assert quoted in " ".join(repr(result).split())
+    assert quoted in told(result)
 
 
 def test_the_python_runs():
@@ -64,7 +92,11 @@ def test_every_key_and_limit_is_documented():
         text = PAGES["docs/study-file.md"] + PAGES[f"docs/designs/{design}.md"]
         assert [key for key in study.model_fields if not re.search(f"`{key}`|^{key}:", text, re.MULTILINE)] == []
     assert all(key in PAGES["docs/data-files.md"] for key in DataSource.model_fields)
-    assert all(f"{value:,}" in "".join(PAGES.values()) for name, value in vars(limits).items() if name.isupper())
+    values = {name: value for name, value in vars(limits).items() if name.isupper()}
+    assert LIMITS.keys() == values.keys()
+    assert [
+        name for name, words in LIMITS.items() if words.format(f"{values[name]:,}") not in PAGES["docs/study-file.md"]
+    ] == []
 
 
 def test_links_lead_somewhere():
@@ -74,4 +106,7 @@ def test_links_lead_somewhere():
             assert target.exists(), (page, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+                assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings], (
+                    page,
+                    anchor,
+                )

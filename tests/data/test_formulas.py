@@ -1,29 +1,14 @@
 import formulaic
 import numpy as np
-import pandas as pd
 import pytest
+from helpers import FRAME, rows_of
 
 import drflow
 from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import parse_formula
 from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows, design_matrices
-from drflow.data.sample import wide_reader
-from drflow.data.tables.table import Table
-from drflow.inference.resampling import SamplingDesign
-
-FRAME = pd.DataFrame(
-    {"x": np.linspace(1, 9, 24), "k": [1, 2, 3] * 8, "g": list("abcd") * 6, "gap": [1.0, np.nan, 3.0] * 8}
-)
-
-
-def rows_of(frame=FRAME):
-    return Rows(
-        wide_reader(Table.of_frame(frame), np.arange(len(frame))),
-        np.ones(len(frame), dtype=bool),
-        SamplingDesign(len(frame)),
-    )
+from drflow.data.matrix import design_matrices
 
 
 @pytest.mark.parametrize(
@@ -39,14 +24,14 @@ def rows_of(frame=FRAME):
     ],
 )
 def test_matrices_and_names_are_those_of_formulaic(text):
-    ours, theirs = design_matrices(parse_formula(text), rows_of()), formulaic.model_matrix(text, FRAME)
+    ours, theirs = design_matrices(parse_formula(text), rows_of(FRAME)), formulaic.model_matrix(text, FRAME)
     assert ours.names == list(theirs.columns)
     np.testing.assert_allclose(ours.observed, theirs.to_numpy(float), atol=1e-12)
 
 
 def test_predictions_reuse_the_knots_levels_and_centres_of_the_fit():
     setting = {Reference("x"): np.full(24, FRAME.x[5]), Reference("k"): np.full(24, 3.0)}
-    matrices = design_matrices(parse_formula("bs(x, df=5) + C(k) + I(center(x)**2)"), rows_of(), [setting])
+    matrices = design_matrices(parse_formula("bs(x, df=5) + C(k) + I(center(x)**2)"), rows_of(FRAME), [setting])
     np.testing.assert_allclose(matrices.counterfactual[0], np.tile(matrices.observed[5], (24, 1)))
 
 
@@ -67,13 +52,13 @@ def test_predictions_reuse_the_knots_levels_and_centres_of_the_fit():
 )
 def test_a_formula_cannot_run_code(text):
     with pytest.raises(drflow.InputError):
-        design_matrices(parse_formula(text), rows_of())
+        design_matrices(parse_formula(text), rows_of(FRAME))
 
 
 @pytest.mark.parametrize(("text", "message"), [("x + gap", "'gap' is missing in 8 rows"), ("log(k - 1)", "in 8 rows")])
 def test_no_row_is_dropped(text, message):
     with pytest.raises(drflow.InputError, match=message):
-        design_matrices(parse_formula(text), rows_of())
+        design_matrices(parse_formula(text), rows_of(FRAME))
 
 
 @pytest.mark.parametrize(
@@ -89,4 +74,4 @@ def test_no_row_is_dropped(text, message):
     ],
 )
 def test_expressions(text, expected):
-    np.testing.assert_array_equal(Expression(tokenise(text)).evaluate(rows_of())[:3], expected)
+    np.testing.assert_array_equal(Expression(tokenise(text)).evaluate(rows_of(FRAME))[:3], expected)

@@ -2,10 +2,9 @@
 
 import pytest
 import worlds
-from helpers import assert_same_numbers
+from helpers import FRAME, assert_same_numbers, rows_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_formulas import rows_of
 
 import drflow
 from drflow.cli import main
@@ -129,8 +128,8 @@ TEXTS = st.recursive(
 @given(TEXTS | st.text("xkg01 +-*:/^()[]{}`'\",.=<~\\\n\0é²_I", max_size=12))
 def test_any_formula_or_subset_is_accepted_or_refused(text):
     for attempt in (
-        lambda: design_matrices(parse_formula(text), rows_of()),
-        lambda: Expression(tokenise(text)).evaluate(rows_of()),
+        lambda: design_matrices(parse_formula(text), rows_of(FRAME)),
+        lambda: Expression(tokenise(text)).evaluate(rows_of(FRAME)),
     ):
         try:
             result = attempt()

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -43,6 +44,11 @@ def run(frame, design, **keys):
     return analyse(frame, design, **DESIGNS[design] | {"covariates": ["x", "z"], "estimators": "all"} | keys)
 
 
+@cache
+def baseline(design, *covariates):
+    return run(data(), design, covariates=list(covariates))
+
+
 def robust_rows(result):
     """The regression of `missing_covariate` has a coefficient for each covariate, which follows its coding."""
     return result.estimates.query("not term.str.contains('^(?:Intercept|[xzgv])')")
@@ -57,7 +63,7 @@ def test_order_names_labels_and_units_do_not_matter(design, seed, unit, labels):
     frame = data()
     other = frame.assign(x=unit * (frame.x + 2000), g=frame.g.map(dict(zip("pqr", labels, strict=True))))
     other = other.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed).rename(columns={"x": "v"})
-    first, second = run(frame, design, covariates=["x", "g"]), run(other, design, covariates=["g", "v"])
+    first, second = baseline(design, "x", "g"), run(other, design, covariates=["g", "v"])
     assert_same_numbers(robust_rows(first), robust_rows(second), tolerance=1e-6)
 
 

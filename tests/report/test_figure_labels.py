@@ -32,7 +32,7 @@ def trial(design, **keys):
 
 
 def pictures(result):
-    drawn = page.render(result._findings, result._study, {"packages": {}}).figures
+    drawn = page.render(result._report, {"packages": {}}).figures
     return {picture.name: picture.figure for picture in drawn}
 
 

@@ -2,10 +2,12 @@ import re
 
 import pytest
 import worlds
-from helpers import assert_same_numbers, extract, row, said
+from helpers import assert_same_numbers, extract, row, said, section, told
 
 import drflow
 from drflow.designs import DESIGNS
+from drflow.report.methods import methods
+from drflow.report.numbers import cell
 from drflow.report.references import cited_in
 
 
@@ -13,7 +15,17 @@ def test_the_report_is_one_file_with_the_headline_and_the_checks(tmp_path):
     result = drflow.point_treatment(worlds.treated(400), outcome="y", treatment="a", covariates="x", bootstrap=20)
     html = result.to_html(tmp_path / "report.html").read_text()
     assert f"{row(result, 'aipw', 'difference[1 vs 0]')['estimate']:.2f} higher with a = 1 than with a = 0" in html
-    assert all(heading in html for heading in ("Overlap", "Balance", "Specification tests", "Provenance"))
+    assert "<img" in section(html, "Overlap and weights")
+    assert "<img" in section(html, "Balance")
+    for heading, table, column in (
+        ("Overlap and weights", "weights", "effective_size"),
+        ("Specification tests", "specification_tests", "p_value"),
+    ):
+        shown = [cell(value, column) for value in result.diagnostics[table][column]]
+        assert len(shown) == 2
+        assert all(f">{number}</td>" in section(html, heading) for number in shown)
+    assert all(words in section(html, "Methods, for a manuscript") for words in ("We analysed 400", "Bang H, Robins"))
+    assert "bootstrap: 20" in section(html, "Provenance")
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', html))
 
 
@@ -25,14 +37,16 @@ def test_balance_is_the_standardised_difference():
     assert abs(balance.loc["z", "after"]) < 1e-10
 
 
-def methods_of(tmp_path, **keys):
+def methods_of(**keys):
+    """The paragraph, and the works that it cites."""
     result = drflow.point_treatment(worlds.treated(300, "binomial"), outcome="y", treatment="a", covariates="x", **keys)
-    return result.to_html(tmp_path / "report.html").read_text().split('id="methods"')[1].split('id="provenance"')[0]
+    paragraph = methods(result._report)
+    return " ".join([paragraph, *cited_in(paragraph)])
 
 
-def test_the_methods_paragraph_follows_what_was_run(tmp_path):
-    first = methods_of(tmp_path, estimators=["cao", "ipw"], bootstrap=10, truncate=0.05)
-    second = methods_of(tmp_path, estimators="tmle", outcome_model={"learner": "lasso"}, folds=3)
+def test_the_methods_paragraph_follows_what_was_run():
+    first = methods_of(estimators=["cao", "ipw"], bootstrap=10, truncate=0.05)
+    second = methods_of(estimators="tmle", outcome_model={"learner": "lasso"}, folds=3)
     for words in ("Cao W, Tsiatis", "10 bootstrap resamples", "truncated at 0.05", "sandwich", "Bang H, Robins"):
         assert words in first
         assert words not in second
@@ -66,16 +80,10 @@ def test_the_report_names_no_subject(tmp_path):
 def test_a_coefficient_that_is_not_the_whole_effect_says_so():
     keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "estimators": "aipw"}
     frame = worlds.treated(300, "binomial")
-    plain, modified = (
-        " ".join(repr(drflow.point_treatment(frame, **keys, target_model=own)).split()) for own in ("a", "a * z")
-    )
+    plain, modified = (told(drflow.point_treatment(frame, **keys, target_model=terms)) for terms in ("a", "a * z"))
     assert "log odds" in plain
     assert "Other terms" not in plain
     assert "Other terms also involve a" in modified
-
-
-def told(result):
-    return " ".join(repr(result).split())
 
 
 def test_the_headline_names_the_event_and_the_study_can_choose_it():

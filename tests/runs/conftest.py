@@ -1,13 +1,22 @@
+import contextlib
+import fcntl
 import json
 import os
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import pandas as pd
 import pytest
 import worlds
 import yaml
+
+from drflow.errors import InputError
+from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages.jobs import Plan
+from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.sizing import Division
 
 STUDY = {"data": "table.csv", "design": "point_treatment", "outcome": "y", "treatment": "a", "covariates": ["x", "z"]}
 
@@ -27,15 +36,30 @@ class Folder:
         return subprocess.run(command, cwd=self.path, env=env, capture_output=True, text=True, timeout=250)
 
     def run(self, env=None, **changes):
-        """Returns the stages that were computed."""
+        """Through the command and Snakemake. Returns the stages that were computed."""
         self.write(**changes)
         done = self.command("run", "study.yaml", "--cores", "2", env=env)
         assert done.returncode == 0, done.stderr
         return self.computed()
 
+    def compute(self, **changes):
+        """The same plan and jobs as `run`, in this process, which saves starting one for each job."""
+        self.write(**changes)
+        return self.compute_as_written()
+
+    def compute_as_written(self):
+        # The lock would be held until this process ends.
+        with contextlib.chdir(self.path), mock.patch("drflow.runs.stages.planning.lock"):
+            identifier = plan_run("study.yaml", Division(cores=2))
+            plan = Plan.load(identifier)
+            for address in [*(job.address for job in plan.jobs if not job.output.exists()), ["publish", identifier]]:
+                if stages.main(*address):
+                    raise InputError(plan.failure(identifier))
+        return self.computed()
+
     def computed(self):
-        stages = json.loads((self.results / "provenance.json").read_text())["stages"]
-        return [each["stage"] for each in stages if not each["reused"]]
+        jobs = json.loads((self.results / "provenance.json").read_text())["stages"]
+        return [job["stage"] for job in jobs if not job["reused"]]
 
     def estimates(self):
         return pd.read_parquet(self.results / "estimates.parquet")
@@ -46,9 +70,15 @@ class Folder:
 
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
-    folder = Folder(tmp_path_factory.mktemp("finished"))
-    worlds.treated(200).to_csv(folder.path / "table.csv", index=False)
-    folder.first = folder.run()
+    """Run once for all of xdist's workers, whose temporary folders stand side by side."""
+    base = tmp_path_factory.getbasetemp()
+    folder = Folder((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "finished")
+    with folder.path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.results.exists():
+            folder.path.mkdir(exist_ok=True)
+            worlds.treated(200).to_csv(folder.path / "table.csv", index=False)
+            folder.run()
     return folder
 
 

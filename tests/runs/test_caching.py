@@ -1,8 +1,10 @@
-"""What runs again, shown through real Snakemake runs."""
+"""What runs again. Snakemake runs each shape of plan once, and the other plans are computed in this process."""
 
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import worlds
@@ -11,6 +13,7 @@ from helpers import ROOT, assert_same_numbers
 import drflow
 
 EVERYTHING = ["ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "bootstrap", "combine", "report"]
+AFTER_THE_FITS = ["estimate", "combine", "report"]
 NUMBERS = ["estimate", "std_error", "conf_low", "boot_std_error", "boot_high"]
 
 
@@ -20,7 +23,7 @@ def in_python(folder, **keys):
 
 
 def test_the_workflow_gives_the_numbers_of_the_library(finished):
-    assert finished.first == EVERYTHING
+    assert finished.computed() == EVERYTHING
     pd.testing.assert_frame_equal(finished.estimates(), in_python(finished).estimates, rtol=1e-9)
     assert_same_numbers(pd.read_csv(finished.results / "estimates.csv"), finished.estimates(), NUMBERS, 1e-14)
 
@@ -34,21 +37,21 @@ def test_a_second_run_on_a_touched_file_computes_nothing(folder):
 
 
 def test_editing_the_outcome_model_keeps_the_propensity_fit_and_going_back_is_free(folder):
-    assert folder.run(outcome_model="x") == EVERYTHING[3:]
+    assert folder.compute(outcome_model="x") == EVERYTHING[3:]
     assert_same_numbers(folder.estimates(), in_python(folder, outcome_model="x"), NUMBERS)
-    assert folder.run() == []
+    assert folder.compute() == []
     assert_same_numbers(folder.estimates(), in_python(folder), NUMBERS)
 
 
 def test_raising_the_bootstrap_keeps_the_finished_shards(folder):
-    assert folder.run(bootstrap=50) == ["bootstrap", "combine", "report"]
+    assert folder.compute(bootstrap=50) == ["bootstrap", "combine", "report"]
     shards = sorted(path.stem.split("-", 1)[1] for path in (folder.path / "data/store/bootstrap").glob("*.parquet"))
     assert shards == ["0-20", "20-50"]
     assert_same_numbers(folder.estimates(), in_python(folder, bootstrap=50), NUMBERS, 1e-9)
 
 
 def test_editing_the_title_only_renders(folder):
-    assert folder.run(title="Another title") == ["report"]
+    assert folder.compute(title="Another title") == ["report"]
     assert "Another title" in (folder.results / "report.html").read_text()
 
 
@@ -57,36 +60,32 @@ def test_changed_data_are_not_served_from_the_cache_even_with_their_old_time(fol
     before = table.stat()
     worlds.treated(200, seed=1).to_csv(table, index=False)
     os.utime(table, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert folder.run() == EVERYTHING
+    assert folder.compute() == EVERYTHING
     assert_same_numbers(folder.estimates(), in_python(folder), NUMBERS)
 
 
 def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
-    checkout = tmp_path / "checkout"
-    for name in ("src", "workflow"):
-        shutil.copytree(ROOT / name, checkout / name)
-    shutil.copy(ROOT / "Snakefile", checkout)
+    source = shutil.copytree(ROOT / "src", tmp_path / "src")
     before = folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item()
-    naive = checkout / "src/drflow/estimators/naive.py"
+    naive = source / "drflow/estimators/naive.py"
     naive.write_text(naive.read_text().replace("return ", "return 100 + "))
-    assert folder.run(env={"PYTHONPATH": str(checkout / "src")}) == EVERYTHING
+    program = "import conftest, pathlib; conftest.Folder(pathlib.Path.cwd()).compute()"
+    path = os.pathsep.join(map(str, [source, ROOT / "tests", ROOT / "tests/runs"]))
+    subprocess.run([sys.executable, "-c", program], cwd=folder.path, env=os.environ | {"PYTHONPATH": path}, check=True)
+    assert folder.computed() == EVERYTHING
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
 
 
 def test_learners_and_candidates_are_cached_fits(folder):
     forest = {"learner": "random_forest", "n_estimators": 10}
-    assert folder.run(outcome_model=forest, estimators=["aipw"]) == EVERYTHING[3:]
-    assert folder.run(outcome_model=forest, estimators=["tmle"], truncate=0.1, bootstrap=0) == [
-        "estimate",
-        "combine",
-        "report",
-    ]
+    assert folder.run(outcome_model=forest, estimators=["aipw"], bootstrap=0) == ["fit_outcome", *AFTER_THE_FITS]
+    assert folder.compute(outcome_model=forest, estimators=["tmle"], truncate=0.1, bootstrap=2) == EVERYTHING[4:]
     # The workflow fitted its folds on two cores, and Python fits them on one.
     assert_same_numbers(
         folder.estimates(), in_python(folder, outcome_model=forest, estimators="tmle", truncate=0.1), tolerance=1e-12
     )
     candidates = {"propensity_model": ["x"], "outcome_model": ["x", "z"]}
-    folder.run(candidates=candidates, bootstrap=0)
+    folder.compute(candidates=candidates, bootstrap=0)
     stages = json.loads((folder.results / "provenance.json").read_text())["stages"]
     assert [each["reused"] for each in stages if each["stage"] == "fit_outcome"] == [True, False, False]
     assert_same_numbers(folder.estimates(), in_python(folder, candidates=candidates, bootstrap=0))
@@ -98,7 +97,7 @@ def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
     keys = {"design": "nonmonotone", "visits": [{"outcome": "y"}], "group": "z", "covariates": ["x"], "bootstrap": 4}
     keys["estimators"] = ["multiply_robust", "naive"]
     wide = {"0": [0.0], "1": [0.5, 0.0, -0.5]}
-    empty.run(**keys, gamma={"0": [0], "1": [0, 2]}, outcome=None, treatment=None)
+    empty.compute(**keys, gamma={"0": [0], "1": [0, 2]}, outcome=None, treatment=None)
     assert empty.run(**keys, gamma=wide, outcome=None, treatment=None) == EVERYTHING[4:]
     points = [
         json.loads(path.read_text())["options"]["points"] for path in empty.path.glob("data/store/estimate/*.json")

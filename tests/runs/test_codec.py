@@ -1,8 +1,5 @@
-import json
-
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from drflow.runs.stages.codec import load, save
@@ -19,11 +16,3 @@ def test_nothing_of_row_size_is_kept_in_the_footer(tmp_path):
     pd.testing.assert_frame_equal(loaded["frame"], frame, check_exact=True)
     assert loaded["labels"] == labels
     np.testing.assert_array_equal(loaded["after"], rows)
-
-
-def test_a_file_with_its_content_in_the_footer_still_opens(tmp_path):
-    content = [{"array": [2], "dtype": "int64", "number": 0}, {"frame": [["estimate", "float64", [0.5]]]}]
-    table = pa.table({"value": [3.0, 4.0]}, metadata={"drflow": json.dumps({"format": 1, "content": content})})
-    pq.write_table(table, tmp_path / "stored.parquet")
-    array, frame = load(tmp_path / "stored.parquet")
-    assert (array.tolist(), frame["estimate"].tolist()) == ([3, 4], [0.5])

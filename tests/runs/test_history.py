@@ -28,13 +28,13 @@ def test_history_says_what_changed_and_clean_keeps_it(folder, monkeypatch, capsy
     before, frame = folder.estimates(), pd.read_csv(folder.path / "table.csv")
     frame.loc[:2, "x"] += 1
     pd.concat([frame, worlds.treated(10, seed=5)]).assign(extra=1).to_csv(folder.path / "table.csv", index=False)
-    folder.run(bootstrap=0)
+    folder.compute(bootstrap=0)
     published = folder.published()
     moved = folder.estimates()["estimate"][2] - before["estimate"][2]
 
     assert "Removed 8 cached stages" in folder.command("clean").stdout
     assert folder.published() == published
-    assert folder.run(bootstrap=0) == []
+    assert folder.compute(bootstrap=0) == []
 
     shutil.rmtree(folder.path / "data/store")
     monkeypatch.chdir(folder.path)

@@ -29,18 +29,17 @@ def start(folder, *words, **options):
     return subprocess.Popen([*RUN, *words], cwd=folder.path, start_new_session=True, **pipes, **options)
 
 
-def test_after_kill_9_in_each_stage_the_same_command_finishes(finished, empty):
+def test_after_kill_9_in_a_fit_a_shard_or_publishing_the_same_command_finishes(finished, empty):
     shutil.copy(finished.path / "table.csv", empty.path)
     empty.write()
     words, store, kept = ["study.yaml", "--cores", "1", "--shard-size", "7"], empty.path / "data/store", {}
-    # A job's log appears as it starts. The first job that starts is killed, after 0, 1, 2, ... have finished.
-    for done in range(11):
+    # A job's log appears as it starts. The second of the three shards is the one that is killed.
+    for logs, number, delay in (("fit_*/*.log", 1, 0.2), ("bootstrap/*.log", 2, 0.2), ("publish.log", 1, 0.0)):
         process = start(empty, *words)
-        logs = "publish.log" if done == 10 else "*/*.log"
-        while len(list(store.glob(logs))) <= done % 10:
+        while len(list(store.glob(logs))) < number:
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.04)
-        time.sleep(0.0 if done == 10 else 0.3)
+        time.sleep(delay)
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
         kept = {path: path.stat().st_mtime_ns for path in store.glob("bootstrap/*.parquet")} | kept

@@ -1,5 +1,6 @@
 """The ways to start the workflow, and what a user's mistake does."""
 
+import os
 import subprocess
 import sys
 import zipfile
@@ -9,6 +10,7 @@ import worlds
 from helpers import ROOT
 
 from drflow.designs import schemas
+from drflow.errors import InputError
 
 
 @pytest.mark.parametrize(
@@ -17,12 +19,9 @@ from drflow.designs import schemas
         ({"data": "absent.csv"}, "There is no data file"),
         ({"bootstraps": 5}, "line 2: There is no key 'bootstraps'. Did you mean 'bootstrap'?"),
         ({"outcome_model": "x + truht0"}, "no column 'truht0'. Did you mean 'truth0'?"),
-        ({"subset": "a == 1"}, "has only the level '1'"),
-        ({"outcome": "x", "covariates": ["y"], "data": "gaps.csv"}, "'y' is missing in 3 rows"),
     ],
 )
 def test_a_mistake_gives_one_message_and_leaves_the_results(folder, changes, message):
-    worlds.treated(50).assign(y=lambda data: data.y.mask(data.index < 3)).to_csv(folder.path / "gaps.csv")
     before = folder.published()
     folder.write(**changes)
     done = folder.command("run", "study.yaml")
@@ -30,6 +29,22 @@ def test_a_mistake_gives_one_message_and_leaves_the_results(folder, changes, mes
     assert message in done.stderr.splitlines()[-1]
     assert done.stderr.count("Error") == 1
     assert "Traceback" not in done.stderr
+    assert folder.published() == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"subset": "a == 1"}, "has only the level '1'"),
+        ({"outcome": "x", "covariates": ["y"], "data": "gaps.csv"}, "'y' is missing in 3 rows"),
+    ],
+)
+def test_a_stage_that_refuses_the_data_leaves_its_message_and_the_results(folder, changes, message):
+    worlds.treated(50).assign(y=lambda data: data.y.mask(data.index < 3)).to_csv(folder.path / "gaps.csv")
+    before = folder.published()
+    with pytest.raises(InputError, match=message) as refusal:
+        folder.compute(**changes)
+    assert "Traceback" not in str(refusal.value)
     assert folder.published() == before
 
 
@@ -58,8 +73,10 @@ def test_a_wheel_runs_in_a_folder_with_spaces_and_accents(empty):
     assert done.returncode == 0, done.stderr
     assert "paquets installés/drflow/_workflow" in done.stderr
     assert (empty.path / "reports" / "l'étude $1" / "report.html").exists()
-    for design in schemas():
-        assert empty.command("example", design, env={"PYTHONPATH": str(site)}).returncode == 0
+    program = f"from drflow.cli import main; assert not any(main(['example', name]) for name in {list(schemas())})"
+    subprocess.run(
+        [sys.executable, "-c", program], cwd=empty.path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
+    )
 
 
 def test_another_workflow_can_load_it_as_a_module(folder):

@@ -22,10 +22,11 @@ def test_a_simulation_is_cached_and_judged_against_the_published_figures(empty):
     )
     keys = {"design": "simulation", "title": "T", "generator": "bang_robins_a", "published": "figures.csv"}
     keys |= {"study": STUDY, "truth": [{"term": "mean", "value": 1}], "scenarios": [{"name": "A", "data": {"n": 200}}]}
-    for replicates in (5, 8):
-        (empty.path / "study.yaml").write_text(yaml.safe_dump(keys | {"replicates": replicates}))
-        done = empty.command("run", "study.yaml")
-        assert done.returncode == 0, done.stderr
+    (empty.path / "study.yaml").write_text(yaml.safe_dump(keys | {"replicates": 5}))
+    empty.compute_as_written()
+    (empty.path / "study.yaml").write_text(yaml.safe_dump(keys | {"replicates": 8}))
+    done = empty.command("run", "study.yaml")
+    assert done.returncode == 0, done.stderr
     assert empty.computed() == ["simulate", "simulation_report"]
     assert "1 of 2 compared cells" in done.stdout
     verdicts = pd.read_csv(empty.results / "simulation.csv").set_index("metric")["verdict"]
@@ -36,7 +37,8 @@ def test_a_simulation_is_cached_and_judged_against_the_published_figures(empty):
 def test_every_published_cell_has_a_scenario_that_runs(path):
     simulation = read_study(path)
     recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
-    tables = [simulate(recipe, range(2)) for recipe in recipes]
+    # A cell needs two replicates, and they need not differ.
+    tables = [pd.concat([simulate(recipe, range(1))] * 2, ignore_index=True) for recipe in recipes]
     published = pd.read_csv(path.parent / simulation.published, comment="#", dtype={"visit": str})
     assert compare(summarise(simulation, tables), published).dropna(subset="published")["value"].count() == len(
         published
