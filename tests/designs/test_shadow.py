@@ -24,8 +24,9 @@ def table_of(cells):
 @pytest.mark.parametrize(("binary", "mean"), [(0, 0.15617), (1, 0.52893)])
 def test_either_model_may_be_wrong_and_its_test_finds_it(binary, mean, wrong):
     result = drflow.shadow(shadowed(20_000, binary=binary), **KEYS | WRONG[wrong])
-    errors = errors_in_standard_errors(result, {"mean": mean, "log_odds_ratio": 0.5})
-    assert errors[ROBUST].max() < 4 < errors["naive"]
+    robust = result.estimates[result.estimates["estimator"].isin(ROBUST)]
+    assert errors_in_standard_errors(robust, {"mean": mean, "log_odds_ratio": 0.5})[ROBUST].max() < 4
+    assert errors_in_standard_errors(result, {"mean": mean})["naive"] > 4
     p_values = result.diagnostics["specification_tests"].set_index("model")["p_value"]
     assert p_values[f"{wrong} model"] < 0.001 < p_values.drop(f"{wrong} model").item()
 
