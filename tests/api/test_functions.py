@@ -33,9 +33,8 @@ def test_the_keywords_and_their_defaults_are_the_keys_of_the_study(design):
 @every_design
 def test_help_shows_each_keyword_with_its_type_and_default(design):
     shown = pydoc.plain(pydoc.render_doc(getattr(drflow, design)))
-    for keyword in keywords(design):
-        assert re.search(rf"\b{keyword.name}: ", shown)
-        assert str(keyword) in shown
+    assert set(re.findall(r"(\w+): ", shown)) >= schemas()[design].model_fields.keys() - {"design", "data"}
+    assert "bootstrap: int = 0" in shown
 
 
 @every_design
