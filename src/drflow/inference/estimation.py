@@ -77,7 +77,7 @@ def estimate_with_influence(
     name: str, function: EstimatorFunction, problem: Estimable, sampling: SamplingDesign, sandwich: bool
 ) -> tuple[Estimate, Array | None]:
     if isinstance(problem, Repeats):
-        return _averaged([estimate(name, function, each, sampling, sandwich) for each in problem.problems]), None
+        return _averaged([estimate(name, function, split, sampling, sandwich) for split in problem.problems]), None
     remarks: list[str] = []
 
     def run(weights: Array) -> Array:
@@ -97,10 +97,10 @@ def estimate_with_influence(
 
 def _averaged(splits: list[Estimate]) -> Estimate:
     """The variance is the splits' average, plus the spread between them (Chernozhukov et al., 2018)."""
-    if failed := [each for each in splits if each.parameters is None]:
+    if failed := [split for split in splits if split.parameters is None]:
         return failed[0]
-    values, own = np.array([each.parameters for each in splits]), [each.covariance for each in splits]
-    covariance = None if own[0] is None else np.array(own).mean(axis=0) + np.cov(values.T, ddof=0)
+    values, covariances = np.array([split.parameters for split in splits]), [split.covariance for split in splits]
+    covariance = None if covariances[0] is None else np.array(covariances).mean(axis=0) + np.cov(values.T, ddof=0)
     return replace(splits[0], parameters=values.mean(axis=0), covariance=covariance)
 
 
@@ -126,7 +126,7 @@ def bootstrap(
             try:
                 with np.errstate(all="ignore"):
                     splits = problem.problems if isinstance(problem, Repeats) else [problem]
-                    parameters = np.mean([function(batch, each) for each in splits], axis=0)
+                    parameters = np.mean([function(batch, split) for split in splits], axis=0)
                     values = [term.value(parameters) for term in _reached(problem, parameters)]
             except NoSolution:
                 continue

@@ -41,10 +41,10 @@ class Term:
 
     def value(self, parameters: Array) -> Array:
         """From parameters (R, p). NaN where a ratio is undefined."""
-        own, other = parameters[:, self.index], parameters[:, self.reference]
+        first, other = parameters[:, self.index], parameters[:, self.reference]
         if self.kind in RATIOS:
-            return self._positive(own) / self._positive(other)
-        return own - other if self.kind == "difference" else own
+            return self._positive(first) / self._positive(other)
+        return first - other if self.kind == "difference" else first
 
     def gradient(self, parameters: Array) -> Array:
         gradient = np.zeros_like(parameters)

@@ -78,10 +78,10 @@ def _groups(table: Table, sample: Sample, roles: Roles) -> list[tuple[str, Array
 def _baseline(
     covariates: dict[str, Array], groups: list[tuple[str, Array]], sample: Sample
 ) -> Iterator[dict[str, Any]]:
-    members = np.array([own for _, own in groups])
+    members = np.array([rows for _, rows in groups])
     sizes, weights = members @ sample.sampling.subjects, members * sample.sampling.weights
     mass = weights.sum(axis=1)
     for name, values in covariates.items():
-        binary = all(((own == 0) | (own == 1) | np.isnan(own)).all() for own in (values[:20], values))
+        binary = all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (values[:20], values))
         for (group, _), size, mean, variance in zip(groups, sizes, *moments(values, weights, mass), strict=True):
             yield dict(zip(_BASELINE, (name, group, int(size), mean, np.sqrt(variance), binary), strict=True))

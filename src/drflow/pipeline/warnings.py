@@ -30,7 +30,9 @@ def data_warnings(
     outcome = sample.outcomes[-1]
     # Over visits, the last models know the most.
     last = formulas[-2:] if sample.visits else formulas
-    covariates = raw_covariates(models[-1][1], [one.without(lambda used: used.name in roles.columns) for one in last])
+    covariates = raw_covariates(
+        models[-1][1], [model.without(lambda used: used.name in roles.columns) for model in last]
+    )
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
     notes += scarcity_notes(sample.groups(""), outcome, sample.family, sample.sampling)
     notes += outcome_leaks(covariates, outcome, sample.sampling.subjects)
@@ -38,7 +40,11 @@ def data_warnings(
     if roles.treatments and treatment is not None:
         notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.sampling.subjects)
     if sample.rows.ndim == 1 and study.cluster is None and study.counts is None:
-        used = {*roles.columns, study.weights, *(reference.name for each in formulas for reference in each.references)}
+        used = {
+            *roles.columns,
+            study.weights,
+            *(reference.name for formula in formulas for reference in formula.references),
+        }
         notes += _repeated_subjects(table, sample, used, covariates)
     return notes
 

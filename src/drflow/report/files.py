@@ -16,7 +16,9 @@ from drflow.report.text import summary
 def result_files(report: Report[Study], provenance: Mapping[str, Any]) -> dict[str, bytes]:
     results, page, parquet = report.results, render(report, provenance), io.BytesIO()
     results.estimates.to_parquet(parquet, index=False)
-    tables = {"estimates": results.estimates} | {name: own for name, own in results.tables.items() if name != "reading"}
+    tables = {"estimates": results.estimates} | {
+        name: table for name, table in results.tables.items() if name != "reading"
+    }
     record = {
         "reading": results.tables["reading"]["decision"].tolist(),
         "headline": int(report.head.rows.index[0]),

@@ -48,7 +48,7 @@ def _as_yaml(study: Study) -> str:
 
     class Dumper(yaml.SafeDumper):
         def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> yaml.SequenceNode:
-            return super().represent_sequence(tag, sequence, not any(isinstance(each, dict) for each in sequence))
+            return super().represent_sequence(tag, sequence, not any(isinstance(item, dict) for item in sequence))
 
     keys = study.model_dump(mode="json", exclude_none=True)
     return yaml.dump(keys, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=90)

@@ -39,7 +39,7 @@ def coefficients(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each model, a column for each stratum."""
     table = table.assign(among=table["among"].fillna("coefficient"))
     return {
-        str(model): _spread(own, "term", "among", "coefficient") for model, own in table.groupby("model", sort=False)
+        str(model): _spread(rows, "term", "among", "coefficient") for model, rows in table.groupby("model", sort=False)
     }
 
 
@@ -72,5 +72,5 @@ def _differs(row: Any, main: Any) -> str:
 
 def _plain(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_plain(own)}" for key, own in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {_plain(item)}" for key, item in value.items()) + "}"
     return f"[{', '.join(map(_plain, value))}]" if isinstance(value, list) else str(value)

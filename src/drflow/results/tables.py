@@ -27,16 +27,16 @@ class Tables(Mapping[str, pd.DataFrame]):
 
     @classmethod
     def of(cls, tables: Mapping[str, Any]) -> "Tables":
-        return tables if isinstance(tables, Tables) else cls({name: [own] for name, own in tables.items()})
+        return tables if isinstance(tables, Tables) else cls({name: [table] for name, table in tables.items()})
 
     def __add__(self, other: "Tables") -> "Tables":
         """Tables of the same name are stacked."""
         return Tables({name: self.pieces.get(name, []) + other.pieces.get(name, []) for name in (*self, *other)})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        frames = [own.frame() if isinstance(own, ResultTable) else own for own in self.pieces[name]]
+        frames = [piece.frame() if isinstance(piece, ResultTable) else piece for piece in self.pieces[name]]
         if len(frames) > 1:
-            frames = [pd.concat([own for own in frames if len(own)] or frames[-1:], ignore_index=True)]
+            frames = [pd.concat([piece for piece in frames if len(piece)] or frames[-1:], ignore_index=True)]
         self.pieces[name] = frames
         return frames[0]
 

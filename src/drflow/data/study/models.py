@@ -19,7 +19,7 @@ from drflow.data.study.keys import Keys, Text, as_list
 def _typed(value: Any) -> Any:
     """A study file's scalars are text until something types them."""
     if isinstance(value, list):
-        return [_typed(each) for each in value]
+        return [_typed(item) for item in value]
     if not isinstance(value, str):
         return value
     for kind in (int, float):

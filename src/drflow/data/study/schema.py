@@ -130,8 +130,10 @@ class OneStep(Learnable):
         """A working model that is not given otherwise is its first candidate."""
         if not isinstance(keys.get("candidates"), dict) or keys.get("covariates") is not None:
             return keys
-        lists = {key: as_list(own) for key, own in keys["candidates"].items() if key in Candidates.model_fields}
-        return keys | {key: own[0] for key, own in lists.items() if isinstance(own, list) and own and not keys.get(key)}
+        lists = {key: as_list(texts) for key, texts in keys["candidates"].items() if key in Candidates.model_fields}
+        return keys | {
+            key: texts[0] for key, texts in lists.items() if isinstance(texts, list) and texts and not keys.get(key)
+        }
 
     def candidate_formulas(self) -> dict[str, list[str]]:
         return {key: formulas for key, formulas in self.candidates or () if formulas}

@@ -25,7 +25,7 @@ class DataSource(Keys):
         Annotated[
             str,
             Field(min_length=1, max_length=1),
-            BeforeValidator(lambda own: _DELIMITERS.get(str(own), own)),
+            BeforeValidator(lambda name: _DELIMITERS.get(str(name), name)),
             WithJsonSchema({"type": "string"}),
         ]
         | None

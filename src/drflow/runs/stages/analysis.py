@@ -47,7 +47,7 @@ def bootstrap(job: Job, plan: Plan, target: Path) -> None:
 
 
 def combine(job: Job, plan: Plan, target: Path) -> None:
-    jobs = {each.key: each for each in plan.jobs}
+    jobs = {planned.key: planned for planned in plan.jobs}
     shards = [jobs[key] for stage, key in job.inputs if stage == "bootstrap"]
     parts = [
         (load(jobs[key].output), [load(shard.output) for shard in shards if [stage, key] in shard.inputs])

@@ -69,7 +69,7 @@ class _Encoder:
         if item is None or isinstance(item, str | int | float):
             return item
         if isinstance(item, list):
-            return [self.encode(each) for each in item]
+            return [self.encode(child) for child in item]
         if isinstance(item, tuple):
             return {"tuple": self.encode(list(item))}
         if isinstance(item, dict):
@@ -99,7 +99,7 @@ class _Decoder:
     def decode(self, node: Any) -> Any:
         match node:
             case list():
-                return [self.decode(each) for each in node]
+                return [self.decode(child) for child in node]
             case {"tuple": items}:
                 return tuple(self.decode(items))
             case {"dict": pairs}:
@@ -117,5 +117,5 @@ class _Decoder:
                 kind = getattr(importlib.import_module(module), name) if module.startswith("drflow.") else None
                 if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
                     raise ValueError(f"{module}.{name} is not one of drflow's records")
-                return self.seen.setdefault(number, kind(**{key: self.decode(each) for key, each in fields.items()}))
+                return self.seen.setdefault(number, kind(**{key: self.decode(child) for key, child in fields.items()}))
         return node

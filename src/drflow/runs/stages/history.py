@@ -60,14 +60,16 @@ def _table(record: Record, previous: Record | None) -> Record | None:
     from drflow.data.tables import changes
 
     table = changes.hashed(now)
-    own = changes.described(table)
+    summary = changes.described(table)
     if not described:
-        return own | {"changes": []}
-    return own | {
-        "changes": changes.between(described, own, changes.hashed(before) if before and intact(before) else None, table)
+        return summary | {"changes": []}
+    return summary | {
+        "changes": changes.between(
+            described, summary, changes.hashed(before) if before and intact(before) else None, table
+        )
     }
 
 
 def _ingested(record: Record | None) -> Path | None:
-    keys = [each["key"] for each in record["stages"] if each["stage"] == "ingest"] if record else []
+    keys = [job["key"] for job in record["stages"] if job["stage"] == "ingest"] if record else []
     return output_path("ingest", keys[0]) if keys else None

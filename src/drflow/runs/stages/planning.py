@@ -54,10 +54,10 @@ def read_study(path: Path) -> Study | Simulation:
         study = validate(keys)
         if study.data is None:
             raise BadKey("The key 'data' is missing. Add the path of the table.")
-        for name, each in analyses(study).items():
+        for name, variant in analyses(study).items():
             try:
                 with in_variant(name):
-                    DESIGNS[study.design].choose(each, each.family)
+                    DESIGNS[study.design].choose(variant, variant.family)
             except InputError as error:
                 raise BadKey(str(error), ("estimators",) if name is None else ("variants", name)) from None
         return study
@@ -77,26 +77,26 @@ def data_path(study_file: Path, study: Study) -> Path:
 
 
 def job(stage: str, settings: Any, inputs: list[Job], **options: Any) -> Job:
-    addresses = [each.address for each in inputs]
+    addresses = [source.address for source in inputs]
     return Job(stage, key_of(fingerprint(), stage, settings, addresses), addresses, options)
 
 
 def _analysis_jobs(study: Study, study_file: Path, source: Path, sha256: str, division: Division) -> list[Job]:
     assert study.data is not None
-    reading = [sha256, [each.lower() for each in source.suffixes[-2:]], study.data.model_dump(exclude={"path"})]
+    reading = [sha256, [suffix.lower() for suffix in source.suffixes[-2:]], study.data.model_dump(exclude={"path"})]
     numbers = sizing.numbers_in(source)
     ingest = replace(job("ingest", reading, []), seconds=sizing.fit_seconds(numbers))
     jobs, combined = {ingest.key: ingest}, []
-    for name, each in analyses(study).items():
-        own = _jobs_after(ingest, each, numbers, division)
-        combined.append(own[-1])
+    for name, variant in analyses(study).items():
+        needed = _jobs_after(ingest, variant, numbers, division)
+        combined.append(needed[-1])
         # A job that several variants need has one key, and any of them can say how to do it.
-        jobs |= {one.key: replace(one, variant=name) for one in own if one.key not in jobs}
+        jobs |= {wanted.key: replace(wanted, variant=name) for wanted in needed if wanted.key not in jobs}
     shown = study_file.relative_to(Path.cwd()) if study_file.is_relative_to(Path.cwd()) else study_file.name
     command = shlex.join(["drflow", "run", str(shown)])
     settings = [study.model_dump(mode="json"), list(study.variants or {}), sha256, command]
     jobs["report"] = job("report", settings, combined, command=command)
-    return [replace(each, numbers=numbers) for each in jobs.values()]
+    return [replace(planned, numbers=numbers) for planned in jobs.values()]
 
 
 def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -> list[Job]:
@@ -105,13 +105,13 @@ def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -
     fits = [
         job(
             stage,
-            scopes.settings(each, stage),
+            scopes.settings(candidate, stage),
             [ingest, prepare],
             candidate=number,
-            learns=scopes.cross_fitted(each, stage),
+            learns=scopes.cross_fitted(candidate, stage),
         )
         for stage in scopes.FITS
-        for number, each in enumerate(scopes.with_candidates(study, stage))
+        for number, candidate in enumerate(scopes.with_candidates(study, stage))
     ]
     settings, grid = scopes.settings(study, "estimate"), study.grid()
     if grid is not None:
@@ -120,18 +120,18 @@ def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -
     whole = job("estimate", settings, [ingest, prepare, *fits])
     estimates = [whole] if grid is None else list(_covering(whole, grid))
     shards: list[Job] = []
-    for each in estimates:
-        family = job("bootstrap", study.seed, [ingest, prepare, *fits, each], **each.options)
-        seconds = sizing.replicate_seconds(study, numbers, len(each.options.get("points", [None])))
+    for part in estimates:
+        family = job("bootstrap", study.seed, [ingest, prepare, *fits, part], **part.options)
+        seconds = sizing.replicate_seconds(study, numbers, len(part.options.get("points", [None])))
         shards += sharded(family, study.bootstrap, division.shard_size(study.bootstrap, seconds), seconds)
     # However the work is divided, its results are the same.
     key = key_of(
         fingerprint(), "combine", whole.key, grid, study.bootstrap, study.bootstrap and study.seed, study.level
     )
-    combine = Job("combine", key, [each.address for each in (*estimates, *shards)])
+    combine = Job("combine", key, [planned.address for planned in (*estimates, *shards)])
     single = [
-        replace(each, seconds=sizing.fit_seconds(numbers, each.options.get("learns", False)))
-        for each in (prepare, *fits, *estimates)
+        replace(planned, seconds=sizing.fit_seconds(numbers, planned.options.get("learns", False)))
+        for planned in (prepare, *fits, *estimates)
     ]
     return [*single, *shards, combine]
 
@@ -141,7 +141,7 @@ def _covering(whole: Job, grid: list[Point]) -> Iterator[Job]:
     left = dict.fromkeys(grid)
     paths = sorted((STORE / whole.stage).glob(f"{whole.key}-*.parquet"))
     finished = [(path.stem, job_card(whole.stage, path.stem)["options"]) for path in paths if _has_card(path)]
-    for key, options in sorted(finished, key=lambda each: -len(each[1]["points"])):
+    for key, options in sorted(finished, key=lambda pair: -len(pair[1]["points"])):
         if useful := left.keys() & map(tuple, options["points"]):
             left = {point: None for point in left if point not in useful}
             yield Job(whole.stage, key, whole.inputs, options)
@@ -168,8 +168,8 @@ def _simulation_jobs(simulation: Simulation, study_file: Path, division: Divisio
     by_scenario = [
         list(sharded(family, simulation.replicates, division.size or SIMULATION_SHARD, 2.0)) for family in families
     ]
-    shards = {shard.key: shard for own in by_scenario for shard in own}
-    positions = [[list(shards).index(shard.key) for shard in own] for own in by_scenario]
+    shards = {shard.key: shard for scenario in by_scenario for shard in scenario}
+    positions = [[list(shards).index(shard.key) for shard in scenario] for scenario in by_scenario]
     settings = [simulation.model_dump(mode="json"), published]
     return [
         *shards.values(),

@@ -20,8 +20,8 @@ def simulation_report(job: Job, plan: Plan, target: Path) -> None:
     from drflow.runs.simulation.report import simulation_files
 
     simulation, shards = Simulation.model_validate(plan.study), [pd.read_parquet(path) for path in job.paths()]
-    scenarios = [pd.concat([shards[index] for index in own]) for own in job.options["shards"]]
-    table = summarise(simulation, [each[each["replicate"] < simulation.replicates] for each in scenarios])
+    scenarios = [pd.concat([shards[index] for index in positions]) for positions in job.options["shards"]]
+    table = summarise(simulation, [table[table["replicate"] < simulation.replicates] for table in scenarios])
     if job.options["published"] is not None:
         published = pd.read_csv(
             io.StringIO(job.options["published"]), comment="#", dtype={"scenario": str, "visit": str}
