@@ -4,19 +4,14 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add
 from drflow.models.sequential.problem import Problem
-from drflow.models.sequential.recursion import predicted_total, sequential_regressions
+from drflow.models.sequential.recursion import every_step, g_computation, ordinary, sequential_regressions
 
 
 def aipw(batch: Batch, problem: Problem) -> Array:
-    """Solve En[b (m - h)] + sum over steps of En[w b (response - m)] = 0.
+    """Solve En[b h] = En[b m] + En[w b (Y - m)], with one augmentation term for each visit.
 
-    Consistent if either the propensity models or the outcome models are right.
+    For one mean that is En[m + A (Y - m) / pi]. Consistent if either model is right.
     """
-    moments = []
-    for mixture, chain in sequential_regressions(batch, problem, lambda step: step.ordinary_fit().prediction):
-        corrections = [
-            (problem.weighted(batch, step.index) * (step.response - predicted.taken)) @ step.target_design.taken
-            for step, predicted in chain
-        ]
-        moments.append(mixture.served(predicted_total(chain) + add(corrections)))
-    return problem.solve(batch, add(moments))
+    fits = sequential_regressions(batch, problem, ordinary)
+    augmentation = add([(t.ip_weight * (t.response - m.taken)) @ t.target_design.taken for t, m in every_step(fits)])
+    return problem.solve(batch, g_computation(fits) + augmentation)

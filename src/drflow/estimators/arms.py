@@ -6,11 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import clip, stack, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormal_basis
-from drflow.inference.solvers.losses import Family
+from drflow.inference.solvers.glm import Glm
+from drflow.inference.solvers.losses import Family, Loss
+from drflow.models.regression import OBSERVED
 from drflow.models.sequential.problem import Problem, Step
 
 
@@ -19,7 +22,7 @@ class Arm:
     batch: Batch
     step: Step
     level: int
-    observed: Array  # 1.0 where the row took this option and its outcome was observed
+    observed: Array  # A
     outcome: Array
 
     @property
@@ -32,27 +35,37 @@ class Arm:
 
     @cached_property
     def probability(self) -> Array:
-        """Of being seen; never quite 1, so that its logit exists."""
+        """pi, which is never quite 1, so that its logit exists."""
         return clip(1 / self.step.inverse(self.batch).at(self.level), 0.0, 1 - 1e-14)
+
+    @property
+    def odds(self) -> Array:
+        """A (1 - pi) / pi, so that w = A + odds."""
+        return self.observed * (1 / self.probability - 1)
 
     @cached_property
     def centred_prediction(self) -> Array:
+        """m - En[m]."""
         return self.centred(self.step.model.refit(self.batch).prediction.at(self.level), np.abs(self.outcome).max())
 
     def centred(self, values: Array, scale: float) -> Array:
         """Less their mean, and exactly zero if they vary only by rounding error."""
         return (values - self.average(values)) * (np.ptp(stop_gradient(values), axis=1, keepdims=True) > 1e-11 * scale)
 
-    @property
-    def predictor(self) -> Array:
-        return self.step.model.refit(self.batch).predictor(self.step.model.counterfactuals[self.level])
-
     def average(self, values: Array) -> Array:
-        """(R, 1)."""
+        """En[values], as (R, 1)."""
         return (self.weights * values).sum(axis=1, keepdims=True) / self.weights.sum(axis=1, keepdims=True)
 
-    def augmented_mean(self, probability: Array, predicted: Array) -> Array:
-        return self.average(predicted + self.observed * (self.outcome - predicted) / probability)
+    def weighted_mean(self, w: Array) -> Array:
+        """En[w Y] / En[w]."""
+        return self.average(w * self.outcome) / self.average(w)
+
+    def minimise(
+        self, loss: Loss, data: tuple[Array, ...], columns: Array, failure: str, offset: Array | None = None
+    ) -> Array:
+        """The eta = offset + lambda'columns that minimises En[loss(eta, *data)]. The columns are (R, k, n)."""
+        glm = Glm(Basis.empty(len(self.observed)), loss, data, self.weights, columns, offset)
+        return glm.predictor(solved(glm.solve(), failure))
 
     @cached_property
     def outcome_design(self) -> Array:
@@ -62,21 +75,13 @@ class Arm:
 
     @cached_property
     def propensity_design(self) -> Array:
-        """The columns on which this arm's probability depends."""
+        """W, the columns on which this arm's probability depends."""
         models = [mechanism.model for mechanism in self.step.mechanisms]
-        designs = [
-            model.dense(model.counterfactuals[self.level] if model.counterfactuals else model.taken) for model in models
-        ]
+        designs = [model.dense(model.design_at(self.level if model.counterfactuals else OBSERVED)) for model in models]
         return orthonormal_basis(np.hstack(designs)).columns
 
-    def joint_basis(self) -> Basis:
-        """The columns of all the working models together, and an intercept."""
-        return orthonormal_basis(
-            np.hstack([np.ones((len(self.observed), 1)), self.outcome_design, self.propensity_design])
-        )
-
     def score_columns(self) -> Array:
-        """pi W, as (R, k, n). Times (A - pi) / pi, they are the scores of a logistic model for being seen."""
+        """pi W, as (R, k, n). Times (A - pi) / pi, they are the scores of a logistic model for A."""
         return self.probability[:, None, :] * self.propensity_design.T
 
 

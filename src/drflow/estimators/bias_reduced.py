@@ -7,64 +7,59 @@ from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
+from drflow.inference.solvers.basis import orthonormal_basis
 from drflow.inference.solvers.glm import Glm
-from drflow.inference.solvers.losses import EXPONENTIAL, exp
+from drflow.inference.solvers.losses import EXPONENTIAL, GAUSSIAN, POISSON, exp
 from drflow.inference.solvers.roots import find_root
 from drflow.models.sequential.problem import Problem
 
 
 def bias_reduced(batch: Batch, problem: Problem) -> Array:
-    """Fit both models, on one design X, so that AIPW is flat in their coefficients.
+    """En[m + (A + o) (Y - m)], with both models refitted so that this is flat in their coefficients.
 
-    With odds o = A (1 - pi) / pi, the equations are En[(1 - A - o) m' X] = 0 and En[o (Y - m) X] = 0. Under the
-    identity link the first calibrates the odds and the second is least squares. Otherwise that is only the start.
+    They share one design X, which holds the columns of both. The odds are o = A (1 - pi) / pi exp(alpha'X), and m has
+    the predictor gamma'X, with slope m' in it. alpha and gamma solve En[(1 - A - o) m' X] = 0 and En[o (Y - m) X] = 0.
+    Consistent if either model is right.
     """
     return by_arm(batch, problem, _mean)
 
 
 def _mean(arm: Arm) -> Array:
-    basis, family = arm.joint_basis(), arm.family
-    design, size, unseen = basis.columns, basis.size, 1 - arm.observed
-    fitted_odds = arm.observed * (1 / arm.probability - 1)
+    basis = orthonormal_basis(np.hstack([np.ones((len(arm.observed), 1)), arm.outcome_design, arm.propensity_design]))
+    x, family, missing, fitted_odds = basis.columns, arm.family, 1 - arm.observed, arm.odds
     shares = arm.weights / stop_gradient(arm.weights).sum(axis=1, keepdims=True)
+    fixed_shares, fixed_odds = stop_gradient(shares), stop_gradient(fitted_odds)
+    scale = max(1.0, arm.outcome.mean()) if family is POISSON else 1.0
 
-    def fits(coefficients: Array, odds: Array) -> tuple[Array, Array]:
-        return odds * exp(coefficients[:, :size] @ design.T), family.mean(coefficients[:, size:] @ design.T)
+    def fits(theta: Array, odds: Array = fixed_odds) -> tuple[Array, Array]:
+        """o and m, at theta = (alpha, gamma)."""
+        return odds * exp(theta[:, : basis.size] @ x.T), family.mean(theta[:, basis.size :] @ x.T)
 
-    def equations(coefficients: Array, shares: Array, odds: Array) -> Array:
-        odds, m = fits(coefficients, odds)
-        balance, residual = (unseen - odds) * family.mu_eta(m), odds * (arm.outcome - m)
-        return concatenate([(shares * balance) @ design, (shares * residual) @ design]) / scale
+    def equations(theta: Array, shares: Array = fixed_shares, odds: Array = fixed_odds) -> Array:
+        o, m = fits(theta, odds)
+        balance, residual = (missing - o) * family.mu_eta(m), o * (arm.outcome - m)
+        return concatenate([(shares * balance) @ x, (shares * residual) @ x]) / scale
 
-    def information(coefficients: Array) -> Array:
-        odds, m = fits(coefficients, stop_gradient(fitted_odds))
-        diagonal, upper, lower = (
-            basis.gram(stop_gradient(shares) * each)
-            for each in (
-                odds * family.mu_eta(m),
-                (odds - unseen) * family.mu_eta_derivative(m),
-                odds * (m - arm.outcome),
-            )
-        )
+    def information(theta: Array) -> Array:
+        o, m = fits(theta)
+        diagonal = basis.gram(fixed_shares * (o * family.mu_eta(m)))
+        upper = basis.gram(fixed_shares * ((o - missing) * family.mu_eta_derivative(m)))
+        lower = basis.gram(fixed_shares * (o * (m - arm.outcome)))
         return np.block([[diagonal, upper], [lower, diagonal]]) / scale
 
-    scale = max(1.0, arm.outcome.mean()) if arm.step.model.family_name == "poisson" else 1.0
-    calibration = Glm(basis, EXPONENTIAL, (unseen, fitted_odds), shares)
+    # With m' = 1 the equations part: a calibration of the odds, then least squares. With a link, that is the start.
+    calibration = Glm(basis, EXPONENTIAL, (missing, fitted_odds), shares)
     alpha = solved(calibration.solve(), "No weights give those observed the covariate means of the others.")
-    gamma = Glm(basis, family.loss, (arm.outcome,), shares * fitted_odds * exp(alpha @ design.T)).solve()
-    root = concatenate([alpha, gamma])
-    if arm.step.model.family_name != "gaussian":
-        root = find_root(
-            lambda each: equations(each, stop_gradient(shares), stop_gradient(fitted_odds)),
-            information,
-            stop_gradient(root),
-        )
+    gamma = Glm(basis, family.loss, (arm.outcome,), shares * fitted_odds * exp(alpha @ x.T)).solve()
+    theta = concatenate([alpha, gamma])
+    if family is not GAUSSIAN:
+        theta = find_root(equations, information, stop_gradient(theta))
         # Under separation m' = 0, and any odds look like a root.
-        slopes = stop_gradient(shares) * family.mu_eta(fits(root, stop_gradient(fitted_odds))[1]) / scale
-        spread = np.linalg.eigvalsh(np.nan_to_num(basis.gram(slopes) - 1e-7 * basis.gram(stop_gradient(shares))))[:, 0]
-        root[spread < -1e-13] = np.nan
-        solved(root, "Its coupled equations have no solution, or the outcome model is separated. Use fewer terms.")
+        slopes = fixed_shares * family.mu_eta(fits(theta)[1]) / scale
+        spread = np.linalg.eigvalsh(np.nan_to_num(basis.gram(slopes) - 1e-7 * basis.gram(fixed_shares)))[:, 0]
+        theta[spread < -1e-13] = np.nan
+        solved(theta, "Its coupled equations have no solution, or the outcome model is separated. Use fewer terms.")
         if is_traced(shares):
-            root = implicit(root, equations(root, shares, fitted_odds), information(root))
-    odds, m = fits(root, fitted_odds)
-    return arm.average(m + (arm.observed + odds) * (arm.outcome - m))
+            theta = implicit(theta, equations(theta, shares, fitted_odds), information(theta))
+    o, m = fits(theta, fitted_odds)
+    return arm.average(m + (arm.observed + o) * (arm.outcome - m))

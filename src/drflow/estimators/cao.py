@@ -1,8 +1,4 @@
-"""AIPW with the outcome model that minimises its variance (Cao, Tsiatis and Davidian, 2009).
-
-In the formulas, A is 1 where the outcome Y was seen, pi is its fitted probability from a logistic model with the
-design W, and m(eta) is the outcome model.
-"""
+"""AIPW with the outcome model that minimises its variance (Cao, Tsiatis and Davidian, 2009)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,21 +19,23 @@ from drflow.models.sequential.problem import Problem
 def cao(batch: Batch, problem: Problem) -> Array:
     """En[m + A (Y - m) / pi], where eta and c minimise En[A (1 - pi) / pi^2 (Y - m(eta) - c' pi W)^2].
 
-    The term in c allows for the estimation of pi. It stays outside the link, and out of the final predictions.
+    eta holds the coefficients of m. The term in c allows for the estimation of pi: it stays outside the link, and out
+    of the final predictions. Consistent if either model is right.
     """
     return by_arm(batch, problem, _mean)
 
 
 def _mean(arm: Arm) -> Array:
     m = arm.family.mean(_least_variance_coefficients(arm) @ arm.outcome_design.T)
-    return arm.augmented_mean(arm.probability, m)
+    return arm.average(m + arm.observed * (arm.outcome - m) / arm.probability)
 
 
 def _least_variance_coefficients(arm: Arm) -> Array:
     """eta, searched for from the ordinary fit. The sandwich takes its derivatives from the normal equations."""
     regression = _Regression.of(arm)
     numbers = replace(regression, weights=stop_gradient(regression.weights), scores=stop_gradient(regression.scores))
-    ordinary = stop_gradient(arm.predictor) @ arm.outcome_design / len(arm.observed)
+    predictor = arm.step.model.refit(arm.batch).predictor(arm.step.model.design_at(arm.level))
+    ordinary = stop_gradient(predictor) @ arm.outcome_design / len(arm.observed)
     start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
     if arm.family is POISSON:
         # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
@@ -55,7 +53,7 @@ def _least_variance_coefficients(arm: Arm) -> Array:
 
 @dataclass(frozen=True)
 class _Regression:
-    """Weighted least squares of Y on m(eta) + c' pi W among those seen, in theta = (eta, c)."""
+    """Weighted least squares of Y on m(eta) + c' pi W among those observed, in theta = (eta, c)."""
 
     family: Family
     outcome: Array  # (n,)
@@ -69,10 +67,8 @@ class _Regression:
         outcome, weights = arm.outcome[observed], take(arm.weights * (1 - pi) / pi**2, observed)
         # Least squares judges rank relatively, so the scores need the size of m's derivatives.
         size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
-        scores, shares = (
-            take(arm.score_columns(), observed) * size,
-            weights / stop_gradient(weights).sum(axis=1, keepdims=True),
-        )
+        scores = take(arm.score_columns(), observed) * size
+        shares = weights / stop_gradient(weights).sum(axis=1, keepdims=True)
         return cls(arm.family, outcome, arm.outcome_design[observed], scores, shares)
 
     def with_best_c(self, theta: Array) -> Array:
@@ -100,9 +96,8 @@ class _Regression:
         """Of half the mean square: the exact one, and Gauss-Newton's, which leaves out the link's curvature."""
         gauss_newton = derivatives * self.weights[:, None, :] @ derivatives.mT
         exact, k = gauss_newton.copy(), self.design.shape[1]
-        exact[:, :k, :k] -= (
-            self.design.T * (self.weights * residual * self.family.mu_eta_derivative(m))[:, None] @ self.design
-        )
+        curvature = self.weights * residual * self.family.mu_eta_derivative(m)
+        exact[:, :k, :k] -= self.design.T * curvature[:, None] @ self.design
         return exact, gauss_newton
 
     def squares(self, theta: Array) -> tuple[Array, Array, Array]:

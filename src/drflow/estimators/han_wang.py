@@ -5,38 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from drflow.estimators.arms import Arm, by_arm
-from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import stack, stop_gradient
-from drflow.inference.solvers.basis import Basis
-from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Loss
+from drflow.models.regression import nan_unless
 from drflow.models.sequential.problem import Problem
 
 
 def han_wang(batch: Batch, problem: Problem) -> Array:
-    """Weight those seen so that every candidate's fitted values have the mean that they have in the whole sample.
+    """En[w Y] / En[w], with w = A / (1 + lambda'g), where lambda maximises En[A log(1 + lambda'g)].
 
-    With g the centred fitted values, the most even such weights are 1 / (1 + lambda'g), where lambda maximises
-    sum A log(1 + lambda'g). Consistent if any one candidate is right.
+    g holds every candidate's pi or m, less its mean. These are the most even weights that give En[w g] = 0.
+    Consistent if any one candidate is right.
     """
     return by_arm(batch, problem, _mean)
 
 
 def _mean(arm: Arm) -> Array:
-    step = arm.step
-    by_mechanisms = [replace(arm, step=own) for own in step.with_candidate_mechanisms]
-    by_model = [replace(arm, step=own) for own in step.with_candidate_models]
-    g = stack(
-        [arm.centred(own.probability, 1.0) for own in by_mechanisms] + [own.centred_prediction for own in by_model]
-    )
-    glm = Glm(Basis.empty(len(arm.observed)), _LOG, (), arm.weights * arm.observed, g)
-    multipliers = solved(glm.solve(), "No positive weights balance all the candidates' fitted values. Use fewer.")
-    weights = arm.observed / _positive(1 + glm.predictor(multipliers))
-    # Where the objective has no maximum, Newton's method can stall with all weights near zero.
-    stalled = np.where(np.abs(stop_gradient(arm.average(weights) / arm.average(arm.observed)) - 1) < 1e-6, 0.0, np.nan)
-    return arm.average(weights * arm.outcome) / arm.average(weights) + stalled
+    pi = [arm.centred(replace(arm, step=step).probability, 1.0) for step in arm.step.with_candidate_mechanisms]
+    m = [replace(arm, step=step).centred_prediction for step in arm.step.with_candidate_models]
+    complete_cases = replace(arm, batch=Batch(arm.weights * arm.observed))
+    failure = "No positive weights balance all the candidates' fitted values. Use fewer."
+    w = arm.observed / _positive(1 + complete_cases.minimise(_LOG, (), stack(pi + m), failure))
+    # At the maximum En[w] = En[A]. Where there is none, Newton's method can stall with all weights near zero.
+    excess = stop_gradient(arm.average(w) / arm.average(arm.observed))[:, 0] - 1
+    return arm.weighted_mean(w) + nan_unless(np.abs(excess) < 1e-6)
 
 
 def _positive(value: Array) -> Array:

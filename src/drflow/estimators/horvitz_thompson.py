@@ -1,12 +1,10 @@
-"""Inverse probability weighting, not normalised."""
+"""Inverse probability weighting, not normalised (Horvitz and Thompson, 1952)."""
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import add
 from drflow.models.sequential.problem import Problem
 
 
 def horvitz_thompson(batch: Batch, problem: Problem) -> Array:
-    """Solve En[w b Y] = En[b h]. Consistent if the propensity models are right."""
-    pairs = zip(problem.outcome_weights(batch), problem.outcomes, strict=True)
-    return problem.solve(batch, add([(weights * end.values) @ end.design for weights, end in pairs]))
+    """Solve En[b h] = En[w b Y]. For one mean that is En[A Y / pi]. Consistent if pi is right."""
+    return problem.solve(batch, problem.outcome_total(problem.outcome_weights(batch)))

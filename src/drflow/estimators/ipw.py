@@ -1,4 +1,4 @@
-"""Inverse probability weighting, normalised (Hajek)."""
+"""Inverse probability weighting, normalised (Hajek, 1971)."""
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
@@ -6,5 +6,5 @@ from drflow.models.sequential.problem import Problem
 
 
 def ipw(batch: Batch, problem: Problem) -> Array:
-    """Solve En[w b (Y - h)] = 0. Consistent if the propensity models are right."""
+    """Solve En[w b (Y - h)] = 0. For one mean that is En[w Y] / En[w]. Consistent if pi is right."""
     return problem.regress(problem.outcome_weights(batch))

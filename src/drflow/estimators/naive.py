@@ -1,4 +1,4 @@
-"""The complete cases, or the unadjusted comparison."""
+"""The complete cases, or the unadjusted comparison (Little and Rubin, 2002, chapter 3)."""
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
@@ -6,5 +6,5 @@ from drflow.models.sequential.problem import Problem
 
 
 def naive(batch: Batch, problem: Problem) -> Array:
-    """Solve En[b (Y - h)] = 0 among those whose outcome was seen."""
-    return problem.regress([batch.weights * problem.steps[end.last].uncensored for end in problem.outcomes])
+    """Solve En[A b (Y - h)] = 0. Consistent if treatment and missingness are completely at random."""
+    return problem.regress([batch.weights * problem.steps[outcome.last].uncensored for outcome in problem.outcomes])

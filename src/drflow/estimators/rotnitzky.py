@@ -1,8 +1,4 @@
-"""The three-step estimator of Rotnitzky, Lei, Sued and Robins (2012).
-
-In the formulas, w is the inverse probability weight, m(eta) the outcome model, h(beta) the target model and b its
-design. Over visits, each visit has its own w and m.
-"""
+"""The three-step estimator of Rotnitzky, Lei, Sued and Robins (2012), whose equations are cited."""
 
 from collections.abc import Sequence
 
@@ -13,23 +9,23 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add
 from drflow.models.mechanisms.mechanism import NO_SUPPORT
-from drflow.models.regression import Prediction
+from drflow.models.regression import OBSERVED, Prediction
 from drflow.models.sequential.problem import Problem
-from drflow.models.sequential.recursion import plug_in, sequential_regressions
+from drflow.models.sequential.recursion import g_computation, plug_in, sequential_regressions, weighted_by
 from drflow.models.sequential.variance import OutcomeFits, least_variance_fits
 
 
 def rotnitzky(batch: Batch, problem: Problem) -> Array:
-    """A doubly robust plug-in estimate: beta solves En[b (m - h)] = 0, with m fitted so that En[w b (Y - m)] = 0.
+    """Solve En[b h] = En[b m], with m fitted so that En[w b (Y - m)] = 0 under an extended propensity model.
 
     1. Fit m with weights w, and h to its predictions.
     2. For each reported term k, find the m_k under which AIPW has the least variance: equation (12).
-    3. Add the covariates w b (m_k - h) to the propensity model, equation (13), and repeat step 1 with the new w.
+    3. Add w b (m - h) and each w b (m_k - h) to the propensity model, equation (13). Repeat step 1 with the new w.
 
-    If the propensity models are right, then each term has no more asymptotic variance than under weighting, or
-    under AIPW with any coefficients in the outcome model.
+    Consistent if either model is right. If pi is, then each term has no more asymptotic variance than under
+    weighting, or under AIPW with any coefficients in m.
     """
-    return _weighted_regression(batch, problem, tilted_weights(batch, problem))
+    return plug_in(batch, problem, weighted_by(tilted_weights(batch, problem)))
 
 
 def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
@@ -48,13 +44,9 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
 def first_step(batch: Batch, problem: Problem) -> tuple[Array, OutcomeFits]:
     """beta and m, under the propensity models as the study gives them."""
     weights = problem.weights(batch)
-    regressions = sequential_regressions(batch, problem, lambda step: step.weighted_fit(weights).prediction)
-    fits = [[step.weighted_fit(weights) for step, _ in chain] for _, chain in regressions]
-    return _weighted_regression(batch, problem, weights), fits
-
-
-def _weighted_regression(batch: Batch, problem: Problem, weights: Sequence[Array]) -> Array:
-    return plug_in(batch, problem, lambda step: step.weighted_fit(weights).prediction)
+    chains = sequential_regressions(batch, problem, weighted_by(weights))
+    fits = [[regression.weighted_fit(weights) for regression, _ in chain] for _, chain in chains]
+    return problem.solve(batch, g_computation(chains)), fits
 
 
 def _extended_propensities(
@@ -75,7 +67,7 @@ def _extended_propensities(
         fitted.append(mechanism.probability(batch))
         inverse = step.inverse_of(batch, tuple(fitted))
         by_level = [covariates(inverse, level) for level in range(len(step.measure))]
-        extended.append(mechanism.tilted(batch, covariates(inverse, None), by_level))
+        extended.append(mechanism.tilted(batch, covariates(inverse, OBSERVED), by_level))
     return extended
 
 

@@ -3,35 +3,30 @@
 import numpy as np
 
 from drflow.estimators.arms import Arm, by_arm
-from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import concatenate, stack
-from drflow.inference.solvers.basis import Basis
-from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Loss
 from drflow.models.sequential.problem import Problem
 
 
 def tan(batch: Batch, problem: Problem) -> Array:
-    """With v = (1, m), extend the probability to f = pi + (1 - pi) (l1'v + l2' pi W).
+    """En[A Y / f], with the extended probability f = pi + (1 - pi) (l1'v + l2' pi W), where v = (1, m).
 
-    Maximise its likelihood, move l1 alone until En[A v / f] = En v, and return En[A Y / f].
+    l1 and l2 maximise the likelihood of A, and then l1 alone is moved until En[A v / f] = En[v]. Consistent if either
+    model is right.
     """
     return by_arm(batch, problem, _mean)
 
 
 def _mean(arm: Arm) -> Array:
-    none, gap = Basis.empty(len(arm.observed)), 1 - arm.probability
+    pi, gap = arm.probability, 1 - arm.probability
     v = stack([np.ones(arm.weights.shape), arm.centred_prediction])
-    columns = gap[:, None, :] * concatenate([v, arm.score_columns()])
-    likelihood = Glm(none, _BERNOULLI, (arm.observed,), arm.weights, columns, arm.probability)
-    extended = likelihood.predictor(solved(likelihood.solve(), "Its extended propensity model has no maximum."))
-    calibration = Glm(none, _CALIBRATION, (arm.observed, extended, gap), arm.weights, v)
-    shift = calibration.predictor(solved(calibration.solve(), "No positive weights balance the predicted outcome."))
-    weights = arm.observed / _chance(extended + gap * shift, arm.observed)
-    # Their mean is 1 but for the solver's last digits, which an outcome far from zero would magnify.
-    return arm.average(weights * arm.outcome) / arm.average(weights)
+    terms = gap[:, None, :] * concatenate([v, arm.score_columns()])
+    f = arm.minimise(_BERNOULLI, (arm.observed,), terms, "Its extended propensity model has no maximum.", offset=pi)
+    shift = arm.minimise(_CALIBRATION, (arm.observed, f, gap), v, "No positive weights balance the predicted outcome.")
+    # The weights' mean is 1 but for the solver's last digits, which an outcome far from zero would magnify.
+    return arm.weighted_mean(arm.observed / _chance(f + gap * shift, arm.observed))
 
 
 def _chance(f: Array, observed: Array) -> Array:
@@ -59,4 +54,5 @@ def _calibration_derivatives(shift: Array, observed: Array, f: Array, gap: Array
 
 
 _BERNOULLI = Loss(lambda f, observed: _barrier(_chance(f, observed)), _bernoulli_derivatives, safe_reach=0.0)
+# Its derivative in l1 is v - A v / f, so its minimum is calibrated.
 _CALIBRATION = Loss(_calibration_value, _calibration_derivatives, safe_reach=0.0)

@@ -3,10 +3,12 @@
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.models.sequential.problem import Problem
-from drflow.models.sequential.recursion import plug_in
+from drflow.models.sequential.recursion import plug_in, weighted_by
 
 
 def wls(batch: Batch, problem: Problem) -> Array:
-    """The fit solves En[w b (Y - m)] = 0, so the plug-in estimate equals AIPW's and is doubly robust."""
-    weights = problem.weights(batch)
-    return plug_in(batch, problem, lambda step: step.weighted_fit(weights).prediction)
+    """Fit m with weights w, and solve En[b h] = En[b m].
+
+    The fit gives En[w b (Y - m)] = 0, so this is AIPW with that m. Consistent if either model is right.
+    """
+    return plug_in(batch, problem, weighted_by(problem.weights(batch)))

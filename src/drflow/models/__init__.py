@@ -1,1 +1,1 @@
-"""Working models: the regressions for the outcome, and the gates that subjects pass with some probability."""
+"""Working models: the regressions for the outcome, and the models of treatment and of missingness."""

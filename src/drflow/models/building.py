@@ -13,20 +13,20 @@ from drflow.results.notes import CAUTION, INFO, SERIOUS, ModelName, Note
 
 
 def designs_of(matrices: Matrices, at_risk: Array, fit_groups: FitGroups) -> tuple[DesignMatrix, list[DesignMatrix]]:
-    """At the treatment taken, and under each option."""
+    """At the treatment taken, and under each level. A level that changes nothing shares the first one's object."""
 
-    def setting(matrix: Array, assigned: Array | int) -> DesignMatrix:
-        return DesignMatrix(matrix, assigned if at_risk.all() else np.where(at_risk, assigned, -1))
+    def design(matrix: Array, groups: Array | int) -> DesignMatrix:
+        return DesignMatrix(matrix, groups if at_risk.all() else np.where(at_risk, groups, -1))
 
-    taken = setting(matrices.observed, fit_groups.taken)
-    return taken, [
-        taken
-        if matrix is matrices.observed and fit_groups.counterfactuals is None
-        else setting(
-            matrix, fit_groups.taken if fit_groups.counterfactuals is None else fit_groups.counterfactuals[level]
-        )
-        for level, matrix in enumerate(matrices.counterfactual)
-    ]
+    taken, matrix_by_level = design(matrices.observed, fit_groups.taken), matrices.counterfactual
+    if fit_groups.counterfactuals is not None:
+        return taken, [design(matrix, fit_groups.counterfactuals[a]) for a, matrix in enumerate(matrix_by_level)]
+    return taken, [taken if matrix is taken.matrix else design(matrix, fit_groups.taken) for matrix in matrix_by_level]
+
+
+def among(label: str) -> str:
+    """How a note names a group of the fit."""
+    return f" among {label}" if label else ""
 
 
 def working_model(
@@ -49,7 +49,7 @@ def working_model(
 def _rank_notes(
     name: ModelName, part: GroupFit, matrices: Matrices, aliased: list[int], unidentified: list[int]
 ) -> Iterator[Note]:
-    where = f" among {part.label}" if part.label else ""
+    where = among(part.label)
     if redundant := [matrices.names[index] for index in aliased if index not in unidentified]:
         text = f"The {name} leaves out {listing(redundant)}: constant, or determined by earlier terms."
         yield name.note(f"{text} No estimate changes.", INFO, f"leaves out {redundant}")
@@ -74,11 +74,11 @@ def fitted_to(model: WorkingModel, response: Array, weights: Array) -> WorkingMo
     if not all(np.isfinite(coefficients).all() for coefficients in fit.coefficients):
         raise InputError(f"The {model.name} did not converge. Use fewer terms, or look for extreme values in them.")
     parts = []
-    for part, basis, own in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
-        parts.append(replace(part, coefficients=own[0]))
+    for part, basis, coefficients in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
+        parts.append(replace(part, coefficients=coefficients[0]))
         if secant.pays(basis, model.family):
             shares = weights[part.rows] / weights[part.rows].sum()
-            curvature = shares * model.family.mu_eta(model.family.mean(own @ basis.columns.T))
+            curvature = shares * model.family.mu_eta(model.family.mean(coefficients @ basis.columns.T))
             if np.linalg.cond(information := basis.gram(curvature)[0]) < secant.LARGEST_CONDITION:
                 parts[-1] = replace(parts[-1], information=information)
     return model.changed(group_fits=parts, response=response)

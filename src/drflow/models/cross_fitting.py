@@ -38,23 +38,15 @@ def task(
     from drflow.models.learning.crossfit import Task
 
     matrices = specification.matrices(rows, interventions)
-    skip = int(() in specification.formula.terms)
-    trimmed = {id(own): np.ascontiguousarray(own[:, skip:]) for own in (matrices.observed, *matrices.counterfactual)}
-    others = [trimmed[id(own)] for own in matrices.counterfactual]
-    matrices = replace(matrices, observed=trimmed[id(matrices.observed)], counterfactual=others)
+    intercepts = int(() in specification.formula.terms)
+    # By identity, so that levels which shared a matrix still do.
+    cut = {id(x): np.ascontiguousarray(x[:, intercepts:]) for x in (matrices.observed, *matrices.counterfactual)}
+    counterfactual = [cut[id(x)] for x in matrices.counterfactual]
+    matrices = replace(matrices, observed=cut[id(matrices.observed)], counterfactual=counterfactual)
     taken, counterfactuals = designs_of(matrices, rows.included if predicted is None else predicted, fit_groups)
-    learner, name = specification.learner or Learner(learner="glm"), specification.name
-    return Task(
-        name,
-        str(specification.formula),
-        family,
-        learner,
-        taken,
-        counterfactuals,
-        fit_groups.labels,
-        fitted,
-        matrices.notes,
-    )
+    name, formula = specification.name, str(specification.formula)
+    learner = specification.learner or Learner(learner="glm")
+    return Task(name, formula, family, learner, taken, counterfactuals, fit_groups.labels, fitted, matrices.notes)
 
 
 def learn(
@@ -70,7 +62,7 @@ def learn(
     study = specification.study
     assert isinstance(study, Learnable)
     if isinstance(study.folds, int):
-        folds = assign_folds(_strata(sample), sample.sampling.cluster, study.folds, study.repeats, study.seed)
+        folds = assign_folds(_fold_strata(sample), sample.sampling.cluster, study.folds, study.repeats, study.seed)
     else:
         folds = as_category(roles.complete(lambda name: rows.read(Reference(name)), "folds", study.folds)).codes[None]
         cluster = sample.sampling.cluster
@@ -80,8 +72,10 @@ def learn(
     return cross_fit(tasks, outcomes, shares, folds, sample.sampling.weights, study.seed)
 
 
-def _strata(sample: Sample) -> Array:
-    """The arm or course of treatment, then the visits seen, then a binary outcome."""
-    first = sample.arms.codes if sample.arms else 0 if sample.treated_visits is None else sample.treated_visits
-    events = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
-    return (first * (len(sample.outcomes) + 1) + np.sum(sample.observed, axis=0)) * 2 + events
+def _fold_strata(sample: Sample) -> Array:
+    """What the folds are balanced on, as one number that sorts by treatment, then visits observed, then event."""
+    treatment = sample.arms.codes if sample.arms else sample.treated_visits
+    visits_observed = np.sum(sample.observed, axis=0)
+    event = np.nan_to_num(sample.outcomes[-1]) > 0.5 if sample.family == "binomial" else 0
+    within_treatment, per_treatment = 2 * visits_observed + event, 2 * (len(sample.outcomes) + 1)
+    return within_treatment if treatment is None else treatment * per_treatment + within_treatment

@@ -12,7 +12,7 @@ from drflow.errors import count
 from drflow.inference.solvers import Array
 from drflow.models import cross_fitting as learning
 from drflow.models import supplied
-from drflow.models.building import fitted_to, working_model
+from drflow.models.building import among, fitted_to, working_model
 from drflow.models.mechanisms.binary import BinaryTreatment
 from drflow.models.mechanisms.mechanism import Mechanism
 from drflow.models.mechanisms.missingness import Missingness
@@ -29,21 +29,18 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
     model = fitted_to(model, outcome, sample.sampling.weights)
     notes = list(model.notes)
     for part, basis in zip(model.group_fits, model.bases, strict=True):
-        where = f" among {part.label}" if part.label else ""
+        where = among(part.label)
         if len(part.rows) and np.ptp(outcome[part.rows]) == 0:
             text = f"The outcome never varies{where}, so the {model.name} predicts that constant."
             notes.append(model.name.note(f"{text} Do not rely on the intervals there.", CAUTION, f"constant{where}"))
         elif model.family_name == "binomial" and (
             extreme := int((np.abs(basis.columns @ part.coefficients) > CERTAIN).sum())
         ):
-            notes.append(
-                model.name.note(
-                    f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
-                    "predictions are used as they are, but standard errors may be too small. Consider fewer terms.",
-                    CAUTION,
-                    topic=f"separated{where}",
-                )
+            text = (
+                f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
+                "predictions are used as they are, but standard errors may be too small. Consider fewer terms."
             )
+            notes.append(model.name.note(text, CAUTION, f"separated{where}"))
     return model.changed(notes=notes)
 
 
@@ -58,28 +55,25 @@ def fit_regression(
     """The regression of an outcome, among those for whom it was observed."""
     observed = ~np.isnan(outcome)
     if specification.is_column:
-        return supplied.predictions(
-            specification, sample.family, rows, outcome, sample.arms if interventions[1:] else None
-        )
+        arms = sample.arms if len(interventions) > 1 else None
+        return supplied.predictions(specification, sample.family, rows, outcome, arms)
     if specification.learner:
         task = learning.task(specification, sample.family, rows, observed, fit_groups, interventions)
         return learning.learn([task], {0: outcome}, specification, rows, sample)[0]
-    return fit_outcome_model(
-        specification.build(sample.family, rows, observed, fit_groups, interventions), outcome, sample
-    )
+    model = specification.build(sample.family, rows, observed, fit_groups, interventions)
+    return fit_outcome_model(model, outcome, sample)
 
 
 def fit_treatment(specification: Specification, rows: Rows, levels: Levels, sample: Sample) -> Mechanism:
-    """The gate of a discrete treatment."""
+    """The model of a discrete treatment."""
     binary, codes, weights = len(levels.labels) == 2, np.maximum(levels.codes, 0), sample.sampling.weights
     family, response = "binomial" if binary else "multinomial", 1.0 * codes
     model: Any
     if specification.is_column:
         model = supplied.probabilities(specification, rows, levels, sample.sampling)
     elif specification.learner:
-        task = replace(
-            learning.task(specification, family, rows, rows.included), classes=0 if binary else len(levels.labels)
-        )
+        task = learning.task(specification, family, rows, rows.included)
+        task = task if binary else replace(task, classes=len(levels.labels))
         model = learning.learn([task], {0: response}, specification, rows, sample)[0]
     elif binary:
         model = fitted_to(specification.build(family, rows, rows.included), response, weights)
@@ -96,7 +90,7 @@ def fit_response(
     fit_groups: FitGroups,
     interventions: Interventions = ({},),
 ) -> Missingness:
-    """The gate of staying observed."""
+    """The model of staying observed."""
     modelled, response = _modelled(rows.included, observed, fit_groups), 1.0 * observed
     if not modelled.any():
         specification = replace(specification, formula=main_effects([]), notes=())
@@ -107,12 +101,12 @@ def fit_response(
     elif specification.learner:
         task = learning.task(specification, "binomial", rows, modelled, fit_groups, interventions, modelled)
         return Missingness(learning.learn([task], {0: response}, specification, rows, sample)[0], response, modelled)  # type: ignore[arg-type]
-    return missingness_model(
-        specification, specification.matrices(rows, interventions), rows.included, observed, sample, fit_groups
-    )
+    matrices = specification.matrices(rows, interventions)
+    return missingness_model(specification, matrices, rows.included, observed, sample, fit_groups)
 
 
 def _modelled(at_risk: Array, observed: Array, fit_groups: FitGroups) -> Array:
+    """Those at risk, in the groups that lose somebody."""
     assigned = np.broadcast_to(fit_groups.taken, len(observed))
     return at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~observed]))
 
@@ -125,15 +119,12 @@ def missingness_model(
     sample: Sample,
     fit_groups: FitGroups,
 ) -> Missingness:
-    """A stratum that loses nobody gets no model."""
-    modelled, notes = _modelled(at_risk, observed, fit_groups), []
+    """A group that loses nobody gets no model."""
+    name, modelled, notes = specification.name, _modelled(at_risk, observed, fit_groups), []
     for group, label in enumerate(fit_groups.labels):
         if not (modelled & (fit_groups.taken == group)).any():
-            where = f" among {label}" if label else ""
-            text = f"Nobody is missing{where}, so the {specification.name} gives a probability of 1."
-            notes.append(specification.name.note(text, INFO, f"nobody missing{where}"))
-    model = working_model(
-        specification.name, str(specification.formula), "binomial", matrices, modelled, modelled, fit_groups
-    )
+            text = f"Nobody is missing{among(label)}, so the {name} gives a probability of 1."
+            notes.append(name.note(text, INFO, f"nobody missing{among(label)}"))
+    model = working_model(name, str(specification.formula), "binomial", matrices, modelled, modelled, fit_groups)
     model = fitted_to(replace(model, notes=model.notes + notes), observed * 1.0, sample.sampling.weights)
     return Missingness(model, observed * 1.0, modelled)

@@ -1,9 +1,9 @@
-"""A parametric working model: a GLM with one set of coefficients for each stratum."""
+"""A parametric working model: a GLM with one set of coefficients for each group of rows, such as an arm."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -16,10 +16,13 @@ from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import FAMILIES, Family
 from drflow.results.notes import ModelName, Note
 
+# In place of a treatment level: the treatment that each subject took.
+OBSERVED: Final = None
+
 
 @dataclass(frozen=True)
 class DesignMatrix:
-    """The design (n, q) at one choice of treatment, and the stratum of each row or of all. Stratum -1 is none."""
+    """The design (n, q) at one choice of treatment, and the group of each row or of all. Group -1 is none."""
 
     matrix: Array
     fit_groups: Array | int
@@ -30,7 +33,7 @@ class DesignMatrix:
 
 @dataclass(frozen=True)
 class GroupFit:
-    """One stratum: the rows that it is fitted to, the way to their orthonormal basis, and its fit in that basis."""
+    """One group: the rows that it is fitted to, the way to their orthonormal basis, and its fit in that basis."""
 
     label: str
     rows: Array
@@ -41,7 +44,7 @@ class GroupFit:
 
 @dataclass(frozen=True)
 class FitGroups:
-    """Who shares coefficients: as observed, and under each option of the treatment."""
+    """Who shares coefficients: as observed, and under each level of the treatment."""
 
     labels: Sequence[str] = ("",)
     taken: Array | int = 0
@@ -77,20 +80,20 @@ class WorkingModel:
 
     @cached_property
     def one_group_for_each_level(self) -> bool:
-        """A fit for each arm, so that the prediction at the treatment taken is among those of the options."""
+        """A fit for each arm, so that the prediction at the treatment taken is among those of the levels."""
         return len(self.counterfactuals) == len(self.group_fits) > 1 and all(
-            own.matrix is self.taken.matrix and isinstance(own.fit_groups, int) and own.fit_groups == level
-            for level, own in enumerate(self.counterfactuals)
+            design.matrix is self.taken.matrix and isinstance(design.fit_groups, int) and design.fit_groups == level
+            for level, design in enumerate(self.counterfactuals)
         )
 
     def changed(self, **fields: Any) -> "WorkingModel":
-        """A copy that keeps the bases, which are slow to build. The design and the strata must stay as they are."""
+        """A copy that keeps the bases, which are slow to build. The design and the groups must stay as they are."""
         copy = replace(self, **fields)
         copy.__dict__["bases"] = self.bases
         return copy
 
     def design_at(self, level: int | None) -> DesignMatrix:
-        return self.taken if level is None else self.counterfactuals[level]
+        return self.taken if level is OBSERVED else self.counterfactuals[level]
 
     def raw_coefficients(self) -> dict[str, Array]:
         return {
@@ -99,7 +102,8 @@ class WorkingModel:
 
     def refit(self, batch: Batch) -> "Fit":
         """The fit to the model's own response, which on the full sample is the stored one."""
-        return batch.once(lambda: Fit(self, [self._refit_group(at, batch) for at in range(len(self.group_fits))]), self)
+        groups = range(len(self.group_fits))
+        return batch.once(lambda: Fit(self, [self._refit_group(group, batch) for group in groups]), self)
 
     def _refit_group(self, group: int, batch: Batch) -> Array:
         part, response = self.group_fits[group], self.fitted_response
@@ -115,24 +119,20 @@ class WorkingModel:
     @cached_property
     def _refitters(self) -> list[secant.Refitter | None]:
         return [
-            None
-            if part.coefficients is None or part.information is None
-            else secant.Refitter(
-                basis, self.family, self.fitted_response[part.rows], part.coefficients, part.information
-            )
+            secant.Refitter(basis, self.family, self.fitted_response[part.rows], part.coefficients, part.information)
+            if part.coefficients is not None and part.information is not None
+            else None
             for part, basis in zip(self.group_fits, self.bases, strict=True)
         ]
 
     def fit(self, response: Array, weights: Array, extra: Array | None = None) -> "Fit":
         """Regress a response, (n,) or (R, n), on the design and on any extra columns (R, e, n)."""
-        return Fit(self, [self.fit_group(each, response, weights, extra) for each in range(len(self.group_fits))])
+        return Fit(self, [self.fit_group(group, response, weights, extra) for group in range(len(self.group_fits))])
 
     def extended(self, batch: Batch, extra: Array) -> "Fit":
         """The refit with extra columns (R, e, n), found from the refit without them."""
-        starts = enumerate(self.refit(batch).coefficients)
-        return Fit(
-            self, [self.fit_group(at, self.fitted_response, batch.weights, extra, start=own) for at, own in starts]
-        )
+        response, starts = self.fitted_response, enumerate(self.refit(batch).coefficients)
+        return Fit(self, [self.fit_group(group, response, batch.weights, extra, start=beta) for group, beta in starts])
 
     def fit_group(
         self,
@@ -155,26 +155,21 @@ class WorkingModel:
         )
         if len(part.rows) < 4 * basis.size + 40:
             # A resample with fewer rows than coefficients would only echo the starting values.
-            return (
-                solution
-                + np.where(np.count_nonzero(stop_gradient(weights), axis=1) >= basis.size, 0.0, np.nan)[:, None]
-            )
+            return solution + nan_unless(np.count_nonzero(stop_gradient(weights), axis=1) >= basis.size)
         return solution
 
-    def dense(self, setting: DesignMatrix, rows: slice = slice(None)) -> Array:
-        """The design (n, k) that multiplies all strata's coefficients, side by side."""
-        columns = setting.matrix[rows].T
-        return np.vstack(
-            [part.transform.T @ columns * setting.within(s, rows) for s, part in enumerate(self.group_fits)]
-        ).T
+    def dense(self, design: DesignMatrix, rows: slice = slice(None)) -> Array:
+        """The design (n, k) that multiplies all groups' coefficients, side by side."""
+        columns, parts = design.matrix[rows].T, enumerate(self.group_fits)
+        return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T
 
     def spanning(self, taken: Array, counterfactuals: Sequence[Array]) -> "WorkingModel":
         """The model itself if its design spans these columns, and otherwise the model with them added."""
         if all(basis.spans(taken[part.rows]) for part, basis in zip(self.group_fits, self.bases, strict=True)):
             return self
         wider = [
-            DesignMatrix(np.hstack([setting.matrix, columns]), setting.fit_groups)
-            for setting, columns in zip((self.taken, *self.counterfactuals), (taken, *counterfactuals), strict=True)
+            DesignMatrix(np.hstack([design.matrix, columns]), design.fit_groups)
+            for design, columns in zip((self.taken, *self.counterfactuals), (taken, *counterfactuals), strict=True)
         ]
         group_fits = [
             GroupFit(part.label, part.rows, group_transform(wider[0], wider[1:], group, part.rows)[0])
@@ -185,59 +180,52 @@ class WorkingModel:
 
 @dataclass(frozen=True)
 class Fit:
-    """For each stratum, coefficients (R, k + e): those of its basis, then those of any extra columns."""
+    """For each group, coefficients (R, k + e): those of its basis, then those of any extra columns."""
 
     model: WorkingModel
     coefficients: list[Array]
 
-    def predictor(self, setting: DesignMatrix, extra: Array | None = None) -> Array:
+    def predictor(self, design: DesignMatrix, extra: Array | None = None) -> Array:
         def of(group: int) -> Array:
             transform, coefficients = self.model.group_fits[group].transform, self.coefficients[group]
             rank = transform.shape[1]
-            shared = coefficients[:, :rank] @ transform.T @ setting.matrix.T
+            shared = coefficients[:, :rank] @ transform.T @ design.matrix.T
             return shared if extra is None else shared + combine(coefficients[:, rank:], extra)
 
-        if isinstance(setting.fit_groups, int):
-            return of(setting.fit_groups)
-        return add([of(group) * setting.within(group) for group in range(len(self.coefficients))])
+        if isinstance(design.fit_groups, int):
+            return of(design.fit_groups)
+        return add([of(group) * design.within(group) for group in range(len(self.coefficients))])
 
-    def mean(self, setting: DesignMatrix, extra: Array | None = None) -> Array:
-        return self.model.family.mean(self.predictor(setting, extra))
+    def mean(self, design: DesignMatrix, extra: Array | None = None) -> Array:
+        return self.model.family.mean(self.predictor(design, extra))
 
     @cached_property
     def prediction(self) -> "Prediction":
         # A copy, so that no cycle of references keeps a batch's arrays alive.
         fit = Fit(self.model, self.coefficients)
-        alike = [level for level, setting in enumerate(self.model.counterfactuals) if setting is self.model.taken]
-        counterfactuals = Prediction(lambda level: fit.mean(fit.model.design_at(level)), alike)
+        alike = [level for level, design in enumerate(self.model.counterfactuals) if design is self.model.taken]
+        m = Prediction(lambda level: fit.mean(fit.model.design_at(level)), alike)
         if not self.model.one_group_for_each_level:
-            return counterfactuals
-        took = [self.model.taken.within(group) for group in range(len(self.coefficients))]
-
-        def of(level: int | None) -> Array:
-            return (
-                select(took, [counterfactuals.at(each) for each in range(len(took))])
-                if level is None
-                else counterfactuals.at(level)
-            )
-
-        return Prediction(of)
+            return m
+        levels = range(len(self.coefficients))
+        took = [self.model.taken.within(level) for level in levels]
+        return Prediction(lambda level: select(took, [m.at(a) for a in levels]) if level is OBSERVED else m.at(level))
 
 
 class Prediction:
-    """Values (R, n) at the treatment taken (option None) and under each option, computed when first needed."""
+    """Values (R, n) at the treatment taken (`OBSERVED`) and under each level, computed when first needed."""
 
     def __init__(self, compute: Callable[[int | None], Array], alike: Sequence[int] = ()) -> None:
         self._compute = compute
-        self._alike = alike  # options that change nothing
+        self._alike = alike  # levels that change nothing
         self._known: dict[int | None, Array] = {}
 
     @property
     def taken(self) -> Array:
-        return self.at(None)
+        return self.at(OBSERVED)
 
     def at(self, level: int | None) -> Array:
-        level = None if level in self._alike else level
+        level = OBSERVED if level in self._alike else level
         if level not in self._known:
             self._known[level] = self._compute(level)
         return self._known[level]
@@ -246,5 +234,11 @@ class Prediction:
 def group_transform(
     taken: DesignMatrix, counterfactuals: list[DesignMatrix], group: int, rows: Array
 ) -> tuple[Array, list[int], list[int]]:
-    interventions = counterfactuals or [taken]
-    return transform_for(taken.matrix, rows, lambda: [each.matrix[each.within(group)] for each in interventions])
+    """`transform_for` a group that is fitted to these rows, and predicts under every level."""
+    designs = counterfactuals or [taken]
+    return transform_for(taken.matrix, rows, lambda: [design.matrix[design.within(group)] for design in designs])
+
+
+def nan_unless(valid: Array) -> Array:
+    """A column (R, 1) of 0 and NaN. Added to a result, it marks the replicates that are not valid as failed."""
+    return np.where(valid, 0.0, np.nan)[:, None]

@@ -45,9 +45,8 @@ class Specification:
     def matrices(self, rows: Rows, interventions: Interventions = ()) -> Matrices:
         with explained(self.source):
             matrices = design_matrices(self.formula, rows, interventions, self.study.missing_covariates)
-        return replace(
-            matrices, notes=[replace(note, visit=self.name.visit) for note in (*self.notes, *matrices.notes)]
-        )
+        notes = [replace(note, visit=self.name.visit) for note in (*self.notes, *matrices.notes)]
+        return replace(matrices, notes=notes)
 
     def build(
         self, family: str, rows: Rows, fitted: Array, fit_groups: FitGroups = POOLED, interventions: Interventions = ()
@@ -71,9 +70,8 @@ def specify(
     given, name = dict(visit or ()).get(key) or dict(study)[key], ModelName(key)
     learner, text = (given, given.terms) if isinstance(given, Learner) else (None, given)
     if text is not None:
-        return Specification(
-            name, repr(key), checked_formula(table, text, repr(key), barred, modelled), study, learner=learner
-        )
+        formula = checked_formula(table, text, repr(key), barred, modelled)
+        return Specification(name, repr(key), formula, study, learner=learner)
     formula = check_columns(table, covariate_formula(table, study.covariates or []), "'covariates'", barred)
     if learner and learner.column:
         columns = learner.column.values() if isinstance(learner.column, dict) else [learner.column]
@@ -110,10 +108,8 @@ def check_columns(table: Table, formula: Formula, source: str, barred: Mapping[s
     with explained(source):
         for reference in formula.references:
             table.require(reference.name)
-            if reference.name in barred and not reference.is_shifted:
-                raise InputError(
-                    f"{reference.name!r} is {barred[reference.name]}, so it cannot be used here. Remove it."
-                )
+            if (name := reference.name) in barred and not reference.is_shifted:
+                raise InputError(f"{name!r} is {barred[name]}, so it cannot be used here. Remove it.")
     return formula
 
 

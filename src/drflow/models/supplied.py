@@ -89,7 +89,7 @@ def _doubts(
 def _contradicted(chance: Array, took: Array, sampling: SamplingDesign) -> bool:
     """Score tests of calibration: overall, and along the probabilities.
 
-    The variance is the larger of the binomial one, and that of the units' own residuals, which allows for clusters.
+    The variance is the larger of the binomial one and that of the sampling units' residuals, which allows for clusters.
     """
     directions = np.array([np.ones(len(chance)), chance - np.average(chance, weights=sampling.weights)])
     residuals = (directions * (took - chance))[: 1 + (np.ptp(chance) > 1e-9)]

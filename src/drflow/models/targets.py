@@ -45,19 +45,18 @@ def target_matrices(
 
 
 def stacked_designs(formula: Formula, rows: Rows, interventions: Interventions) -> tuple[list[Term], list[Array]]:
-    """The design under each setting, coded on all of them together, since no one of them is what was observed."""
+    """The design under each intervention, coded on all of them together, since no one of them is what was observed."""
     repeated = np.tile(np.arange(len(rows.included)), len(interventions))
 
     @cache
     def read(reference: Reference) -> Column:
         if reference not in interventions[0]:
             return pick(rows.read(reference), repeated)
-        columns = [setting[reference] for setting in interventions]
+        columns = [intervention[reference] for intervention in interventions]
         return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else union_categoricals(columns)
 
-    matrices = target_matrices(
-        formula, Rows(read, np.ones(len(repeated), dtype=bool), rows.sampling.take(repeated)), [{}]
-    )
+    stacked = Rows(read, np.ones(len(repeated), dtype=bool), rows.sampling.take(repeated))
+    matrices = target_matrices(formula, stacked, [{}])
     return matrices.coefficients, np.split(matrices.observed, len(interventions))
 
 

@@ -31,7 +31,7 @@ def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
 
 
 def implicit(root: Array, equations: Array, information: Array) -> Array:
-    """Give a root (R, k), found on plain numbers, the derivatives that its equations imply.
+    """Give a root (R, k), found without derivatives, the derivatives that its equations imply.
 
     `equations` (R, k) are evaluated at the root, from traced inputs. `information` (R, k, k) is minus their
     Jacobian with respect to the root.

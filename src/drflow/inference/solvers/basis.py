@@ -90,8 +90,8 @@ def triangle(matrix: Array, rows: Array | None = None) -> Array:
 
     def blocks() -> Iterator[Array]:
         for start in range(0, size, _CHUNK):
-            own = slice(start, start + _CHUNK)
-            yield matrix[own] if rows is None or size == len(matrix) else matrix.T.take(rows[own], axis=1).T
+            chunk = slice(start, start + _CHUNK)
+            yield matrix[chunk] if rows is None or size == len(matrix) else matrix.T.take(rows[chunk], axis=1).T
 
     if size > _CHUNK and matrix.shape[1]:
         # Cholesky's way is much quicker, and as accurate if the columns are far from dependent.

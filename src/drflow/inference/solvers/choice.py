@@ -91,8 +91,8 @@ class Choice:
         extra = self.extra - np.einsum("regn,rgn->ren", self.extra, probabilities)[:, :, None, :]
         weighted = extra * mass[:, None]
         cross = (np.einsum("regn,rsgn->resn", weighted, centred) @ self.basis.columns).reshape(*extra.shape[:2], -1)
-        own = weighted.reshape(*extra.shape[:2], -1) @ extra.reshape(*extra.shape[:2], -1).mT
-        return np.block([[shared, cross.mT], [cross, own]])
+        corner = weighted.reshape(*extra.shape[:2], -1) @ extra.reshape(*extra.shape[:2], -1).mT
+        return np.block([[shared, cross.mT], [cross, corner]])
 
     def select(self, active: Array) -> "Choice":
         weights = stop_gradient(self.weights)

@@ -15,7 +15,7 @@ from drflow.inference.solvers.newton import minimise
 
 @dataclass(frozen=True)
 class Glm:
-    """The problem of minimising sum_i w_i loss(eta_i, data_i) - pull'beta, for each replicate.
+    """The problem of minimising sum_i w_i loss(eta_i, data_i) - total'beta, for each replicate.
 
     The predictor is eta = offset + basis beta + extra' delta, and the coefficients are (beta, delta).
     """
@@ -81,7 +81,7 @@ class Glm:
         return np.concatenate(rows, axis=1)
 
     def select(self, active: Array | None = None) -> "Glm":
-        """The same problem in plain numbers, for some of the replicates."""
+        """The same problem without derivatives, for some of the replicates."""
 
         def pick(array: Array) -> Array:
             array = stop_gradient(array)
@@ -90,9 +90,8 @@ class Glm:
         return self._mapped(pick)
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Glm":
-        extra, offset, total = (
-            None if each is None else change(each) for each in (self.extra, self.offset, self.total)
-        )
+        optional = self.extra, self.offset, self.total
+        extra, offset, total = (None if array is None else change(array) for array in optional)
         return Glm(self.basis, self.loss, tuple(map(change, self.data)), change(self.weights), extra, offset, total)
 
 

@@ -26,8 +26,8 @@ def generalised_least_squares(
     factor = triangle(designs.reshape(-1, count))
     transform = orthonormalise(factor)[0]
     columns = designs.reshape(-1, count) @ transform
-    inputs = (weights / weights.sum(axis=1, keepdims=True), *(stack(own) for own in zip(*pairs, strict=True)))
-    numbers = [stop_gradient(each) for each in inputs]
+    inputs = (weights / weights.sum(axis=1, keepdims=True), *(stack(arrays) for arrays in zip(*pairs, strict=True)))
+    numbers = [stop_gradient(array) for array in inputs]
 
     def pieces(beta: Array, shares: Array, u: Array, y: Array) -> tuple[Array, Array, Array]:
         mean = family.mean(beta @ columns.T).reshape(-1, visits, size)
@@ -52,5 +52,5 @@ def generalised_least_squares(
             break
     beta[~settled] = np.nan
     if is_traced(*inputs) and np.isfinite(beta).all():
-        beta = implicit(beta, pieces(beta, *inputs)[0], -jacobian(lambda each: pieces(each, *numbers)[0], beta))
+        beta = implicit(beta, pieces(beta, *inputs)[0], -jacobian(lambda trial: pieces(trial, *numbers)[0], beta))
     return beta @ transform.T

@@ -32,7 +32,10 @@ def inner_products(blocks: Sequence[Sequence[Scaled]], weights: Array) -> Array:
     for first in range(0, size, _ROWS):
         rows = slice(first, min(first + _ROWS, size))
         root = np.sqrt(weights[:, rows])
-        pieces = [[(root * scale[..., rows], np.ascontiguousarray(of(rows).T)) for scale, of in own] for own in blocks]
+        pieces = [
+            [(root * scale[..., rows], np.ascontiguousarray(shared(rows).T)) for scale, shared in block]
+            for block in blocks
+        ]
         (_add_by_pairs if tabulate else _add_by_replicates)(products, pieces, places)
     return products
 
@@ -45,9 +48,9 @@ def _add_by_pairs(products: Array, pieces: _Pieces, places: list[slice]) -> None
             products[:, places[first], places[first]] += Basis(columns.T).gram(scale * scale)
             continue
         table = (columns[:, None] * others).reshape(-1, columns.shape[1])
-        own = ((scale * other_scale) @ table.T).reshape(len(products), len(columns), len(others))
-        products[:, places[first], places[second]] += own
-        products[:, places[second], places[first]] += own.mT
+        cross = ((scale * other_scale) @ table.T).reshape(len(products), len(columns), len(others))
+        products[:, places[first], places[second]] += cross
+        products[:, places[second], places[first]] += cross.mT
 
 
 def _add_by_replicates(products: Array, pieces: _Pieces, places: list[slice]) -> None:

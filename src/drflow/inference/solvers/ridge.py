@@ -30,12 +30,12 @@ def penalised_search(squares: Squares, start: Array, penalty: Array) -> Array:
     value, descent, matrix = squares(start)
     for _ in range(SEARCH_STEPS):
         trial = move + solve_symmetric(matrix + damping[:, None, None] * penalty, descent)
-        total = project(penalty, trial)
+        shrinkage = project(penalty, trial)
         trial_value, trial_descent, trial_matrix = squares(start + trial)
-        found = trial, trial_value + (trial * total).sum(axis=1), trial_descent - total, trial_matrix
+        proposal = trial, trial_value + (trial * shrinkage).sum(axis=1), trial_descent - shrinkage, trial_matrix
         # Rounding error must not decide whether a step is taken.
-        better = found[1] < value * (1 - 1e-8)
-        for kept, new in zip((move, value, descent, matrix), found, strict=True):
+        better = proposal[1] < value * (1 - 1e-8)
+        for kept, new in zip((move, value, descent, matrix), proposal, strict=True):
             kept[better] = new[better]
         damping = np.where(better, np.maximum(damping / 3, 1.0), damping * 10)
     return start + move

@@ -56,7 +56,7 @@ class Refitter:
                 break
             if not going.all():
                 kept = (active, moved, step, length, score, inverse, weights, mass)
-                active, moved, step, length, score, inverse, weights, mass = (each[going] for each in kept)
+                active, moved, step, length, score, inverse, weights, mass = (array[going] for array in kept)
                 rough = rough[going] if number < ROUGH_STEPS else rough
             before, last = score, length
             score = self._score(rough if number < ROUGH_STEPS else weights, moved) / mass

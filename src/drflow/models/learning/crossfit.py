@@ -11,20 +11,20 @@ from threadpoolctl import threadpool_limits
 from drflow.data.study.models import Learner
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import add
 from drflow.models.learning.learned import Learned
 from drflow.models.learning.learners import Trained, family_notes, train
 from drflow.models.regression import DesignMatrix
+from drflow.models.sequential.problem import RegimeMixture
 from drflow.results.notes import ModelName, Note
 
 Key = tuple[int, int] | None
-# For each route, the share of each option in what each step hands back. None where there is one option.
+# The `shares` of each regime mixture.
 Shares = Sequence[Sequence[Sequence[Array | float]] | None]
 
 
 @dataclass(frozen=True)
 class Task:
-    """One step's regression. With `classes`, the response is a level's number, and the options are the levels."""
+    """One step's regression. With `classes`, the response is a level's number, and it predicts probabilities."""
 
     name: ModelName
     formula: str
@@ -32,49 +32,46 @@ class Task:
     learner: Learner
     taken: DesignMatrix
     counterfactuals: Sequence[DesignMatrix]
-    labels: Sequence[str]  # of the strata
+    labels: Sequence[str]  # of the groups
     fitted: Array
     notes: list[Note]
     classes: int = 0
 
     def predictions(self, response: Array, training: Array, wanted: Array, weights: Array, seed: int) -> Array:
-        """(1 + options, n), at the rows `wanted`."""
-        found = np.zeros((1 + (self.classes or len(self.counterfactuals)), len(response)))
+        """(1 + levels, n), at the rows `wanted`."""
+        predicted = np.zeros((1 + (self.classes or len(self.counterfactuals)), len(response)))
+        name, matrix = str(self.name), self.taken.matrix
         for group, label in enumerate(self.labels):
             rows = self.fitted & self.taken.within(group)
             if not rows.any():
                 continue
             if not (rows := rows & training).any():
-                raise InputError(
-                    f"The {self.name} has no rows to learn from among {label or 'a fold'}. Merge rare levels."
-                )
-            model = train(
-                self.learner, self.family, self.taken.matrix[rows], response[rows], weights[rows], seed, str(self.name)
-            )
-            self._predict(model, group, wanted, found)
+                raise InputError(f"The {name} has no rows to learn from among {label or 'a fold'}. Merge rare levels.")
+            model = train(self.learner, self.family, matrix[rows], response[rows], weights[rows], seed, name)
+            if self.classes:
+                predicted[1:, wanted] = model.probabilities(matrix[wanted], self.classes).T
+            else:
+                self._fill_in_means(predicted, model, group, wanted)
         if self.classes:
-            found[0] = np.take_along_axis(found[1:], response.astype(int)[None], axis=0)[0]
-        return found
+            predicted[0] = np.take_along_axis(predicted[1:], response.astype(int)[None], axis=0)[0]
+        return predicted
 
-    def _predict(self, model: Trained, group: int, wanted: Array, found: Array) -> None:
-        if self.classes:
-            found[1:, wanted] = model.probabilities(self.taken.matrix[wanted], self.classes).T
-            return
-        interventions = [self.taken, *self.counterfactuals]
-        # Settings often share a matrix, and differ only in who belongs to the stratum.
-        for matrix in {id(setting.matrix): setting.matrix for setting in interventions}.values():
-            users = {at: own.within(group) & wanted for at, own in enumerate(interventions) if own.matrix is matrix}
+    def _fill_in_means(self, predicted: Array, model: Trained, group: int, wanted: Array) -> None:
+        designs = [self.taken, *self.counterfactuals]
+        # Levels often share a matrix, and differ only in who belongs to the group.
+        for matrix in {id(design.matrix): design.matrix for design in designs}.values():
+            users = {at: design.within(group) & wanted for at, design in enumerate(designs) if design.matrix is matrix}
             if (rows := np.any(list(users.values()), axis=0)).any():
-                predicted = model.mean(matrix[rows])
-                for at, own in users.items():
-                    found[at, own] = predicted[own[rows]]
+                means = model.mean(matrix[rows])
+                for at, members in users.items():
+                    predicted[at, members] = means[members[rows]]
 
 
 def cross_fit(
     tasks: Sequence[Task], outcomes: Mapping[int, Array], shares: Shares, folds: Array, weights: Array, seed: int
 ) -> list[Learned]:
     """`outcomes` gives the response of each step at which a recursion starts."""
-    splits = [(repeat, own == fold) for repeat, own in enumerate(folds) for fold in np.unique(own)]
+    splits = [(repeat, split == fold) for repeat, split in enumerate(folds) for fold in np.unique(split)]
     threads = int(os.environ.get("DRFLOW_THREADS", "1")) if all(_thread_safe(task.learner) for task in tasks) else 1
     # One thread inside each learner, so that the number of cores cannot change a sum's order.
     with threadpool_limits(1):
@@ -107,14 +104,13 @@ def _one_fold(
         wanted = np.ones_like(held_out) if step else held_out
         return tasks[step].predictions(response, ~held_out, wanted, weights, seed)
 
-    found: dict[tuple[int, Key], Array] = {}
+    predictions: dict[tuple[int, Key], Array] = {}
     for last, outcome in outcomes.items():
         final = predict(last, np.nan_to_num(outcome))
-        found[last, None] = final[:, held_out]
-        for mixture, own in enumerate(shares):
+        predictions[last, None] = final[:, held_out]
+        for number, mixture in enumerate(map(RegimeMixture, shares)):
             values = final
             for step in reversed(range(last)):
-                parts = [1.0] if own is None else own[step + 1]
-                values = predict(step, add([part * values[1 + level] for level, part in enumerate(parts)]))
-                found[step, (last, mixture)] = values[:, held_out]
-    return found
+                values = predict(step, mixture.average(step + 1, values[1:].__getitem__))
+                predictions[step, (last, number)] = values[:, held_out]
+    return predictions

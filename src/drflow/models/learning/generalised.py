@@ -83,16 +83,8 @@ class PenalisedCV(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         folds = assign_folds(response, None, min(self.cv, len(response)), 1, self.random_state or 0)[0]
 
         def path(rows: Array) -> Iterator[Array]:
-            return penalised_path(
-                self.family,
-                matrix[rows],
-                response[rows],
-                weights[rows],
-                penalties,
-                self.l1_ratio,
-                self.tol,
-                self.max_iter,
-            )
+            data = matrix[rows], response[rows], weights[rows]
+            return penalised_path(self.family, *data, penalties, self.l1_ratio, self.tol, self.max_iter)
 
         losses, predicted = [], np.empty(len(response))
         for fits in zip(*(path(folds != fold) for fold in np.unique(folds)), strict=True):

@@ -27,8 +27,8 @@ class Learned:
     method: str  # the learner's name, or "column"
     fitted_response: Array
     fitted: Array  # the rows whose response is known
-    # (repeats, 1 + options, n): at the treatment taken, then under each option. The key is None for the model's own
-    # response, and (last step, route) for a regression of later predictions.
+    # (repeats, 1 + levels, n): at the treatment taken, then under each level. The key is None for the model's own
+    # response, and (last step, mixture) for a regression of later predictions.
     predictions: dict[tuple[int, int] | None, Array]
     folds: Array | None = None  # (repeats, n)
     notes: list[Note] = field(default_factory=list)
@@ -44,7 +44,7 @@ class Learned:
 def of_repeat(fits: Any, repeat: int) -> Any:
     """A stage's models, with one repeat of the cross-fitting in first place."""
     if isinstance(fits, list):
-        return [of_repeat(each, repeat) for each in fits]
+        return [of_repeat(fit, repeat) for fit in fits]
     if isinstance(fits, Learned) and fits.folds is not None:
         predictions = {key: values[repeat:] for key, values in fits.predictions.items()}
         return replace(fits, predictions=predictions, folds=fits.folds[repeat:])

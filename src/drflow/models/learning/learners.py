@@ -21,8 +21,6 @@ from drflow.results.notes import CAUTION, Note
 
 _RESERVED = ("n_jobs", "random_state", "verbose", "warm_start")
 _LARGEST_OPTION = 100_000
-
-
 # Each learner is made for a kind of response: a family, or "fraction" for binomial responses between 0 and 1.
 _LEVELS = ("binomial", "multinomial")
 
@@ -128,11 +126,11 @@ def family_notes(learner: Learner, family: str) -> list[Note]:
         return []
     estimator = build(learner, family, 0)
     final = _steps(estimator)[-1][1]
-    interventions = {path.rpartition("__")[2]: value for path, value in final.get_params().items()}
+    options = {path.rpartition("__")[2]: value for path, value in final.get_params().items()}
     if family == "poisson" and not (
         isinstance(final, PoissonRegressor)
-        or interventions.get("power") == 1
-        or any("poisson" in str(interventions.get(key)).lower() for key in ("family", "loss", "criterion", "objective"))
+        or options.get("power") == 1
+        or any("poisson" in str(options.get(key)).lower() for key in ("family", "loss", "criterion", "objective"))
     ):
         text = (
             f"The outcome is a count, but {learner.name} is not set to a Poisson loss. It is fitted by its own loss, "
@@ -162,12 +160,12 @@ class Trained:
         return np.clip(np.ravel(self.estimator.predict(matrix)), *self.bounds)
 
     def probabilities(self, matrix: Array, classes: int) -> Array:
-        found = np.zeros((len(matrix), classes))
+        probabilities = np.zeros((len(matrix), classes))
         if self.estimator is None:
-            found[:, : len(self.constant)] = self.constant
+            probabilities[:, : len(self.constant)] = self.constant
         else:
-            found[:, self.estimator.classes_.astype(int)] = self.estimator.predict_proba(matrix)
-        return found
+            probabilities[:, self.estimator.classes_.astype(int)] = self.estimator.predict_proba(matrix)
+        return probabilities
 
 
 _THREADS = ThreadpoolController()
@@ -193,10 +191,8 @@ def train(
             )
         if not several and not whole:
             # A risk p becomes an event of weight p and a non-event of weight 1 - p.
-            matrix, weights = (
-                np.vstack([matrix, matrix]),
-                np.concatenate([weights * response, weights * (1 - response)]),
-            )
+            matrix = np.vstack([matrix, matrix])
+            weights = np.concatenate([weights * response, weights * (1 - response)])
             response = np.repeat([1, 0], len(response))
         response = response.astype(int)
     try:
@@ -224,4 +220,4 @@ def _steps(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
     """What is fitted, in order, each with the prefix that takes an argument to it."""
     if not isinstance(estimator, Pipeline):
         return [(prefix, estimator)] if hasattr(estimator, "fit") else []
-    return [found for name, step in estimator.steps for found in _steps(step, f"{prefix}{name}__")]
+    return [inner for name, step in estimator.steps for inner in _steps(step, f"{prefix}{name}__")]

@@ -31,7 +31,7 @@ class PlugInLasso(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         level = self.penalty * NormalDist().inv_cdf(1 - 0.1 / np.log(rows + 2) / (2 * columns)) / np.sqrt(rows)
         discrete = np.issubdtype(response.dtype, np.integer)
         self.kept_ = np.zeros(columns, dtype=bool)
-        for target in [1.0 * (response == each) for each in np.unique(response)] if discrete else [response]:
+        for target in [1.0 * (response == value) for value in np.unique(response)] if discrete else [response]:
             noise = spread = np.sqrt(weights @ (target - weights @ target) ** 2)
             for _ in range(5):
                 penalty = level * noise + 1e-9 * spread

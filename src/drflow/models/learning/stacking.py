@@ -51,9 +51,9 @@ class Stack(BaseEstimator):  # type: ignore[misc]
             return train(learner, self.family, matrix[rows], response[rows], weights[rows], seed, "ensemble")
 
         held_out = np.zeros((len(self.members), len(response), len(self.classes_)))
-        for own, name in zip(held_out, self.members, strict=True):
+        for predicted, name in zip(held_out, self.members, strict=True):
             for fold in range(self.cv):
-                own[folds == fold] = self._of(trained(name, folds != fold), matrix[folds == fold])
+                predicted[folds == fold] = self._predictions(trained(name, folds != fold), matrix[folds == fold])
         if self.family == "poisson":
             shares = least_deviance(held_out[..., 0], response, weights)
         else:
@@ -63,11 +63,11 @@ class Stack(BaseEstimator):  # type: ignore[misc]
         self.fitted_ = [(share, trained(name, folds >= 0)) for name, share in pairs if share]
         return self
 
-    def _of(self, member: Trained, matrix: Array) -> Array:
+    def _predictions(self, member: Trained, matrix: Array) -> Array:
         return member.probabilities(matrix, len(self.classes_)) if self.classify else member.mean(matrix)[:, None]
 
     def predict_proba(self, matrix: Array) -> Array:
-        return np.sum([share * self._of(member, matrix) for share, member in self.fitted_], axis=0)
+        return np.sum([share * self._predictions(member, matrix) for share, member in self.fitted_], axis=0)
 
     def predict(self, matrix: Array) -> Array:
         return self.predict_proba(matrix)[:, 0]

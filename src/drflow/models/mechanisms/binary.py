@@ -9,7 +9,7 @@ import numpy as np
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.models.mechanisms.mechanism import Mechanism, Scores, Weighting
-from drflow.models.regression import Prediction
+from drflow.models.regression import OBSERVED, Prediction
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class BinaryTreatment(Mechanism):
 
     def _both(self, second: Array) -> Prediction:
         def of(level: int | None) -> Array:
-            if level is None:
+            if level is OBSERVED:
                 return (1 - self.treated) + (2 * self.treated - 1) * second
             return second if level else 1 - second
 
@@ -33,19 +33,17 @@ class BinaryTreatment(Mechanism):
     def inverse(self, probability: Prediction, level: int | None, weighting: Weighting) -> Array:
         """For one arm as the population, its members weigh 1 and the others their odds of being in it.
 
-        Those odds are large only where the other arm is unlikely, so the floor applies to that arm alone.
+        Those odds are large only where the other arm is unlikely, so truncation applies to that arm alone.
         """
 
         def capped(value: Array) -> Array:
-            # Raising one level's probability to the floor lowers the other's.
+            # Raising one level's probability to the bound lowers the other's.
             return np.minimum(value, 1 - weighting.truncation) if weighting.truncation else value
 
-        if weighting.population is None:
+        if (arm := weighting.population) is None:
             return 1 / weighting.truncated(capped(probability.at(level)))
-        odds = capped(probability.at(weighting.population)) / weighting.truncated(
-            probability.at(1 - weighting.population)
-        )
-        member = self.took(weighting.population) if level is None else np.array(level == weighting.population)
+        odds = capped(probability.at(arm)) / weighting.truncated(probability.at(1 - arm))
+        member = self.took(arm) if level is OBSERVED else np.array(level == arm)
         return member + ~member * odds
 
     def scores(self, batch: Batch) -> Scores:

@@ -10,7 +10,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
 from drflow.inference.solvers.products import constant
 from drflow.models.mechanisms.mechanism import Mechanism, Scores
-from drflow.models.regression import Prediction
+from drflow.models.regression import OBSERVED, Prediction
 
 NODES = 32
 _TAIL_NODES = 16
@@ -37,7 +37,7 @@ class Stabiliser:
 
     @property
     def nodes(self) -> Array:
-        """The options of a continuous treatment."""
+        """The doses that serve as the levels of a continuous treatment."""
         return gauss_legendre(self.low, self.high, NODES)[0]
 
     @property
@@ -64,7 +64,7 @@ class Dose(Mechanism):
         nodes = self.stabiliser.nodes
 
         def of(level: int | None) -> Array:
-            dose = self.dose if level is None else nodes[level]
+            dose = self.dose if level is OBSERVED else nodes[level]
             stabiliser = self.stabiliser(dose)
             density = np.exp(_log_density(dose, mean, spread))
             return density / np.where(stabiliser > 0, stabiliser, 1.0) + np.where(stabiliser > 0, 0.0, 1e100)
@@ -85,7 +85,7 @@ class Dose(Mechanism):
             gauss_legendre(min(self.dose.min(), low - 2 * scale) - 4 * scale, low, _TAIL_NODES),
             gauss_legendre(high, max(self.dose.max(), high + 2 * scale) + 4 * scale, _TAIL_NODES),
         ]
-        grid, widths = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        grid, widths = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
         offset = _log_density(grid[:, None], mean[:, None], spread[:, None]) + np.log(widths)[:, None]
         standard, standard_taken = (grid - centre) / scale, (self.dose - centre) / scale
         replicates, count, rows = taken.shape

@@ -1,4 +1,4 @@
-"""What every gate offers to the estimators."""
+"""What every model of treatment or of missingness offers to the estimators."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -28,16 +28,13 @@ class Weighting:
     def truncated(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
         truncation = max(self.truncation, 1e-30)
-        return (
-            probability
-            if stop_gradient(probability).min(initial=1.0) > truncation
-            else np.maximum(probability, truncation)
-        )
+        untouched = stop_gradient(probability).min(initial=1.0) > truncation
+        return probability if untouched else np.maximum(probability, truncation)
 
 
 @dataclass(frozen=True)
 class Mechanism(ABC):
-    """An `option` is a treatment's number; None stands for the treatment that each subject took."""
+    """A subclass must give `_probability`. Only `rotnitzky` also needs `scores` and `tilted`."""
 
     model: WorkingModel
 
@@ -45,7 +42,7 @@ class Mechanism(ABC):
     def _probability(self, batch: Batch) -> Prediction: ...
 
     def probability(self, batch: Batch) -> Prediction:
-        """Of passing the gate by each option, before any floor."""
+        """Of taking each level, or of staying observed under it, before any truncation."""
         return batch.once(lambda: self._probability(batch), self)
 
     def inverse(self, probability: Prediction, level: int | None, weighting: Weighting) -> Array:
@@ -56,7 +53,7 @@ class Mechanism(ABC):
         raise NotImplementedError
 
     def raw_coefficients(self) -> dict[str, Array]:
-        """The full-sample coefficients of the design's own columns, for each stratum or level."""
+        """The full-sample coefficients of the design's own columns, for each group or level."""
         return self.model.raw_coefficients()
 
     def strongest_term(self) -> str:
@@ -66,13 +63,10 @@ class Mechanism(ABC):
         sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * self.model.taken.matrix.std(axis=0)
         return self.model.columns[int(sizes.argmax())]
 
-    @abstractmethod
     def scores(self, batch: Batch) -> Scores:
         """Each row's contribution to the score of the model's coefficients."""
+        raise NotImplementedError
 
-    @abstractmethod
     def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
-        """The probability after a refit in which passing by option a gains the utility delta'g(a).
-
-        `taken` and `options` hold g, as (R, e, n) arrays.
-        """
+        """The probability after a refit in which level a gains the utility delta'g(a). Each g is (R, e, n)."""
+        raise NotImplementedError

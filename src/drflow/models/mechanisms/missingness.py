@@ -13,7 +13,7 @@ from drflow.models.regression import Prediction
 @dataclass(frozen=True)
 class Missingness(Mechanism):
     observed: Array
-    # False for those no longer at risk, and in a stratum that lost nobody: their probability is 1.
+    # False for those no longer at risk, and in a group that lost nobody: their probability is 1.
     modelled: Array
 
     def _probability(self, batch: Batch) -> Prediction:

@@ -10,7 +10,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
 from drflow.models.mechanisms.mechanism import Mechanism, Scores
-from drflow.models.regression import Prediction
+from drflow.models.regression import OBSERVED, Prediction
 
 
 @dataclass(frozen=True)
@@ -39,28 +39,25 @@ class MultiTreatment(Mechanism):
 
     def raw_coefficients(self) -> dict[str, Array]:
         assert self.coefficients is not None
-        groups_by_arm = self.coefficients.reshape(len(self.labels) - 1, -1) @ self.model.group_fits[0].transform.T
-        return {f"{label} vs {self.labels[0]}": own for label, own in zip(self.labels[1:], groups_by_arm, strict=True)}
+        by_level = self.coefficients.reshape(self.levels - 1, -1) @ self.model.group_fits[0].transform.T
+        return {f"{label} vs {self.labels[0]}": row for label, row in zip(self.labels[1:], by_level, strict=True)}
 
     def _probability(self, batch: Batch) -> Prediction:
         choice = self._choice(batch.weights)
         return self._by_level(choice.probabilities(choice.solve(self.coefficients, known=batch.full_sample)))
 
-    def _by_level(self, every: Array) -> Prediction:
+    def _by_level(self, probabilities: Array) -> Prediction:
         chosen = np.eye(self.levels)[self.codes].T
-        return Prediction(lambda level: (every * chosen).sum(axis=1) if level is None else every[:, level])
+        return Prediction(lambda a: (probabilities * chosen).sum(axis=1) if a is OBSERVED else probabilities[:, a])
 
     def scores(self, batch: Batch) -> Scores:
         probability, columns = self.probability(batch), self.model.bases[0].columns
-        return [
-            (1.0 * self.took(level) - probability.at(level), columns.__getitem__) for level in range(1, self.levels)
-        ]
+        return [(1.0 * self.took(a) - probability.at(a), columns.__getitem__) for a in range(1, self.levels)]
 
     def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
         offset = np.log(np.stack([self.probability(batch).at(level) for level in range(self.levels)], axis=1) + 1e-300)
-        choice = replace(
-            self._choice(batch.weights), offset=offset, extra=np.stack(counterfactuals, 2), extra_taken=taken
-        )
+        extra = np.stack(counterfactuals, axis=2)
+        choice = replace(self._choice(batch.weights), offset=offset, extra=extra, extra_taken=taken)
         return self._by_level(choice.probabilities(choice.solve()))
 
 

@@ -1,6 +1,6 @@
 """An estimation problem, in the one form that all the estimators read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import mul
@@ -15,20 +15,20 @@ from drflow.inference.solvers.autodiff import add, stop_gradient, times
 from drflow.inference.solvers.basis import orthonormalise, triangle
 from drflow.inference.solvers.losses import Family
 from drflow.models.mechanisms.mechanism import Mechanism, Weighting
-from drflow.models.regression import Prediction, WorkingModel
+from drflow.models.regression import Prediction, WorkingModel, nan_unless
 from drflow.models.sequential.target import Target
 
 
 @dataclass(frozen=True)
 class Step:
-    """A point at which subjects take one of several options, may be lost, or both."""
+    """A point at which subjects take one of several treatment levels, may be lost, or both."""
 
     at_risk: Array  # observed before the step
     uncensored: Array  # and still observed after it
     mechanisms: Sequence[Mechanism]
-    model: WorkingModel  # the regression, among those who pass, of whatever comes next
+    model: WorkingModel  # the regression, among the uncensored, of whatever comes next
     weighting: Weighting
-    measure: Array  # the weight of each option in a sum or an integral over them
+    measure: Array  # the weight of each level in a sum or an integral over them
     # The other working models that `han_wang` draws on.
     candidate_mechanisms: Sequence[Sequence[Mechanism]] = ()
     candidate_models: Sequence[WorkingModel] = ()
@@ -42,19 +42,15 @@ class Step:
         return [replace(self, model=model) for model in self.candidate_models] or [self]
 
     def inverse(self, batch: Batch) -> Prediction:
-        """One over the probability of passing by each option."""
-        return batch.once(
-            lambda: self.inverse_of(batch, [mechanism.probability(batch) for mechanism in self.mechanisms]), self
-        )
+        """One over the probability of taking each level and staying observed."""
+        return batch.once(lambda: self.inverse_of(batch, [model.probability(batch) for model in self.mechanisms]), self)
 
     def inverse_of(self, batch: Batch, probabilities: Sequence[Prediction]) -> Prediction:
-        shape = batch.weights.shape
+        """The same, from given probabilities of the first mechanisms."""
+        shape, pairs = batch.weights.shape, list(zip(self.mechanisms, probabilities, strict=False))
 
         def of(level: int | None) -> Array:
-            factors = [
-                mechanism.inverse(p, level, self.weighting)
-                for mechanism, p in zip(self.mechanisms, probabilities, strict=False)
-            ]
+            factors = [mechanism.inverse(probability, level, self.weighting) for mechanism, probability in pairs]
             return reduce(mul, factors) if factors else np.ones(shape)
 
         return Prediction(of)
@@ -62,7 +58,7 @@ class Step:
 
 @dataclass(frozen=True)
 class TargetDesign:
-    """The columns b (n, p) that multiply a step's residuals: at the treatment taken, and under each option."""
+    """The columns b (n, p) that multiply a step's residuals: at the treatment taken, and under each level."""
 
     taken: Array
     counterfactuals: Sequence[Array]
@@ -79,14 +75,20 @@ class TargetDesign:
 
 @dataclass(frozen=True)
 class RegimeMixture:
-    """A way back through the steps that serves some columns of the instrument.
+    """The regimes behind some columns of the target's design, which can share one chain of regressions.
 
-    `shares[j][a]` is the part that option a has in the prediction which step j hands to the step before.
+    `shares[j][a]` is the part that level a has in the prediction which step j hands to the step before.
     """
 
-    shares: Sequence[Sequence[Array | float]] | None = None
-    # From the instrument's columns to the target's, with zero rows for those that another route serves.
+    shares: Sequence[Sequence[Array | float]] | None = None  # None where there is one level
+    # From the steps' target designs to the target's parameters, with zero rows for another mixture's columns.
     columns: Array | None = None
+
+    def average(self, index: int, predicted: Callable[[int], Array]) -> Array:
+        """What a step hands to the step before, from its prediction under each level."""
+        if self.shares is None:
+            return predicted(0)
+        return add([share * predicted(level) for level, share in enumerate(self.shares[index])])
 
     def served(self, total: Array) -> Array:
         return total if self.columns is None else total @ self.columns
@@ -94,12 +96,12 @@ class RegimeMixture:
 
 @dataclass(frozen=True)
 class Outcome:
-    """An outcome that is seen after as many steps as there are instruments."""
+    """An outcome that is observed after as many steps as it has target designs."""
 
-    values: Array  # zero where it is not seen
+    values: Array  # zero where it is missing
     target_designs: Sequence[TargetDesign]
     design: Array  # the target model's, at the treatments taken
-    regime_weight: Array | float = 1.0  # the last instrument is this times the design
+    regime_weight: Array | float = 1.0  # the last target design is this times the design
     mixtures: Sequence[RegimeMixture] = (RegimeMixture(),)
 
     @property
@@ -135,51 +137,48 @@ class Problem:
         for step in self.steps:
 
             def through(step: Step = step) -> Array:
-                own = (
-                    step.inverse(batch).taken if step.uncensored.all() else step.inverse(batch).taken * step.uncensored
-                )
-                return cumulative[-1] * own if cumulative else own
+                inverse = step.inverse(batch).taken
+                inverse = inverse if step.uncensored.all() else inverse * step.uncensored
+                return cumulative[-1] * inverse if cumulative else inverse
 
             cumulative.append(batch.once(through, step, step.uncensored))
         return cumulative
 
     def weighted(self, batch: Batch, index: int) -> Array:
         """The case weights times those after a step."""
-        own = self.weights(batch)[index]
-        return batch.once(lambda: batch.weights * own, own)
+        w = self.weights(batch)[index]
+        return batch.once(lambda: batch.weights * w, w)
 
     def outcome_weights(self, batch: Batch) -> list[Array]:
-        """The whole weight of each endpoint's outcomes: case weight, inverse probability and regime weight."""
-        return [times(self.weighted(batch, end.last), end.regime_weight) for end in self.outcomes]
+        """The whole weight of each outcome: case weight, inverse probability and regime weight."""
+        return [times(self.weighted(batch, outcome.last), outcome.regime_weight) for outcome in self.outcomes]
 
     def solve(self, batch: Batch, total: Array) -> Array:
-        """The parameters whose fitted values, summed over the population and the worlds, give `moment` (R, p)."""
+        """The parameters whose fitted values, summed over the population and the regimes, give `total` (R, p)."""
         population = self.population(batch)
         parameters = self.target.solve([times(population, v) for _, v in self.regime_designs], total)
-        return parameters + self._unsupported(batch)
-
-    def _unsupported(self, batch: Batch) -> Array:
-        """NaN for a resample in which nobody informs some parameter, and otherwise zero."""
-        return batch.once(
-            lambda: np.where((stop_gradient(batch.weights) @ self._informs > 0).all(1), 0, np.nan)[:, None], self
-        )
+        # A resample in which nobody informs some parameter has no estimate.
+        support = batch.once(lambda: stop_gradient(batch.weights) @ self._informs, self)
+        return parameters + nan_unless(support.min(axis=1) > 0)
 
     @cached_property
     def _informs(self) -> Array:
-        observed = [self.steps[each.last].uncensored[:, None] * np.abs(each.design) for each in self.outcomes]
-        return add(observed)
+        return add([self.steps[outcome.last].uncensored[:, None] * np.abs(outcome.design) for outcome in self.outcomes])
+
+    def outcome_total(self, weights: Sequence[Array]) -> Array:
+        """The weighted total (R, p) of b Y, with one array of weights for each outcome."""
+        return add([(w * outcome.values) @ outcome.design for w, outcome in zip(weights, self.outcomes, strict=True)])
 
     def regress(self, weights: Sequence[Array]) -> Array:
-        """The target model fitted to the outcomes that were seen, with one array of weights for each endpoint."""
-        pairs = zip(weights, self.outcomes, strict=True)
-        return self.observed_target.solve(weights, add([(own * end.values) @ end.design for own, end in pairs]))
+        """The target model, fitted to the observed outcomes with such weights."""
+        return self.observed_target.solve(weights, self.outcome_total(weights))
 
     def with_candidates(self, propensity: Sequence[Any], outcome: Sequence[WorkingModel]) -> "Problem":
-        mechanisms = [own if isinstance(own, list) else [own] for own in propensity]
+        mechanisms = [candidate if isinstance(candidate, list) else [candidate] for candidate in propensity]
         return replace(self, steps=[replace(self.steps[0], candidate_mechanisms=mechanisms, candidate_models=outcome)])
 
     def spanning_model(self, outcome: Outcome, index: int) -> WorkingModel:
-        """A step's outcome model, widened if need be to span its instrument."""
+        """A step's outcome model, widened if need be to span its target design."""
         key, target_design = (id(outcome), index), outcome.target_designs[index]
         if key not in self._wide:
             self._wide[key] = self.steps[index].model.spanning(target_design.taken, target_design.counterfactuals)

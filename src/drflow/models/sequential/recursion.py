@@ -11,7 +11,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add, stop_gradient
 from drflow.models.learning.learned import FixedFit, Learned
 from drflow.models.mechanisms.mechanism import NO_SUPPORT
-from drflow.models.regression import Fit, Prediction, WorkingModel
+from drflow.models.regression import OBSERVED, Fit, Prediction, WorkingModel
 from drflow.models.sequential.problem import Outcome, Problem, RegimeMixture, Step, TargetDesign
 
 
@@ -34,38 +34,42 @@ class Regression:
     def target_design(self) -> TargetDesign:
         return self.outcome.target_designs[self.index]
 
+    @property
+    def ip_weight(self) -> Array:
+        """w after this step, times the case weight."""
+        return self.problem.weighted(self.batch, self.index)
+
     def ordinary_fit(self) -> Fit | FixedFit:
         model: WorkingModel | Learned = self.step.model
         if isinstance(model, Learned):
-            return model.stored(
-                self.batch, None if self.index == self.outcome.last else (self.outcome.last, self.mixture)
-            )
+            last = self.outcome.last
+            return model.stored(self.batch, None if self.index == last else (last, self.mixture))
         if self.response is model.response:
             return model.refit(self.batch)
         return self.batch.once(lambda: model.fit(self.response, self.batch.weights), model, self.response)
 
     def weighted_fit(self, weights: Sequence[Array]) -> Fit:
-        """With inverse probability weights, and a design that spans the instrument."""
-        model, own = self.problem.spanning_model(self.outcome, self.index), weights[self.index]
-        fit = self.batch.once(lambda: model.fit(self.response, self.batch.weights * own), model, self.response, own)
+        """With inverse probability weights, and a design that spans the target's."""
+        model, w = self.problem.spanning_model(self.outcome, self.index), weights[self.index]
+        fit = self.batch.once(lambda: model.fit(self.response, self.batch.weights * w), model, self.response, w)
         for coefficients in fit.coefficients:
             solved(coefficients, "The weighted outcome model did not converge. Use fewer terms, or set 'truncate'.")
         return fit
 
     def clever_covariates(self, level: int | None) -> Array:
-        """The instrument over the probability of coming so far, as columns (R, p, n).
+        """w b, as columns (R, p, n).
 
-        They are zero for an option that a row has no chance of taking, where they would be all but infinite.
+        They are zero for a level that a row has no chance of taking, where they would be all but infinite.
         """
         inverse = self.step.inverse(self.batch).at(level)
         usable = stop_gradient(inverse) < 1 / NO_SUPPORT
-        inverse = inverse * (self.step.uncensored if level is None else usable)
+        inverse = inverse * (self.step.uncensored if level is OBSERVED else usable)
         if self.index:
             inverse = inverse * self.problem.weights(self.batch)[self.index - 1]
         return inverse[:, None, :] * (self.target_design.at(level) @ self.target_design.to_orthonormal).T
 
     def supported(self) -> Array:
-        """For each replicate: could every row have taken every option that the target asks about?"""
+        """For each replicate: could every row have taken every level that the target asks about?"""
         present, inverse = (stop_gradient(self.batch.weights) > 0) & self.step.at_risk, self.step.inverse(self.batch)
         lacking = [
             (present & columns.any(axis=1) & (stop_gradient(inverse.at(level)) >= 1 / NO_SUPPORT)).any(axis=1)
@@ -75,48 +79,53 @@ class Regression:
 
 
 Rule = Callable[[Regression], Prediction]
-# The regressions of one route, first step first, each with its prediction.
+# The regressions of one regime mixture, first step first, each with its prediction.
 Regressions = list[tuple[Regression, Prediction]]
+Chains = list[tuple[RegimeMixture, Regressions]]
 
 
-def sequential_regressions(batch: Batch, problem: Problem, rule: Rule) -> list[tuple[RegimeMixture, Regressions]]:
-    found = []
+def ordinary(regression: Regression) -> Prediction:
+    return regression.ordinary_fit().prediction
+
+
+def weighted_by(weights: Sequence[Array]) -> Rule:
+    return lambda regression: regression.weighted_fit(weights).prediction
+
+
+def sequential_regressions(batch: Batch, problem: Problem, rule: Rule) -> Chains:
+    """A chain for each outcome and each of its mixtures, with every regression fitted by the rule."""
+    chains = []
     for outcome in problem.outcomes:
         last = Regression(batch, problem, outcome, outcome.last, outcome.values)
         shared = last, rule(last)
         for number, mixture in enumerate(outcome.mixtures):
             chain = [shared]
             for index in reversed(range(last.index)):
-                handed = chain[0][1]
-                if mixture.shares is None:
-                    response = handed.at(0)
-                else:
-                    response = add([share * handed.at(a) for a, share in enumerate(mixture.shares[index + 1])])
+                response = mixture.average(index + 1, chain[0][1].at)
                 regression = Regression(batch, problem, outcome, index, response, number)
                 chain.insert(0, (regression, rule(regression)))
-            found.append((mixture, chain))
-    return found
+            chains.append((mixture, chain))
+    return chains
 
 
-def predicted_total(chain: Regressions) -> Array:
-    """sum_i w_i sum_a b_i(a) m_i(a), at the first step."""
-    first, prediction = chain[0]
+def every_step(chains: Chains) -> Regressions:
+    assert all(mixture.columns is None for mixture, _ in chains), "A mixture's residuals serve only its own columns."
+    return [fitted for _, chain in chains for fitted in chain]
 
+
+def g_computation(chains: Chains) -> Array:
+    """The total (R, p) of b m over the population and the treatment levels, at the first step."""
+    return add([mixture.served(_predicted_total(*chain[0])) for mixture, chain in chains])
+
+
+def _predicted_total(first: Regression, m: Prediction) -> Array:
     def total() -> Array:
-        population, counterfactuals = (
-            first.problem.population(first.batch),
-            enumerate(first.target_design.counterfactuals),
-        )
-        return add(
-            [(population * prediction.at(a)) @ columns * first.step.measure[a] for a, columns in counterfactuals]
-        )
+        population, designs = first.problem.population(first.batch), first.target_design.counterfactuals
+        return add([(population * m.at(level)) @ b * first.step.measure[level] for level, b in enumerate(designs)])
 
-    return first.batch.once(total, first.problem, first.target_design, prediction)
+    return first.batch.once(total, first.problem, first.target_design, m)
 
 
 def plug_in(batch: Batch, problem: Problem, rule: Rule) -> Array:
-    """Fit the target model to the first step's predictions."""
-    moments = [
-        mixture.served(predicted_total(chain)) for mixture, chain in sequential_regressions(batch, problem, rule)
-    ]
-    return problem.solve(batch, add(moments))
+    """Solve En[b h] = En[b m], with m fitted by the rule."""
+    return problem.solve(batch, g_computation(sequential_regressions(batch, problem, rule)))

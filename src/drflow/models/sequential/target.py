@@ -1,4 +1,4 @@
-"""The model of interest h(x; beta), and the equation that turns a moment into its parameters."""
+"""The model of interest h(x; beta), and the equation that turns an estimated total into its parameters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +12,12 @@ from drflow.inference.solvers.autodiff import add, concatenate, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormalise, triangle
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Family
+from drflow.models.regression import nan_unless
 
 
 @dataclass(frozen=True)
 class Target:
-    """Solves sum_d sum_i u_di x_di h(x_di; beta) = moment, over several designs x_d (n, p) with weights u_d.
+    """Solves sum_d sum_i u_di x_di h(x_di; beta) = total, over several designs x_d (n, p) with weights u_d.
 
     Without a family, the designs are indicators of arms and beta holds their means.
     """
@@ -30,26 +31,21 @@ class Target:
 
     def solve(self, weights: Sequence[Array], total: Array) -> Array:
         if self.family is None:
-            if all(own is weights[0] for own in weights):
+            if all(u is weights[0] for u in weights):
                 mass = weights[0] @ self._summed
             else:
-                mass = add([own @ design for own, design in zip(weights, self.designs, strict=True)])
+                mass = add([u @ design for u, design in zip(weights, self.designs, strict=True)])
             return solved(total / mass, "An arm has nobody with an observed outcome.")
         transform, basis = self._basis
-        glm = Glm(
-            basis, self.family.loss, (np.zeros(len(basis.columns)),), concatenate(weights), total=total @ transform
-        )
+        zero = np.zeros(len(basis.columns))  # the response, whose part the total takes
+        glm = Glm(basis, self.family.loss, (zero,), concatenate(weights), total=total @ transform)
         parameters = glm.solve() @ transform.T
         # The solver accepts a direction without information, but here that is a coefficient without a value.
-        information = (
-            transform.T
-            @ self.information([stop_gradient(own) for own in weights], stop_gradient(parameters))
-            @ transform
-        )
-        least = np.linalg.eigvalsh(np.nan_to_num(information))[:, 0] / stop_gradient(glm.weights).sum(axis=1)
-        finite = np.where((least > 1e-10) & (basis.size == len(transform)), 0.0, np.nan)
+        information = self.information([stop_gradient(u) for u in weights], stop_gradient(parameters))
+        least = np.linalg.eigvalsh(np.nan_to_num(transform.T @ information @ transform))[:, 0]
+        identified = (least / stop_gradient(glm.weights).sum(axis=1) > 1e-10) & (basis.size == len(transform))
         return solved(
-            parameters + finite[:, None],
+            parameters + nan_unless(identified),
             "The target model's equations have no finite solution: a coefficient is unidentified or infinite, or "
             "the estimated means are outside the outcome's range.",
         )
@@ -57,8 +53,8 @@ class Target:
     def information(self, weights: Sequence[Array], parameters: Array) -> Array:
         """The derivative (R, p, p) of the left-hand side."""
         parts = []
-        for own, design in zip(weights, self.designs, strict=True):
-            slope = own if self.family is None else own * self.family.mu_eta(self.mean(parameters, design))
+        for u, design in zip(weights, self.designs, strict=True):
+            slope = u if self.family is None else u * self.family.mu_eta(self.mean(parameters, design))
             parts.append((design.T * slope[:, None, :]) @ design)
         return add(parts)
 

@@ -32,7 +32,7 @@ LINK_PENALTY = 1e-3
 
 # For each outcome, its model's fit at each visit.
 OutcomeFits = list[list[Fit]]
-# What multiplies one fit's predictions (R, n), at the treatment taken (None) and under each option.
+# What multiplies one fit's predictions (R, n), at the treatment taken (None) and under each level.
 Multipliers = dict[int | None, Array]
 _Item = TypeVar("_Item")
 
@@ -59,24 +59,18 @@ class Start:
 
     @cached_property
     def eta(self) -> Array:
-        """The coefficients (R, k) of all outcomes, visits and strata, side by side."""
+        """The coefficients (R, k) of all outcomes, visits and groups, side by side."""
         return np.hstack([group for fit in _flat(self.fits) for group in fit.coefficients])
 
     def fits_at(self, eta: Array) -> OutcomeFits:
         sizes = [group.shape[1] for fit in _flat(self.fits) for group in fit.coefficients]
-        fit_groups = iter(np.split(eta, np.cumsum(sizes), axis=1))
-        return [
-            [Fit(fit.model, [next(fit_groups) for _ in fit.coefficients]) for fit in visits] for visits in self.fits
-        ]
+        pieces = iter(np.split(eta, np.cumsum(sizes), axis=1))
+        return [[Fit(fit.model, [next(pieces) for _ in fit.coefficients]) for fit in visits] for visits in self.fits]
 
     @cached_property
     def scores(self) -> list[Scaled]:
-        return [
-            score
-            for step in self.problem.steps
-            for mechanism in step.mechanisms
-            for score in mechanism.scores(self.batch)
-        ]
+        mechanisms = _flat([step.mechanisms for step in self.problem.steps])
+        return _flat([mechanism.scores(self.batch) for mechanism in mechanisms])
 
     @cached_property
     def metric(self) -> Array:
@@ -102,7 +96,7 @@ class Start:
     def variance(self, gradient: Array) -> "Variance":
         """Of the term that has this gradient (R, p) in beta."""
         direction = project(self._inverse_information, gradient)
-        fixed, multipliers = zip(*(self._expand(end, direction) for end in self.problem.outcomes), strict=True)
+        fixed, multipliers = zip(*(self._expand(outcome, direction) for outcome in self.problem.outcomes), strict=True)
         return Variance(self, add(fixed), _flat(multipliers))
 
     def _expand(self, outcome: Outcome, direction: Array) -> tuple[Array, list[Multipliers]]:
@@ -117,10 +111,8 @@ class Start:
             multipliers[0][level] = direction @ b.T * measure[level]
             fixed -= multipliers[0][level] * self.problem.target.mean(self.beta, b)
         taken = 0 if len(measure) == 1 else None
-        for visit, (w, target_design) in enumerate(
-            zip(self.problem.weights(self.batch), outcome.target_designs, strict=False)
-        ):
-            weighted = w * (direction @ target_design.taken.T)
+        for visit, w in enumerate(self.problem.weights(self.batch)[: outcome.last + 1]):
+            weighted = w * (direction @ outcome.target_designs[visit].taken.T)
             multipliers[visit][taken] = multipliers[visit].get(taken, 0.0) - weighted
             if visit < outcome.last:
                 multipliers.append({0: weighted})
@@ -151,12 +143,8 @@ class Variance:
         for fit, multipliers in zip(_flat(fits), self.multipliers, strict=True):
             model, m = fit.model, fit.prediction
             influence = influence + add([factor * m.at(a) for a, factor in multipliers.items()])
-            derivatives.append(
-                [
-                    (factor * model.family.mu_eta(m.at(a)), partial(model.dense, model.design_at(a)))
-                    for a, factor in multipliers.items()
-                ]
-            )
+            slopes = {a: factor * model.family.mu_eta(m.at(a)) for a, factor in multipliers.items()}
+            derivatives.append([(slope, partial(model.dense, model.design_at(a))) for a, slope in slopes.items()])
         products = self._products_beyond_scores([*derivatives, [(influence, constant)]], eta.shape[1] + 1)
         return products[:, -1, -1], -products[:, :-1, -1], products[:, :-1, :-1]
 
