@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from drflow.data.study.models import Learner
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import add
 from drflow.models.learning.learned import Learned
 from drflow.models.learning.learners import Trained, family_notes, train
 from drflow.models.regression import DesignMatrix
-from drflow.models.sequential.problem import RegimeMixture
 from drflow.results.notes import ModelName, Note
 
 Key = tuple[int, int] | None
@@ -108,9 +108,10 @@ def _one_fold(
     for last, outcome in outcomes.items():
         final = predict(last, np.nan_to_num(outcome))
         predictions[last, None] = final[:, held_out]
-        for number, mixture in enumerate(map(RegimeMixture, shares)):
+        for number, mixture in enumerate(shares):
             values = final
             for step in reversed(range(last)):
-                values = predict(step, mixture.average(step + 1, values[1:].__getitem__))
+                parts = [1.0] if mixture is None else mixture[step + 1]
+                values = predict(step, add([part * values[1 + level] for level, part in enumerate(parts)]))
                 predictions[step, (last, number)] = values[:, held_out]
     return predictions

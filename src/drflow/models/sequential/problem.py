@@ -1,6 +1,6 @@
 """An estimation problem, in the one form that all the estimators read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import mul
@@ -84,11 +84,11 @@ class RegimeMixture:
     # From the steps' target designs to the target's parameters, with zero rows for another mixture's columns.
     columns: Array | None = None
 
-    def average(self, index: int, predicted: Callable[[int], Array]) -> Array:
+    def average(self, index: int, m: Prediction) -> Array:
         """What a step hands to the step before, from its prediction under each level."""
         if self.shares is None:
-            return predicted(0)
-        return add([share * predicted(level) for level, share in enumerate(self.shares[index])])
+            return m.at(0)
+        return add([share * m.at(level) for level, share in enumerate(self.shares[index])])
 
     def served(self, total: Array) -> Array:
         return total if self.columns is None else total @ self.columns

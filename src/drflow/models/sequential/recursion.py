@@ -101,7 +101,7 @@ def sequential_regressions(batch: Batch, problem: Problem, rule: Rule) -> Chains
         for number, mixture in enumerate(outcome.mixtures):
             chain = [shared]
             for index in reversed(range(last.index)):
-                response = mixture.average(index + 1, chain[0][1].at)
+                response = mixture.average(index + 1, chain[0][1])
                 regression = Regression(batch, problem, outcome, index, response, number)
                 chain.insert(0, (regression, rule(regression)))
             chains.append((mixture, chain))
