@@ -77,16 +77,14 @@ class Matrices:
 def design_matrices(
     formula: Formula, rows: Rows, interventions: Sequence[Mapping[Reference, Column]] = (), gaps: str = "error"
 ) -> Matrices:
-    """The design as observed, and under each of `settings`."""
+    """The design as observed, and under each intervention."""
     notes: list[Note] = []
     if gaps == "indicator":
         formula, rows = _with_indicators(formula, rows, notes)
     coder = _Coder(formula)
     observed = coder.matrix(rows)
     used = set(formula.references)
-    others = [
-        coder.matrix(rows.intervened(setting)) if used.intersection(setting) else observed for setting in interventions
-    ]
+    others = [coder.matrix(rows.intervened(values)) if used & values.keys() else observed for values in interventions]
     return Matrices(coder.names, observed, others, notes, coder.origins, rows.sampling.counts)
 
 
@@ -102,15 +100,12 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
             filled = np.where(np.isnan(column), mean_and_sd(rows.value(reference), rows.frequencies)[0], column)
             formula += sum_of([f"observed({name})"])
         rows = rows.intervened({reference: filled})
-        notes.append(
-            Note(
-                f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "
-                "assumes that the covariate is no confounder in the rows where it is missing. Compare the "
-                "results with 'missing_covariates: drop'.",
-                CAUTION,
-                topic=f"indicator of {name}",
-            )
+        text = (
+            f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "
+            "assumes that the covariate is no confounder in the rows where it is missing. Compare the results with "
+            "'missing_covariates: drop'."
         )
+        notes.append(Note(text, CAUTION, topic=f"indicator of {name}"))
     return formula, rows
 
 

@@ -37,9 +37,9 @@ def as_numbers(column: Column, name: str) -> Array:
         column = column.remove_unused_categories()
         numbers = np.asarray(pd.to_numeric(column.categories, errors="coerce"), dtype=float)
         if np.isnan(numbers).any():
-            found = listing(column.categories[np.isnan(numbers)])
+            words = listing(column.categories[np.isnan(numbers)])
             raise InputError(
-                f"The column {name!r} must hold numbers, but it has {found}. Recode those values, or list any that "
+                f"The column {name!r} must hold numbers, but it has {words}. Recode those values, or list any that "
                 "mean missing in 'missing_values' under 'data'."
             )
         column = np.append(numbers, np.nan)[column.codes]
@@ -68,7 +68,7 @@ def outcomes(columns: Sequence[Column], names: Sequence[str], family: str | None
             note = Note(f"The outcome has two values: {levels[1]!r} is the event, and {levels[0]!r} its absence.")
             if event is None and meaning_none(levels) != levels[0]:
                 note = Note(f"{note.text} Set 'event' to confirm or change that.", CAUTION)
-            coded = [np.where(each.isna(), np.nan, each.codes) for each in categories]
+            coded = [np.where(category.isna(), np.nan, category.codes) for category in categories]
             return Outcomes(coded, "binomial", [note], levels[1])
     elif event is not None:
         raise InputError(f"'event' needs a binomial outcome with two values, which {names[-1]!r} is not. Remove it.")
@@ -108,8 +108,7 @@ def levels_of(column: Column, key: str, name: str, reference: str | None = None)
             f"The {key} {name!r} has {len(labels):,} levels, more than the limit of {limits.TREATMENT_LEVELS}. "
             "Merge some of them."
         )
-    numbers = [float(text) for text in labels] if isinstance(column, np.ndarray) else None
-    return Levels(name, labels, category.codes.astype(int), position(reference, labels, name), numbers)
+    return Levels(name, labels, category.codes.astype(int), position(reference, labels, name), _numbers(column, labels))
 
 
 def binary_levels(
@@ -121,15 +120,15 @@ def binary_levels(
         found = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
         raise InputError(f"The treatment must have the same two levels at all visits, but it has {found}. Recode it.")
     labels = labels[:: -1 if position(reference or meaning_none(labels), labels, name) else 1]
-    return [
-        Levels(
-            name,
-            labels,
-            np.where(own, as_category(column).set_categories(labels).codes, -1).astype(int),
-            numbers=[float(text) for text in labels] if isinstance(column, np.ndarray) else None,
-        )
-        for column, own in zip(columns, followed, strict=True)
-    ]
+    treatments = []
+    for column, at_risk in zip(columns, followed, strict=True):
+        codes = np.where(at_risk, as_category(column).set_categories(labels).codes, -1).astype(int)
+        treatments.append(Levels(name, labels, codes, numbers=_numbers(column, labels)))
+    return treatments
+
+
+def _numbers(column: Column, labels: list[str]) -> list[float] | None:
+    return [float(text) for text in labels] if isinstance(column, np.ndarray) else None
 
 
 def position(reference: str | None, labels: list[str], name: str, key: str = "reference") -> int:
@@ -164,9 +163,6 @@ def sampling_design(read: Read, size: int, study: Study) -> tuple[SamplingDesign
     number = len(clusters.categories)
     if number < 2:
         raise InputError(f"The column {study.cluster!r} has one cluster, so no variance can be estimated. Remove it.")
-    few = Note(
-        f"With only {number} clusters, standard errors tend to be too small. Read them as lower bounds.", CAUTION
-    )
-    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int)), [
-        few
-    ] if number < FEW_CLUSTERS else []
+    text = f"With only {number} clusters, standard errors tend to be too small. Read them as lower bounds."
+    notes = [Note(text, CAUTION)] if number < FEW_CLUSTERS else []
+    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int)), notes

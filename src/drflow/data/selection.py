@@ -12,7 +12,7 @@ from drflow.data.formulas.formula import Formula, explained, minding_odd_names, 
 from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
-from drflow.data.sample import wide_reader
+from drflow.data.sample import Sample, wide_reader
 from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.data.tables.table import Table
@@ -54,6 +54,14 @@ class Selection:
             whole = "" if subjects == number else f", and with them {count(subjects, 'subject')}"
             self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}{whole}.{consequence}", severity))
 
+    def sample(self, rows: Array, read: roles.Read, outcomes: list[Column], names: list[str], *notes: Note) -> Sample:
+        """The subjects in these rows of the table, with their outcomes coded. `read` gives one value for each."""
+        event = self.table.level_called(self.study.roles().outcomes[0], self.study.event)
+        coded = roles.outcomes(outcomes, names, self.study.family, event)
+        sampling, few_clusters = roles.sampling_design(read, rows.shape[-1], self.study)
+        said = [*self.notes, *coded.notes, *notes, *few_clusters]
+        return Sample(rows, sampling, coded.family, coded.values, flow=self.flow, notes=said, event=coded.event)
+
     def _lenient(self, key: str, name: str | None) -> Array | None:
         """Weights or counts before `subset`, which may be there to exclude the rows that lack them."""
         if name is None:
@@ -81,10 +89,10 @@ class Selection:
             if not isinstance(keep, np.ndarray) or not (np.isnan(keep) | (keep == 0) | (keep == 1)).all():
                 raise InputError("it must be true or false for each row, as in 'age >= 18'.")
         undecided, remedy = np.isnan(keep), ""
-        for blank in (spelled(each) for each in condition.references if not scope.observed(each)[undecided].all()):
-            remedy = remedy or (
-                f" A blank cell is a missing value: to keep those rows, write 'not observed({blank}) or' before the "
-                f"test of {blank}; to exclude them, 'observed({blank}) and'."
+        if blanks := [spelled(used) for used in condition.references if not scope.observed(used)[undecided].all()]:
+            remedy = (
+                f" A blank cell is a missing value: to keep those rows, write 'not observed({blanks[0]}) or' before "
+                f"the test of {blanks[0]}; to exclude them, 'observed({blanks[0]}) and'."
             )
         if remedy and not (keep == 1).any():
             raise InputError(f"No rows pass 'subset', which is undecided in {count(undecided.sum(), 'row')}.{remedy}")

@@ -42,9 +42,8 @@ def raw_covariates(
         if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                covariates[f"{name} = {labels.get(level, level)}"] = np.where(
-                    category.isna(), np.nan, category.codes == code
-                )
+                indicator = np.where(category.isna(), np.nan, category.codes == code)
+                covariates[f"{name} = {labels.get(level, level)}"] = indicator
         else:
             covariates[name] = column
     return covariates
@@ -122,9 +121,9 @@ def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> I
             label, rows, step = f"{cohort.label} vs {other.label}", other.after[index], index
         else:
             continue
-        own = cohort.after[index]
-        weighted = [own * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
-        yield label, np.array([own, rows, *weighted]) * followed.sampling.weights
+        members = cohort.after[index]
+        weighted = [members * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
+        yield label, np.array([members, rows, *weighted]) * followed.sampling.weights
 
 
 def _differences(values: Array, weights: Array, mass: Array) -> Array:
@@ -134,6 +133,6 @@ def _differences(values: Array, weights: Array, mass: Array) -> Array:
 
 def _correlations(values: Array, dose: Array, weights: Array) -> Array:
     weights = weights[::2] * np.isfinite(values)
-    values, dose = (each / np.sqrt(moments(each, weights[:1])[1]) for each in (values, dose))
-    first, second, both = (moments(each, weights)[1] for each in (values, dose, values + dose))
+    values, dose = (column / np.sqrt(moments(column, weights[:1])[1]) for column in (values, dose))
+    first, second, both = (moments(column, weights)[1] for column in (values, dose, values + dose))
     return (both - first - second) / (2 * np.sqrt(first * second))

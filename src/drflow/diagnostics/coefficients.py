@@ -16,31 +16,30 @@ from drflow.models.sequential.recursion import sequential_regressions
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import ResultTable
 
-# A stratum's coefficients, and the row that describes its fit.
+# A fit group's coefficients, and the row that describes its fit.
 _Part = tuple[list[dict[str, Any]], list[Any]]
 FIT_COLUMNS = ["model", "among", "family", "rows", "coefficients", "explained_share"]
 
 
 def working_model_tables(followed: Followed) -> Diagnostics:
     """Over several steps, the outcome models are those that lead back from the last outcome."""
-    batch, problem = followed.batch, followed.problem
-    found: list[_Part] = []
+    batch, problem, weights = followed.batch, followed.problem, followed.sampling.weights
+    parts: list[_Part] = []
     regressions = []
     with contextlib.suppress(NoSolution):
-        regressions = [
-            own for own, _ in sequential_regressions(batch, problem, lambda step: step.ordinary_fit().prediction)[-1][1]
-        ]
+        _, last = sequential_regressions(batch, problem, lambda step: step.ordinary_fit().prediction)[-1]
+        regressions = [regression for regression, _ in last]
     for index, step in enumerate(problem.steps):
         for mechanism in step.mechanisms:
-            if isinstance(mechanism.model, WorkingModel) and isinstance(mechanism, MultiTreatment):
-                found.append(_multinomial(mechanism, followed))
-            elif isinstance(mechanism.model, WorkingModel):
-                found += _parts(
-                    mechanism.model.refit(batch), mechanism.model.fitted_response, followed.sampling.weights
-                )
+            if not isinstance(model := mechanism.model, WorkingModel):
+                continue
+            if isinstance(mechanism, MultiTreatment):
+                parts.append(_multinomial(mechanism, followed))
+            else:
+                parts += _parts(model.refit(batch), model.fitted_response, weights)
         if regressions and isinstance(fit := regressions[index].ordinary_fit(), Fit):
-            found += _parts(fit, np.ravel(regressions[index].response), followed.sampling.weights)
-    return _tables(found)
+            parts += _parts(fit, np.ravel(regressions[index].response), weights)
+    return _tables(parts)
 
 
 def fitted_model(fit: Fit, response: Array, weights: Array) -> Diagnostics:
@@ -49,37 +48,27 @@ def fitted_model(fit: Fit, response: Array, weights: Array) -> Diagnostics:
 
 def _parts(fit: Fit, response: Array, weights: Array) -> Iterator[_Part]:
     model = fit.model
-    for part, basis, own in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
+    for part, basis, beta in zip(model.group_fits, model.bases, fit.coefficients, strict=True):
         if not len(part.rows):
             continue
         y, shares = response[part.rows], weights[part.rows] / weights[part.rows].sum()
-        mean = model.family.mean(basis.columns @ own[0])
-        left, whole = (shares @ _deviance(model.family_name, y, each) for each in (mean, np.asarray(shares @ y)))
+        mean = model.family.mean(basis.columns @ beta[0])
+        left, whole = (shares @ _deviance(model.family_name, y, m) for m in (mean, np.asarray(shares @ y)))
         explained = 1 - left / whole if np.ptp(y) > 0 else np.nan
-        coefficients = list(_coefficients(model, part.label, part.transform @ own[0], part.transform))
+        coefficients = list(_coefficients(model, part.label, part.transform @ beta[0], part.transform))
         yield coefficients, [str(model.name), part.label or None, model.family_name, len(y), basis.size, explained]
 
 
 def _multinomial(mechanism: MultiTreatment, followed: Followed) -> _Part:
     model, weights = mechanism.model, followed.sampling.weights
     transform = model.group_fits[0].transform
-    rows = [
-        row
-        for label, own in mechanism.raw_coefficients().items()
-        for row in _coefficients(model, label, own, transform)
-    ]
+    by_level = mechanism.raw_coefficients().items()
+    rows = [row for label, values in by_level for row in _coefficients(model, label, values, transform)]
     shares = np.bincount(mechanism.codes, weights) / weights.sum()
-    left, whole = (
-        weights @ np.log(own) for own in (mechanism.probability(followed.batch).taken[0], shares[mechanism.codes])
-    )
-    return rows, [
-        str(model.name),
-        None,
-        "multinomial",
-        len(weights),
-        transform.shape[1] * (mechanism.levels - 1),
-        1 - left / whole,
-    ]
+    fitted, constant = mechanism.probability(followed.batch).taken[0], shares[mechanism.codes]
+    explained = 1 - (weights @ np.log(fitted)) / (weights @ np.log(constant))
+    size = transform.shape[1] * (mechanism.levels - 1)
+    return rows, [str(model.name), None, "multinomial", len(weights), size, explained]
 
 
 def _coefficients(model: WorkingModel, among: str, values: Array, transform: Array) -> Iterator[dict[str, Any]]:
@@ -92,8 +81,8 @@ def _deviance(family: str, y: Array, mean: Array) -> Array:
     if family == "gaussian":
         return (y - mean) ** 2
 
-    def divergence(own: Array, fitted: Array) -> Array:
-        return own * np.log(np.maximum(own, 1e-300) / np.maximum(fitted, 1e-300))
+    def divergence(observed: Array, fitted: Array) -> Array:
+        return observed * np.log(np.maximum(observed, 1e-300) / np.maximum(fitted, 1e-300))
 
     return divergence(y, mean) + (divergence(1 - y, 1 - mean) if family == "binomial" else mean - y)
 

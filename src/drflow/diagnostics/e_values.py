@@ -26,6 +26,6 @@ def e_values(results: Results) -> Diagnostics:
             values = [math.exp(min(max(LOG_RATIO_PER_SD * value / spread, -300), 300)) for value in values]
         ratio, low, high = values
         nearest = math.nan if math.isnan(low) else min(max(1.0, low), high)
-        found = {"risk_ratio": ratio, "e_value": e_value(ratio), "e_value_of_interval": e_value(nearest)}
-        rows.append({"estimator": estimator, "term": term} | found)
+        row = {"risk_ratio": ratio, "e_value": e_value(ratio), "e_value_of_interval": e_value(nearest)}
+        rows.append({"estimator": estimator, "term": term} | row)
     return Diagnostics({"e_values": ResultTable(rows, list(rows[0]))} if rows else {})

@@ -19,7 +19,6 @@ def failure_notes(table: Sequence[Row], replicates: int) -> list[Note]:
             advice = "The bootstrap's interval uses the others, and may be too narrow. Simpler models fail less often."
             notes.append(Note(f"{text} {advice}", SERIOUS if failed > replicates / 20 else CAUTION))
         if any(row.get("out_of_range") for row in rows):
-            notes.append(
-                Note(f"{name} estimates a risk outside [0, 1]. Prefer an estimator that stays in range.", SERIOUS)
-            )
+            text = f"{name} estimates a risk outside [0, 1]."
+            notes.append(Note(f"{text} Prefer an estimator that stays in range.", SERIOUS))
     return notes

@@ -7,36 +7,27 @@ import numpy as np
 import pandas as pd
 
 from drflow.diagnostics.cohorts import Followed
+from drflow.diagnostics.propensities import propensities
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
-from drflow.models.mechanisms.dose import Dose
-from drflow.models.mechanisms.missingness import Missingness
 from drflow.results.diagnostics import Diagnostics
 
 
 def fitted_values(followed: Followed, rows: Array, levels: Sequence[str]) -> Diagnostics:
     """One row for each subject at risk at each step. `row` counts the table's rows from 1."""
     batch, tables = followed.batch, []
-    for index, step in enumerate(followed.problem.steps):
-        columns: dict[str, Any] = {"row": rows + 1} | (
-            {"visit": followed.visits[index]} if followed.visits[index] is not None else {}
-        )
-        each: dict[str, int | None] = {f"[{label}]": at for at, label in enumerate(levels)}
-        if len(set(levels)) < 2:
-            each = {"": None}
+    as_taken: dict[str, int | None] = {"": None}
+    by_level = {f"[{label}]": level for level, label in enumerate(levels)} if len(set(levels)) > 1 else as_taken
+    for index, (step, visit) in enumerate(zip(followed.problem.steps, followed.visits, strict=True)):
+        columns: dict[str, Any] = {"row": rows + 1} | ({} if visit is None else {"visit": visit})
         for mechanism in step.mechanisms:
-            name = (
-                "probability_observed"
-                if isinstance(mechanism, Missingness)
-                else "density_ratio"
-                if isinstance(mechanism, Dose)
-                else "probability"
-            )
-            own = {"": None} if isinstance(mechanism, Missingness) else each
-            columns |= {name + label: mechanism.probability(batch).at(level)[0] for label, level in own.items()}
+            fitted = propensities(followed, index, mechanism, levels)
+            for suffix, level in (as_taken if fitted.is_censoring else by_level).items():
+                columns[fitted.column + suffix] = mechanism.probability(batch).at(level)[0]
         columns["weight"] = followed.problem.weights(batch)[index][0]
-        if any(end.last == index for end in followed.problem.outcomes):
-            columns |= {f"prediction{label}": step.model.refit(batch).prediction.at(a)[0] for label, a in each.items()}
+        if any(outcome.last == index for outcome in followed.problem.outcomes):
+            prediction = step.model.refit(batch).prediction
+            columns |= {f"prediction{suffix}": prediction.at(level)[0] for suffix, level in by_level.items()}
         for model in (step.model, *(mechanism.model for mechanism in step.mechanisms)):
             if isinstance(model, Learned) and model.folds is not None:
                 columns["fold"] = model.folds[0] + 1

@@ -21,17 +21,15 @@ def influential_rows(estimate: Estimate, derivatives: Array, sampling: SamplingD
     `rows` gives each subject's place in the table. The result counts them from 1.
     """
     assert estimate.parameters is not None and estimate.covariance is not None
-    where, found = estimate.estimand.cell.row | {"estimator": estimate.estimator}, []
+    where, table = estimate.estimand.cell.row | {"estimator": estimate.estimator}, []
     first = ~pd.Index(rows).duplicated()  # where counts were expanded, a row has several subjects
+    shown = min(SHOWN, first.sum())
     for term in estimate.estimand.terms:
         gradient = term.gradient(estimate.parameters[None])[0]
         change = -(gradient @ derivatives) * (1.0 if sampling.sampling_weights is None else sampling.sampling_weights)
         if not (error := np.sqrt(gradient @ estimate.covariance @ gradient)) > 0:
             continue
-        largest = np.argpartition(-np.abs(change) * first, min(SHOWN, first.sum()) - 1)[: min(SHOWN, first.sum())]
-        found += [
-            where
-            | {"term": term.name, "row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}
-            for at in sorted(largest, key=lambda at: -abs(change[at]))
-        ]
-    return Diagnostics({"influential_rows": ResultTable(found, COLUMNS)})
+        for at in sorted(np.argpartition(-np.abs(change) * first, shown - 1)[:shown], key=lambda at: -abs(change[at])):
+            row = {"row": int(rows[at]) + 1, "change": change[at], "in_std_errors": change[at] / error}
+            table.append(where | {"term": term.name} | row)
+    return Diagnostics({"influential_rows": ResultTable(table, COLUMNS)})

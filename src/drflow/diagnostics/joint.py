@@ -24,12 +24,11 @@ def visit_covariance(by_visit: Sequence[tuple[Estimate, Array]], sampling: Sampl
         return Diagnostics()
     first, rows = by_visit[0][0], []
     shared = first.estimand.cell.row | {"estimator": first.estimator}
-    visits = [each.estimand.cell.visit for each, _ in by_visit]
+    visits = [estimate.estimand.cell.visit for estimate, _ in by_visit]
     for term in first.estimand.terms:
-        influence = [term.gradient(each.parameters[None])[0] @ own for each, own in by_visit]  # type: ignore[index]
-        for (visit, other), value in zip(
-            product(visits, visits), sampling.covariance(np.array(influence)).flat, strict=True
-        ):
+        influence = [term.gradient(estimate.parameters[None])[0] @ derivatives for estimate, derivatives in by_visit]  # type: ignore[index]
+        covariance = sampling.covariance(np.array(influence))
+        for (visit, other), value in zip(product(visits, visits), covariance.flat, strict=True):
             rows.append(shared | {"visit": visit, "other_visit": other, "term": term.name, "covariance": value})
     return Diagnostics({"visit_covariance": ResultTable(rows, COLUMNS)})
 

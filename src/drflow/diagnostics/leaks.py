@@ -24,7 +24,7 @@ def outcome_leaks(covariates: Mapping[str, Array], outcome: Array, subjects: Arr
     rows = np.concatenate([_spaced(rows) for rows in classes])
     weights, y, names = subjects[rows], _standardised(outcome[rows, None], subjects[rows])[:, 0], list(covariates)
     x = _standardised(np.array([values[rows] for values in covariates.values()]).T, weights)
-    found = []
+    leaking = []
     for column in np.flatnonzero(np.abs(y @ x) > 0.3):
         ranks = _midranks(covariates[names[column]][rows], weights)
         if binary:
@@ -32,16 +32,16 @@ def outcome_leaks(covariates: Mapping[str, Array], outcome: Array, subjects: Arr
             agreement = 2 * (means[1] - means[0])  # Somers's D
         else:
             agreement = np.prod(_standardised(np.column_stack([ranks, _midranks(outcome[rows], weights)]), weights), 1)
-        found += [names[column]] if abs(agreement.sum()) > 0.99 else []
-    if not found and y.any() and len(rows) > len(names) + FEW:
+        leaking += [names[column]] if abs(agreement.sum()) > 0.99 else []
+    if not leaking and y.any() and len(rows) > len(names) + FEW:
         slopes = np.linalg.lstsq(x, y)[0]
         if np.sum((y - x @ slopes) ** 2) < EXACT:
-            found = [name for name, slope in zip(names, slopes, strict=True) if abs(slope) > 0.05]
+            leaking = [name for name, slope in zip(names, slopes, strict=True) if abs(slope) > 0.05]
     text = (
-        f"The outcome is all but given away by {listing(found)}. A column that was computed from the outcome, or "
+        f"The outcome is all but given away by {listing(leaking)}. A column that was computed from the outcome, or "
         "measured after it, adjusts away what is to be estimated: leave it out of the models."
     )
-    return [Note(text, SERIOUS, topic="outcome leak")] if found else []
+    return [Note(text, SERIOUS, topic="outcome leak")] if leaking else []
 
 
 def treatment_leaks(
@@ -65,7 +65,7 @@ def _fixed_in_an_arm(
     covariates: Mapping[str, Array], codes: Array, arms: Sequence[str], subjects: Array
 ) -> dict[str, str]:
     """Numbers that have one value throughout an arm, and hardly ever have it elsewhere."""
-    found = {}
+    reasons = {}
     for level, arm in enumerate(arms):
         members = np.flatnonzero(codes == level)
         for name, values in covariates.items():
@@ -73,8 +73,8 @@ def _fixed_in_an_arm(
             if (values[members[:FEW]] == value).all() and (values[members] == value).all():
                 share = np.average(values == value, weights=subjects * (codes != level))
                 if share ** subjects[members].sum() < 1e-6 and (share < 0.5 or len(np.unique(values)) > 2):
-                    found[name] = f"{name!r} is {value:g} for everyone with {arm}, and not for the others"
-    return found
+                    reasons[name] = f"{name!r} is {value:g} for everyone with {arm}, and not for the others"
+    return reasons
 
 
 def _products(covariates: Mapping[str, Array], treatment: Array, levels: int) -> Iterator[tuple[str, str]]:

@@ -28,11 +28,7 @@ def bootstrap_distribution(runs: Sequence[tuple[Estimate, Array]]) -> Diagnostic
                 continue
             counts, edges = np.histogram(tame, BINS)
             below, above = (values < edges[0]).sum(), (values > edges[-1]).sum()
-            bins = [
-                (-np.inf, edges[0], below),
-                *zip(edges, edges[1:], counts, strict=False),
-                (edges[-1], np.inf, above),
-            ]
+            bins = zip([-np.inf, *edges], [*edges, np.inf], [below, *counts, above], strict=True)
             where = estimate.estimand.cell.row | {"estimator": estimate.estimator, "term": term.name}
             rows += [where | {"low": low, "high": high, "count": int(number)} for low, high, number in bins]
     return Diagnostics({"bootstrap_distribution": ResultTable(rows, COLUMNS)} if rows else {})

@@ -21,8 +21,7 @@ def scarcity_notes(
         if label and sampling.cluster is not None and (clusters := len(np.unique(sampling.cluster[observed]))) < FEW:
             yield Note(
                 f"The outcomes{where} come from only {count(clusters, 'cluster')}, which is too few to show how "
-                "clusters "
-                "vary. Intervals will be too narrow and p-values too small: do not rest a conclusion on them.",
+                "clusters vary. Intervals will be too narrow and p-values too small: do not rest a conclusion on them.",
                 SERIOUS if clusters < FEW / 2 else CAUTION,
             )
         if family == "gaussian" or (family == "binomial" and not np.isin(outcome[observed], (0, 1)).all()):
@@ -34,9 +33,8 @@ def scarcity_notes(
         if number == 0:
             yield Note(
                 f"There is no {what} in the {count(subjects, 'subject')}{where}. That leaves the chance of one "
-                "anywhere "
-                f"up to about {min(3 / subjects, 1):.2g} (the rule of three), and no standard error here counts that. "
-                "Report the counts, with an exact interval.",
+                f"anywhere up to about {min(3 / subjects, 1):.2g} (the rule of three), and no standard error here "
+                "counts that. Report the counts, with an exact interval.",
                 SERIOUS,
             )
         elif number < FEW:

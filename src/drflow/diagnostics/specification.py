@@ -26,7 +26,7 @@ def specification_tests(
     rows, notes = [], []
     ours = [run for run in runs if run[0].estimator == robust]
     for model, comparator in comparators.items():
-        own: list[dict[str, Any]] = []
+        tests: list[dict[str, Any]] = []
         for (first, first_draws), (second, second_draws) in zip(
             ours, (run for run in runs if run[0].estimator == comparator), strict=True
         ):
@@ -40,12 +40,12 @@ def specification_tests(
                 ]
                 where = {"visit": first.estimand.cell.visit, "model": model, "estimator": robust, "against": comparator}
                 test = _test(values[0] - values[1], first_draws[:, position], second_draws[:, position])
-                own.append(where | {"term": term.name} | test)
-        p_values = [row["p_value"] for row in own if "p_value" in row]
+                tests.append(where | {"term": term.name} | test)
+        p_values = [row["p_value"] for row in tests if "p_value" in row]
         if p_values and min(p_values) * len(p_values) < 0.05:
             text = f"{robust} and {comparator} differ by more than chance explains (p = {min(p_values):.2g})"
             notes.append(suspect_model(model, f"{text}, so do not rely on {comparator}", truncated))
-        rows += own
+        rows += tests
     return Diagnostics({"specification_tests": ResultTable(rows, COLUMNS)}, notes)
 
 

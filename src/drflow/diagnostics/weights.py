@@ -28,12 +28,8 @@ def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics
             counts, inverse = sampling.subjects[after], followed.inverse_weights(cohort, index)[after]
             whole, subjects = inverse * (sampling.weights / sampling.subjects)[after], int(counts.sum())
             size = effective_size(whole, counts)
-            row = {
-                "visit": followed.visits[index],
-                "arm": cohort.label,
-                "at_risk": int(sampling.subjects[before].sum()),
-            }
-            row |= {"subjects": subjects, "effective_size": size}
+            row = {"visit": followed.visits[index], "arm": cohort.label, "subjects": subjects, "effective_size": size}
+            row["at_risk"] = int(sampling.subjects[before].sum())
             if size:
                 row |= {"mean_weight": (counts * inverse).sum() / subjects, "largest_weight": inverse.max()}
                 row |= {"largest_share": whole.max() / (counts * whole).sum()}

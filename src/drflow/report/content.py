@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from drflow.report.figures.canvas import Picture
 
 Keys = TypeVar("Keys", bound=Study)
+Figures = Sequence["Picture | None"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Prose(Protocol[Keys]):
 
     def methods(self, report: "Report[Keys]") -> Methods: ...
 
-    def figures(self, report: "Report[Keys]") -> Sequence["Picture | None"]:
+    def figures(self, report: "Report[Keys]") -> Figures:
         """Those of its own. It imports matplotlib only when it is called."""
 
 

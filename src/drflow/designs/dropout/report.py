@@ -1,14 +1,8 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from drflow.designs.dropout.spec import Dropout
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 question = phrases.question_of_missing
 answer = phrases.answer
@@ -20,7 +14,7 @@ def methods(report: Report[Dropout]) -> Methods:
     return Methods([*phrases.censoring(report.study.intermittent), estimand], phrases.EITHER_MODEL)
 
 
-def figures(report: Report[Dropout]) -> Sequence["Picture | None"]:
+def figures(report: Report[Dropout]) -> Figures:
     from drflow.designs.shared.visits.figures import retention, trajectories
 
     return [trajectories(report), retention(report.results)]

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from drflow.data import roles
-from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
+from drflow.data.formulas.formula import explained, spelled, sum_of
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
-from drflow.data.tables.columns import is_missing, meaning_none
+from drflow.data.tables.columns import meaning_none
 from drflow.data.tables.table import Table
 from drflow.designs.longitudinal_treatment.history import TreatmentHistory
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.designs.longitudinal_treatment.structural import Target, regime_means, structural_formula, structural_model
-from drflow.designs.shared.sequential import sequential_analysis
+from drflow.designs.shared.sequential import History, sequential_analysis
 from drflow.designs.shared.visits import attendance, follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.diagnostics.e_values import e_values
@@ -42,40 +41,26 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
     _require_no_ending_event(panel, study)
     if study.missing_covariates == "drop":
         history = TreatmentHistory.of(panel, "censor", [])
-        target = [(panel.view(history.visits[0]), list(structural_formula(history) or [])[1:])]
+        target = [(history.baseline, list(structural_formula(history) or [])[1:])]
         panel = follow_up.without_gaps(panel, kept, _histories(history) + target)
     history = TreatmentHistory.of(panel, study.intermittent, kept.notes)
-    stated = table.level_called(study.outcome, study.event)
-    (outcome,), family, coding, event = roles.outcomes(
-        [panel.at(study.outcome, -1)], [study.outcome], study.family, stated
-    )
-    sampling, few = roles.sampling_design(panel.fixed, panel.size, study)
     labels = history.treatments[0].labels
-    coding.append(Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}."))
+    coding = Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}.")
     if study.reference is None and meaning_none(labels) is None:
-        coding[-1] = Note(
-            f"{coding[-1].text} Set 'reference' to the untreated level, to confirm or change that.", CAUTION
-        )
-    outcomes, visits = (
-        [np.where(history.uncensored[-1], outcome, np.nan)],
-        [panel.labels[each] for each in history.visits],
-    )
-    return Sample(
-        panel.rows,
-        sampling,
-        family,
-        outcomes,
-        visits=visits,
-        treated_visits=np.sum([each.codes == 1 for each in history.treatments], axis=0),
-        flow=kept.flow,
-        event=event,
+        coding = Note(f"{coding.text} Set 'reference' to the untreated level, to confirm or change that.", CAUTION)
+    sample = kept.sample(panel.rows, panel.fixed, [panel.at(study.outcome, -1)], [study.outcome], coding)
+    return replace(
+        sample,
+        outcomes=[np.where(history.uncensored[-1], sample.outcomes[0], np.nan)],
+        visits=[panel.labels[visit] for visit in history.visits],
+        treated_visits=np.sum(np.equal(history.codes, 1), axis=0),
         treatment_levels=labels,
-        notes=kept.notes + coding + few + follow_up.attendance_notes(panel),
+        notes=sample.notes + attendance.notes(panel),
     )
 
 
 def _require_no_ending_event(panel: Panel, study: LongitudinalTreatment) -> None:
-    treated = [~is_missing(column) for column in panel.role_columns()]
+    treated = panel.recorded
     if panel.long and panel.varying(study.outcome).any():
         outcomes = [panel.at(study.outcome, visit) for visit in range(len(treated) - 1)]
         attendance.require_no_ending_event(panel, study.outcome, outcomes, panel.followed[1:])
@@ -91,15 +76,8 @@ def _history(table: Table, sample: Sample, study: LongitudinalTreatment) -> Trea
 
 
 def _specify(history: TreatmentHistory, key: str, step: int) -> Specification:
-    visit, own_role = history.visits[step], key != "propensity_model"
-    specification = follow_up.visit_model(
-        history.panel,
-        key,
-        visit,
-        first=history.visits[0],
-        own_role=own_role,
-        outcome_is_covariate=history.outcome_comes_later,
-    )
+    visit, first = history.visits[step], history.visits[0]
+    specification = follow_up.visit_model(history.panel, key, visit, first, outcome_known=history.outcome_comes_later)
     if key == "response_model" and not (specification.stated or specification.learner):
         return _specify(history, "propensity_model", step).for_response(sum_of([spelled(history.present(step))]))
     return specification if specification.stated else _with_earlier_outcomes(specification, history, step)
@@ -112,17 +90,16 @@ def _with_earlier_outcomes(specification: Specification, history: TreatmentHisto
         complete, partial = complete + partial, []
     formula, notes = specification.formula + sum_of(complete), list(specification.notes)
     if partial := [term for term in partial if term not in map(spelled, formula.references)]:
-        text = (
-            f"The default models leave out {', '.join(partial)}, which some subjects lack. If earlier outcomes affect"
-        )
-        notes.append(Note(f"{text} the treatment, set 'missing_covariates: indicator'.", CAUTION, topic="partial"))
+        text = f"The default models leave out {', '.join(partial)}, which some subjects lack."
+        advice = "If earlier outcomes affect the treatment, set 'missing_covariates: indicator'."
+        notes.append(Note(f"{text} {advice}", CAUTION, topic="partial"))
     if history.outcome_comes_later and not formula.names(outcome):
         text = f"The default models use {outcome!r} from earlier visits, but not from the treatment's own visit."
         notes.append(Note(f"{text} If it was measured before that treatment, add it to 'covariates'.", CAUTION))
     return replace(specification, formula=formula, notes=tuple(notes))
 
 
-def _histories(history: TreatmentHistory) -> list[tuple[Rows, list[Formula]]]:
+def _histories(history: TreatmentHistory) -> list[History]:
     return [(history.rows(step), [_specify(history, key, step).formula for key in KEYS]) for step in history.steps]
 
 
@@ -153,33 +130,31 @@ def working_models(table: Table, sample: Sample, study: LongitudinalTreatment) -
 
 def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Mechanism]]:
     history, mechanisms = _history(table, sample, study), []
-    for step in history.steps:
-        rows = history.rows(step)
-        own = [
-            models.fit_treatment(_specify(history, "propensity_model", step), rows, history.treatments[step], sample)
-        ]
+    for step, treatment in enumerate(history.treatments):
+        rows, observed = history.rows(step), history.uncensored[step]
+        at_step = [models.fit_treatment(_specify(history, "propensity_model", step), rows, treatment, sample)]
         if history.loses_subjects(step):
-            response, observed = _specify(history, "response_model", step), history.uncensored[step]
+            response = _specify(history, "response_model", step)
             follow_up.require_past(response, rows, observed)
-            own.append(models.fit_response(response, rows, observed, sample, POOLED, history.interventions(step)))
-        mechanisms.append(own)
+            at_step.append(models.fit_response(response, rows, observed, sample, POOLED, history.interventions(step)))
+        mechanisms.append(at_step)
     return mechanisms
 
 
 def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[Any]:
     """Only the last visit's response is data. The earlier ones regress predictions, which depend on the estimator."""
-    history = _history(table, sample, study)
-    each, outcome = list(_outcome_models(history, study)), sample.outcomes[0]
-    arguments = [
-        (sample.family, history.rows(step), history.uncensored[step], fit_groups, history.interventions(step))
-        for step, (_, fit_groups) in enumerate(each)
+    history, outcome = _history(table, sample, study), sample.outcomes[0]
+    specifications, fit_groups = zip(*_outcome_models(history, study), strict=True)
+    cross_fitted = any(specification.learner for specification in specifications)
+    build = learning.task if cross_fitted else Specification.build
+    built: list[Any] = [
+        build(model, sample.family, history.rows(step), history.uncensored[step], groups, history.interventions(step))
+        for step, model, groups in zip(history.steps, specifications, fit_groups, strict=True)
     ]
-    if not any(specification.learner for specification, _ in each):
-        built = [specification.build(*own) for (specification, _), own in zip(each, arguments, strict=True)]
+    if not cross_fitted:
         return [*built[:-1], models.fit_outcome_model(built[-1], outcome, sample)]
-    tasks = [learning.task(specification, *own) for (specification, _), own in zip(each, arguments, strict=True)]
     shares = [mixture.shares for mixture in _target(history, [], sample, study)[0].outcomes[0].mixtures]
-    return learning.learn(tasks, {history.steps[-1]: outcome}, each[0][0], history.rows(0), sample, shares)
+    return learning.learn(built, {history.steps[-1]: outcome}, specifications[0], history.rows(0), sample, shares)
 
 
 def _outcome_models(
@@ -187,8 +162,8 @@ def _outcome_models(
 ) -> Iterator[tuple[Specification, FitGroups]]:
     specifications = [_specify(history, "outcome_model", step) for step in history.steps]
     named = [
-        {history.step_of(each, step) for each in own.formula.references} - {None}
-        for step, own in enumerate(specifications)
+        {history.step_of(reference, step) for reference in model.formula.references} - {None}
+        for step, model in enumerate(specifications)
     ]
     for step, specification in enumerate(specifications):
         if not any(named) and study.target_model is None:
@@ -196,9 +171,8 @@ def _outcome_models(
             continue
         if step and named[step] <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
-            note = specification.name.note(
-                f"{text} Add them if they can affect the outcome directly.", CAUTION, "no earlier"
-            )
+            advice = "Add them if they can affect the outcome directly."
+            note = specification.name.note(f"{text} {advice}", CAUTION, "no earlier")
             specification = replace(specification, notes=(*specification.notes, note))
         by_treatment = FitGroups(["the untreated", "the treated"], history.treatments[step].codes, [0, 1])
         yield specification, POOLED if step in named[step] else by_treatment
@@ -212,8 +186,8 @@ def _target(history: TreatmentHistory, steps: list[Step], sample: Sample, study:
 def _by_regime(history: TreatmentHistory, step: int) -> FitGroups:
     """Formulas that name no treatment are fitted among the followers of each regime."""
     following = [[history.at_risk[0], *history.following(level)] for level in (0, 1)]
-    taken = np.select([own[step + 1] for own in following], [0, 1], -1)
-    counterfactuals = [np.where(own[step], level, -1) for level, own in enumerate(following)]
+    taken = np.select([followers[step + 1] for followers in following], [0, 1], -1)
+    counterfactuals = [np.where(followers[step], level, -1) for level, followers in enumerate(following)]
     return FitGroups(["the never treated", "the always treated"], taken, counterfactuals)
 
 
@@ -229,14 +203,14 @@ def assemble(
         Step(history.at_risk[step], history.uncensored[step], propensity[step], outcome[step], weighting, np.ones(2))
         for step in history.steps
     ]
-    problem, cohorts, found = _target(history, steps, sample, study)
+    problem, cohorts, of_target = _target(history, steps, sample, study)
     histories = [
         (rows, [history.without_treatments(formula, step) for formula in formulas])
         for step, (rows, formulas) in enumerate(_histories(history))
     ]
     return sequential_analysis(
         [problem], sample, study, cohorts, histories, levels=["no treatment", "treatment"], visits=sample.visits,
-        more=lambda: found + history.support(sample),
+        more=lambda: of_target + history.support(sample),
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Each subject's course of treatment, and how long they were followed."""
+"""Each subject's treatment history, and how long they were followed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,19 +34,12 @@ class TreatmentHistory:
     @classmethod
     def of(cls, panel: Panel, intermittent: str, notes: list[Note]) -> "TreatmentHistory":
         columns, name = panel.role_columns(), panel.role(0, 0).name
-        given = [visit for visit, column in enumerate(columns) if not (panel.long and is_missing(column).all())] or [0]
+        given = [visit for visit, recorded in enumerate(panel.recorded) if recorded.any() or not panel.long] or [0]
         visits = range(given[0], given[-1] + 1)
-        observed = [
-            ~is_missing(column) for column in (*columns[visits.start : visits.stop], panel.at(panel.outcome, -1))
-        ]
+        observed = [*panel.recorded[visits.start : visits.stop], ~is_missing(panel.at(panel.outcome, -1))]
         if not observed[0].all():
-            raise InputError(
-                attendance.unscheduled(panel)
-                or (
-                    f"The first treatment is missing for {panel.named(~observed[0])}. Fill the gaps, or exclude those "
-                    "subjects."
-                )
-            )
+            text = f"The first treatment is missing for {panel.named(~observed[0])}."
+            raise InputError(attendance.unscheduled(panel) or f"{text} Fill the gaps, or exclude those subjects.")
         followed = follow_up.monotone(observed, panel, intermittent, notes)
         if not followed[-1].any():
             raise InputError(f"Nobody has every treatment and the outcome {panel.outcome!r}. Check the visits.")
@@ -57,6 +50,14 @@ class TreatmentHistory:
     @property
     def steps(self) -> range:
         return range(len(self.visits))
+
+    @property
+    def codes(self) -> list[Array]:
+        return [treatment.codes for treatment in self.treatments]
+
+    @property
+    def baseline(self) -> Rows:
+        return self.panel.view(self.visits[0])
 
     def loses_subjects(self, step: int) -> bool:
         return bool((self.uncensored[step] != self.at_risk[step]).any())
@@ -101,18 +102,18 @@ class TreatmentHistory:
 
     def interventions(self, step: int) -> Interventions:
         """The present treatment set to each level, however a formula refers to it."""
-        ways = [
-            self.present(step),
-            *([Reference(self.present(0).name, baseline=True)] if not self.visits[step] else []),
-        ]
+        ways = [self.present(step)]
+        if self.visits[step] == 0:
+            ways.append(Reference(ways[0].name, baseline=True))
         return [dict.fromkeys(ways, self.treatments[step].constant(level)) for level in (0, 1)]
 
+    def taking(self, level: int) -> list[Array]:
+        """After each step: who is still observed, and took this level at it."""
+        return [(codes == level) & uncensored for codes, uncensored in zip(self.codes, self.uncensored, strict=True)]
+
     def following(self, level: int) -> list[Array]:
-        """After each step: who is still observed, and has taken this level throughout."""
-        took = [
-            (own.codes == level) & uncensored for own, uncensored in zip(self.treatments, self.uncensored, strict=True)
-        ]
-        return list(np.logical_and.accumulate(took))
+        """The same for those who have taken it throughout."""
+        return list(np.logical_and.accumulate(self.taking(level)))
 
     def support(self, sample: Sample) -> Diagnostics:
         subjects, rows, notes = sample.sampling.subjects, [], []
@@ -120,7 +121,7 @@ class TreatmentHistory:
             treated, lost = self.treatments[step].codes == 1, self.at_risk[step] & ~self.uncensored[step]
             groups = {"at_risk": self.at_risk[step], "treated": treated, "lost": lost}
             groups |= {"always_treated": always, "never_treated": never}
-            rows.append({"visit": visit} | {name: int(subjects[own].sum()) for name, own in groups.items()})
+            rows.append({"visit": visit} | {name: int(subjects[members].sum()) for name, members in groups.items()})
             if rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
                 who = "Everybody" if rows[-1]["treated"] else "Nobody"
                 text = f"{who} is treated at visit {visit}. Regimes that differ there have no support."

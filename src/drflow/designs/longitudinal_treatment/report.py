@@ -1,16 +1,10 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 
 def question(report: Report[LongitudinalTreatment]) -> str:
@@ -39,7 +33,7 @@ def methods(report: Report[LongitudinalTreatment]) -> Methods:
     return Methods([*phrases.censoring(study.intermittent), *estimand], phrases.EITHER_MODEL)
 
 
-def figures(report: Report[LongitudinalTreatment]) -> Sequence["Picture | None"]:
+def figures(report: Report[LongitudinalTreatment]) -> Figures:
     from drflow.designs.shared.visits.figures import retention
 
     return [retention(report.results)]

@@ -6,7 +6,6 @@ import numpy as np
 
 from drflow.data.formulas.formula import Formula, explained, parse_formula, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.designs.longitudinal_treatment.history import TreatmentHistory
@@ -29,9 +28,9 @@ Target = tuple[Problem, list[Cohort], Diagnostics]
 
 
 def regime_means(history: TreatmentHistory, steps: Sequence[Step], y: Array, sample: Sample) -> Target:
-    outcome = always_and_never(y, [each.codes for each in history.treatments])
-    worlds = [(np.tile(unit, (sample.sampling.size, 1)), 1.0) for unit in np.eye(2)]
-    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [outcome], worlds)
+    outcome = always_and_never(y, history.codes)
+    regime_designs = [(np.tile(unit, (sample.sampling.size, 1)), 1.0) for unit in np.eye(2)]
+    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [outcome], regime_designs)
     cohorts = [
         Cohort(f"{name} treated", [sample.everyone, *history.following(level)[:-1]], history.following(level))
         for level, name in enumerate(("never", "always"))
@@ -45,10 +44,6 @@ def _named(history: TreatmentHistory, formula: Formula) -> dict[Reference, int]:
     """The single treatments that a target model names, and their steps."""
     steps = {reference: history.step_of(reference, history.steps[-1]) for reference in formula.references}
     return {reference: step for reference, step in steps.items() if step is not None}
-
-
-def _baseline(history: TreatmentHistory) -> Rows:
-    return history.panel.view(history.visits[0])
 
 
 def structural_formula(history: TreatmentHistory) -> tuple[Formula, Formula] | None:
@@ -68,44 +63,33 @@ def structural_formula(history: TreatmentHistory) -> tuple[Formula, Formula] | N
                 f"{limits.REGIMES}. Use 'cumulative', with at most a few single visits."
             )
         others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
-        for reference in (*others, *(each for each, step in named.items() if step < 0)):
+        for reference in (*others, *(treatment for treatment, step in named.items() if step < 0)):
             if reference in named or reference.lag or reference == Reference(history.panel.outcome):
                 raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
-            _baseline(history).read(reference)
+            history.baseline.read(reference)
     return formula, sum_of(map(spelled, others))
 
 
 def structural_model(history: TreatmentHistory, steps: Sequence[Step], y: Array, sample: Sample) -> Target:
     formulas = structural_formula(history)
     assert formulas is not None
-    named, codes = _named(history, formulas[0]), [each.codes for each in history.treatments]
-    order, counted = sorted(set(named.values())), CUMULATIVE in formulas[0].references
-    regimes = Regimes.of(codes, sample.sampling.weights, counted, set(order))
-    worlds, outlook = regimes.outlook()
-    interventions = [
-        {CUMULATIVE: np.full(sample.sampling.size, float(world.cumulative))}
-        | {ref: history.treatments[step].constant(world.named[order.index(step)]) for ref, step in named.items()}
-        for world in worlds
-    ]
-    terms, designs = stacked_designs(formulas[0], _baseline(history), interventions)
-    outcome, histories = regimes.outcome(y, codes, designs)
-    weighted = list(zip(designs, outlook[0][0], strict=True))
-    problem = Problem(Estimand(terms), steps, [outcome], weighted, FAMILIES[sample.family])
+    named, counted = _named(history, formulas[0]), CUMULATIVE in formulas[0].references
+    order = sorted(set(named.values()))
+    regimes = Regimes.of(history.codes, sample.sampling.weights, counted, set(order))
+    interventions, rows = [], []
+    for summary, weight in zip(regimes.summaries, regimes.weights, strict=True):
+        level_at = dict(zip(order, summary.named, strict=True))
+        columns = {reference: history.treatments[step].constant(level_at[step]) for reference, step in named.items()}
+        interventions.append({CUMULATIVE: np.full(sample.sampling.size, float(summary.cumulative))} | columns)
+        row = {f"treated at {sample.visits[step]}": level for step, level in level_at.items()} | {"weight": weight}
+        rows.append(({"cumulative": summary.cumulative} if counted else {}) | row)
+    terms, designs = stacked_designs(formulas[0], history.baseline, interventions)
+    outcome, stabilisers = regimes.outcome(y, history.codes, designs)
+    regime_designs = list(zip(designs, regimes.weights, strict=True))
+    problem = Problem(Estimand(terms), steps, [outcome], regime_designs, FAMILIES[sample.family])
     cohorts = [
-        Cohort(
-            label,
-            history.at_risk,
-            [(own == level) & uncensored for own, uncensored in zip(codes, history.uncensored, strict=True)],
-            0,
-            histories,
-        )
+        Cohort(label, history.at_risk, history.taking(level), compared_with=0, stabilisers=stabilisers)
         for level, label in enumerate(("untreated now", "treated now"))
-    ]
-    rows = [
-        ({"cumulative": world.cumulative} if counted else {})
-        | {f"treated at {sample.visits[step]}": own for step, own in zip(order, world.named, strict=True)}
-        | {"weight": weight}
-        for world, weight in zip(worlds, outlook[0][0], strict=True)
     ]
     note = Note(
         "The target model weights each regime by how common it is: the product over visits of the sample's frequency "

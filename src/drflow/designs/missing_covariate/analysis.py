@@ -16,7 +16,7 @@ from drflow.data.tables.table import Table
 from drflow.designs.missing_covariate.equations import FullData, Incomplete, RegressionScore, UserFunction
 from drflow.designs.missing_covariate.imputation import Imputation
 from drflow.designs.missing_covariate.spec import EstimatingEquation, MissingCovariate
-from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
+from drflow.designs.shared.one_outcome import outcome_sample
 from drflow.designs.shared.sequential import missing_at_random
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
@@ -56,7 +56,7 @@ def _specifications(table: Table, study: MissingCovariate) -> list[Specification
 
 def working_models(table: Table, sample: Sample, study: MissingCovariate) -> list[tuple[Specification, Rows]]:
     """Not the target model, which has no design until the gaps are filled."""
-    return on_everyone(_specifications)(table, sample, study)[:2]
+    return [(model, sample.view(table)) for model in _specifications(table, study)[:2]]
 
 
 def prepare(table: Table, study: MissingCovariate) -> Sample:
@@ -101,40 +101,36 @@ def fit_propensity(table: Table, sample: Sample, study: MissingCovariate) -> Mis
 
 
 def fit_outcome(table: Table, sample: Sample, study: MissingCovariate) -> WorkingModel:
-    own = _incomplete(table, sample, study)[0]
-    return models.fit_regression(_specify(table, study, "imputation_model"), sample.view(table), own.outcomes[0], own)
+    partial, specification = _incomplete(table, sample, study)[0], _specify(table, study, "imputation_model")
+    return models.fit_regression(specification, sample.view(table), partial.outcomes[0], partial)
 
 
 def assemble(
     table: Table, sample: Sample, propensity: Missingness, outcome: WorkingModel, study: MissingCovariate
 ) -> Analysis:
-    (own, levels), rows = _incomplete(table, sample, study), sample.view(table)
+    (partial, levels), rows = _incomplete(table, sample, study), sample.view(table)
     formulas = [model.formula for model in _specifications(table, study)]
-    imputation = Imputation(outcome, own.observed[0], sample.sampling.weights)
+    imputation = Imputation(outcome, partial.observed[0], sample.sampling.weights)
     # The gaps in the observed copy have no weight in the equations, but they do in a formula's centres and knots.
     expected = outcome.refit(Batch(sample.sampling.weights[None], full_sample=True)).prediction.taken[0]
-    copies = [
-        np.where(own.observed[0], own.outcomes[0], expected if levels is None else expected > 0.5),
-        *imputation.values,
-    ]
-    columns: list[Column] = [*copies] if levels is None else [levels.column_of(each.astype(int)) for each in copies]
+    filled = np.where(partial.observed[0], partial.outcomes[0], expected if levels is None else expected > 0.5)
+    copies = [filled, *imputation.values]
+    columns: list[Column] = [*copies] if levels is None else [levels.column_of(copy.astype(int)) for copy in copies]
     equations: FullData
     if isinstance(study, EstimatingEquation):
         terms, equations = parameter_terms(study.equations.start), _user_function(study, sample, columns)
     else:
         interventions = [{Reference(study.incomplete): column} for column in columns]
-        source = (
-            f"'target_model', at the values that a normal model gives {study.incomplete!r}"
-            if levels is None
-            else "'target_model'"
-        )
-        target_matrices(formulas[-1], rows.intervened(interventions[0]), [{}])
-        matrices = target_matrices(formulas[-1], rows.intervened(interventions[0]), interventions, source)
+        rows_filled = rows.intervened(interventions[0])
+        # First on the data alone, so that a fault of the formula is not blamed on the imputed values.
+        target_matrices(formulas[-1], rows_filled, [{}])
+        where = f", at the values that a normal model gives {study.incomplete!r}" if levels is None else ""
+        matrices = target_matrices(formulas[-1], rows_filled, interventions, f"'target_model'{where}")
         terms = matrices.coefficients
         equations = RegressionScore(matrices.counterfactual, sample.outcomes[0], FAMILIES[sample.family])
     weighting = Weighting(study.truncate or 0.0)
     problem = Incomplete(Estimand(terms), propensity, imputation, equations, sample.sampling.weights, weighting)
-    at_random = missing_at_random(own, study, propensity, outcome, [(rows, formulas[:2])])
+    at_random = missing_at_random(partial, study, propensity, outcome, [(rows, formulas[:2])])
     return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(terms), testable=False)
 
 

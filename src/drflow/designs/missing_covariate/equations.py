@@ -44,9 +44,8 @@ class RegressionScore:
     family: Family
 
     def start(self, weights: Array) -> Array:
-        return Target(self.designs[:1], self.family).solve(
-            [weights[None]], (weights * self.outcome)[None] @ self.designs[0]
-        )[0]
+        design = self.designs[0]
+        return Target([design], self.family).solve([weights[None]], (weights * self.outcome)[None] @ design)[0]
 
     def values(self, beta: Array, copy: int) -> Array:
         return (self.outcome - self.family.mean(beta @ self.designs[copy].T))[:, :, None] * self.designs[copy]
@@ -70,10 +69,10 @@ class UserFunction:
         return root(lambda beta: weights @ self.function(0, beta) / weights.sum(), self.guess, method="lm").x
 
     def values(self, beta: Array, copy: int) -> Array:
-        return np.array([self.function(copy, own) for own in beta])
+        return np.array([self.function(copy, point) for point in beta])
 
     def information(self, beta: Array, copy: int, weights: Array, directions: Array) -> Array:
-        changes = [self.values(beta - 1e-5 * own, copy) - self.values(beta + 1e-5 * own, copy) for own in directions.T]
+        changes = [self.values(beta - 1e-5 * d, copy) - self.values(beta + 1e-5 * d, copy) for d in directions.T]
         return np.stack([(weights[:, None, :] @ change)[:, 0] / 2e-5 for change in changes], axis=2)
 
 
@@ -86,7 +85,8 @@ class Incomplete:
     weights: Array  # of the full sample
     weighting: Weighting
 
-    def inverse(self, batch: Batch) -> Array:
+    def ip_weight(self, batch: Batch) -> Array:
+        """R / pi."""
         return self.mechanism.observed * self.mechanism.inverse(self.mechanism.probability(batch), None, self.weighting)
 
     @cached_property
@@ -106,16 +106,16 @@ class Incomplete:
         """The root of the sum of u over the first copies, with these weights (R, n)."""
         origin, whiten, directions = self._frame
         mass = stop_gradient(weights[0]).sum(axis=1, keepdims=True)
-        numbers = [stop_gradient(own) for own in weights]
+        numbers = [stop_gradient(w) for w in weights]
 
         def sums(point: Array, weights: Sequence[Array] = numbers) -> Array:
             beta = origin + point @ directions.T
-            parts = [(own[:, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, own in enumerate(weights)]
+            parts = [(w[:, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, w in enumerate(weights)]
             return add(parts) @ whiten / mass
 
         def information(point: Array) -> Array:
             beta = origin + point @ directions.T
-            parts = [self.equations.information(beta, copy, own, directions) for copy, own in enumerate(numbers)]
+            parts = [self.equations.information(beta, copy, w, directions) for copy, w in enumerate(numbers)]
             return whiten.T @ add(parts) / mass[:, :, None]
 
         point = find_root(sums, information, np.zeros((len(mass), len(origin))))

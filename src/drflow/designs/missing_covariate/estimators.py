@@ -1,7 +1,8 @@
 """Estimators for a full-data estimating function u in which one variable is partly observed.
 
-They are equations (4) and (5) of Seaman and Vansteelandt (2018). R is 1 where the variable was seen, pi is the
-probability of that, and phi is the mean of u over the imputation model.
+They are equations (4) and (5) of Seaman and Vansteelandt (2018). R is 1 where the variable was observed, pi is the
+probability of that, and phi is the mean of u over the imputation model. `solve` takes a weight for u at the observed
+value, and then one for u at each value that the imputation model allows.
 """
 
 from drflow.designs.missing_covariate.equations import Incomplete
@@ -11,14 +12,13 @@ from drflow.inference.solvers import Array
 
 def aipw(batch: Batch, problem: Incomplete) -> Array:
     """Solve sum (R / pi) u + (1 - R / pi) phi = 0. Consistent if the propensity or the imputation model is right."""
-    inverse = problem.inverse(batch)
-    imputed = [batch.weights * (1 - inverse) * chance for chance in problem.imputation.chances(batch)]
-    return problem.solve([batch.weights * inverse, *imputed])
+    w, r_over_pi = batch.weights, problem.ip_weight(batch)
+    return problem.solve([w * r_over_pi, *(w * (1 - r_over_pi) * p for p in problem.imputation.probabilities(batch))])
 
 
 def ipw(batch: Batch, problem: Incomplete) -> Array:
     """Solve sum (R / pi) u = 0. Consistent if the propensity model is right."""
-    return problem.solve([batch.weights * problem.inverse(batch)])
+    return problem.solve([batch.weights * problem.ip_weight(batch)])
 
 
 def naive(batch: Batch, problem: Incomplete) -> Array:

@@ -15,7 +15,7 @@ NODES, MASS = np.polynomial.hermite_e.hermegauss(16)
 
 @dataclass(frozen=True)
 class Imputation:
-    """The values are fixed on the full sample. A resample changes only their chances."""
+    """The values are fixed on the full sample. A resample changes only their probabilities."""
 
     model: WorkingModel
     observed: Array
@@ -34,7 +34,7 @@ class Imputation:
         mean, spread = self._moments(Batch(self.weights[None], full_sample=True))
         return [(mean + node * spread)[0] for node in NODES]
 
-    def chances(self, batch: Batch) -> list[Array]:
+    def probabilities(self, batch: Batch) -> list[Array]:
         mean, spread = self._moments(batch)
         if self.model.family_name == "binomial":
             return [1 - mean, mean]

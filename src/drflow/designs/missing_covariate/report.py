@@ -1,14 +1,8 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from drflow.designs.missing_covariate.spec import MissingCovariate
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 answer = phrases.answer
 
@@ -31,5 +25,5 @@ def methods(report: Report[MissingCovariate]) -> Methods:
     return Methods([f"We estimated {target}, assuming that {assumption}."], robust_if)
 
 
-def figures(report: Report[MissingCovariate]) -> Sequence["Picture | None"]:
+def figures(report: Report[MissingCovariate]) -> Figures:
     return []

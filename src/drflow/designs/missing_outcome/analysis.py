@@ -42,15 +42,14 @@ def fit_propensity(table: Table, sample: Sample, study: MissingOutcome) -> Missi
 
 
 def fit_outcome(table: Table, sample: Sample, study: MissingOutcome) -> WorkingModel:
-    return models.fit_regression(
-        _specify(table, study, "outcome_model"), sample.view(table), sample.outcomes[0], sample
-    )
+    specification = _specify(table, study, "outcome_model")
+    return models.fit_regression(specification, sample.view(table), sample.outcomes[0], sample)
 
 
 def assemble(
     table: Table, sample: Sample, propensity: Missingness, outcome: WorkingModel, study: MissingOutcome
 ) -> Analysis:
-    rows, formulas = sample.view(table), [each.formula for each in _specifications(table, study)]
+    rows, formulas = sample.view(table), [model.formula for model in _specifications(table, study)]
     target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)
     return missing_at_random(sample, study, propensity, outcome, [(rows, formulas)], target)
 

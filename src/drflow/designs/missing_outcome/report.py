@@ -1,14 +1,8 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from drflow.designs.missing_outcome.spec import MissingOutcome
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 question = phrases.question_of_missing
 answer = phrases.answer
@@ -21,5 +15,5 @@ def methods(report: Report[MissingOutcome]) -> Methods:
     )
 
 
-def figures(report: Report[MissingOutcome]) -> Sequence["Picture | None"]:
+def figures(report: Report[MissingOutcome]) -> Figures:
     return []

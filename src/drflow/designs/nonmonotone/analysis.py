@@ -2,38 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
 from drflow.data.matrix import Matrices, Rows
-from drflow.data.sample import Sample
+from drflow.data.sample import Levels, Sample
 from drflow.data.selection import Selection
 from drflow.data.study.keys import Point
-from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
 from drflow.designs.nonmonotone.diagnostics import along_gamma, implications, patterns
 from drflow.designs.nonmonotone.observed_past import past_model, selection_values
 from drflow.designs.nonmonotone.problem import Block, Sensitivity
 from drflow.designs.nonmonotone.sharing import repeated_sample, shared_matrices
 from drflow.designs.nonmonotone.spec import Nonmonotone
-from drflow.designs.shared.sequential import missing_at_random
+from drflow.designs.shared.sequential import History, missing_at_random
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.attendance import no_returns
 from drflow.designs.shared.visits.panel import Panel
-from drflow.designs.shared.visits.time_target import time_target
+from drflow.designs.shared.visits.time_target import target_formula, target_history, visit_targets
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.joint import simultaneous_bands
 from drflow.errors import InputError, listing
-from drflow.inference.cells import Cell
-from drflow.inference.estimation import Estimand
-from drflow.inference.solvers.losses import FAMILIES
+from drflow.inference.solvers import Array
 from drflow.models import fitting as models
 from drflow.models.building import working_model
 from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.specification import Specification, groups_by_arm
-from drflow.models.targets import baseline_target
 from drflow.pipeline.analysis import Analysis
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import ModelName
@@ -46,31 +42,32 @@ def prepare(table: Table, study: Nonmonotone) -> Sample:
     kept = Selection(table, study)
     panel = Panel.arrange(kept, study)
     if study.missing_covariates == "drop":
-        observed = [~is_missing(column) for column in panel.role_columns()]
-        each = [past_model(panel, observed, key, visit) for key in KEYS for visit in range(len(observed))]
-        histories = [(rows, [specification.formula]) for specification, rows in each]
-        panel = follow_up.without_gaps(panel, kept, histories + time_target(panel).histories)
-    observed = [~is_missing(column) for column in panel.role_columns()]
-    kept.notes += no_returns(panel, observed)
-    return follow_up.outcome_sample(panel, kept, study, observed)
+        histories = [(rows, [specification.formula]) for specification, rows in _models(panel, KEYS)]
+        panel = follow_up.without_gaps(panel, kept, [*histories, target_history(panel)])
+    kept.notes += no_returns(panel)
+    return follow_up.outcome_sample(panel, kept, study, panel.recorded)
+
+
+def _models(panel: Panel, keys: Sequence[str], visits: Sequence[int] = ()) -> list[tuple[Specification, Rows]]:
+    """At some visits, or at all."""
+    return [past_model(panel, key, visit) for visit in visits or range(len(panel.labels)) for key in keys]
 
 
 def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
     panel = Panel(table, study, sample.rows)
     for visit in range(len(sample.visits)):
         _selection(panel, sample, study, visit)
-        for key in KEYS:
-            past_model(panel, sample.observed, key, visit)
+        _models(panel, KEYS, [visit])
     labels = sample.arms.labels if sample.arms else []
     if isinstance(study.gamma, dict) and (len(labels) != 2 or set(study.gamma) != set(labels)):
         groups = f"its groups are {listing(labels)}" if labels else "the study has no 'group'"
         raise InputError(f"'gamma' must be one list, or a list for each of two groups, but {groups}.")
-    return set() if time_target(panel).formula is None else {"target_model"}
+    return set() if target_formula(panel)[0] is None else {"target_model"}
 
 
-def _selection(panel: Panel, sample: Sample, study: Nonmonotone, visit: int) -> tuple[np.ndarray, np.ndarray]:
-    own = study.visits[visit].selection if study.visits else None
-    return selection_values(panel, sample.outcomes, visit, own or study.selection)
+def _selection(panel: Panel, sample: Sample, study: Nonmonotone, visit: int) -> tuple[Array, Array]:
+    stated = study.visits[visit].selection if study.visits else None
+    return selection_values(panel, sample.outcomes, visit, stated or study.selection)
 
 
 def _blocks(sample: Sample, study: Nonmonotone) -> list[list[int]]:
@@ -83,23 +80,22 @@ def _designs(
 ) -> Iterator[tuple[Specification, Matrices, Sample, FitGroups]]:
     panel = Panel(table, study, sample.rows)
     for visits in _blocks(sample, study):
-        each = [past_model(panel, sample.observed, key, visit) for visit in visits]
-        specification, block = each[-1][0], repeated_sample(sample, visits)
+        by_visit = _models(panel, [key], visits)
+        specification, block = by_visit[-1][0], repeated_sample(sample, visits)
         fit_groups = groups_by_arm(specification.formula, block.arms)
         if len(visits) == 1:
-            yield specification, specification.matrices(each[0][1], [{}]), block, fit_groups
+            yield specification, specification.matrices(by_visit[0][1], [{}]), block, fit_groups
         else:
             shared = replace(specification, name=ModelName(key, shared=True))
-            yield shared, shared_matrices(panel, each), block, fit_groups
+            yield shared, shared_matrices(panel, by_visit), block, fit_groups
 
 
 def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tuple[Specification, Rows]]:
-    panel = Panel(table, study, sample.rows)
-    return [past_model(panel, sample.observed, key, visit) for visit in range(len(sample.visits)) for key in KEYS]
+    return _models(Panel(table, study, sample.rows), KEYS)
 
 
 def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Missingness]:
-    """The ordinary logistic fits, which are the instrument and the starting point at every gamma."""
+    """The ordinary logistic fits, which weight the equations for alpha, and start their solution, at every gamma."""
     return [
         models.missingness_model(specification, matrices, block.everyone, block.observed[0], block, fit_groups)
         for specification, matrices, block, fit_groups in _designs(table, sample, study, "propensity_model")
@@ -128,53 +124,52 @@ def default_grid(sample: Sample) -> list[Point]:
 def assemble(
     table: Table, sample: Sample, propensity: list[Missingness], outcome: list[WorkingModel], study: Nonmonotone
 ) -> Analysis:
-    panel, arms = Panel(table, study, sample.rows), sample.arms
+    panel, groups = Panel(table, study, sample.rows), sample.groups("all")
     blocks = []
-    for numbers, mechanism, model in zip(_blocks(sample, study), propensity, outcome, strict=True):
-        selection, centred = np.hstack([_selection(panel, sample, study, visit) for visit in numbers])
-        blocks.append(Block(numbers, mechanism, model, selection, centred))
-    target = time_target(panel)
-    if target.over_time:
-        terms, designs = target.designs()
-        targets, link = [(Estimand(terms), dict(enumerate(designs)))], FAMILIES[sample.family]
-    else:
-        baseline = baseline_target(target.formula, target.rows, sample)
-        visits = list(enumerate(sample.visits))[0 if target.formula is None else -1 :]
-        targets = [(Estimand(baseline.terms, Cell(label)), {visit: baseline.design}) for visit, label in visits]
-        link = baseline.link  # type: ignore[assignment]
-    # An estimate is at (gamma, the reference's gamma). With a list for each group, the grid's points are in the order
-    # of the groups' labels instead, and so are swapped if the reference's label comes first.
-    swapped = arms is not None and isinstance(study.gamma, dict) and min(study.gamma) == arms.labels[arms.reference]
-    # Which of the two gammas is each subject's.
-    positions = np.zeros(sample.sampling.size, dtype=int) if arms is None else 1 * (arms.codes == arms.reference)
+    for visits, mechanism, model in zip(_blocks(sample, study), propensity, outcome, strict=True):
+        selection, centred = np.hstack([_selection(panel, sample, study, visit) for visit in visits])
+        blocks.append(Block(visits, mechanism, model, selection, centred))
+    targets = visit_targets(panel, sample)
+    in_reference = ~sample.everyone if sample.arms is None else sample.arms.codes == sample.arms.reference
+    width = 3 * len(sample.visits) * (1 if study.target_model is None else len(targets[0].estimand.terms))
 
-    def at(points: Sequence[Point]) -> Analysis:
-        problems = [
-            Sensitivity(estimand.at(point, gammas), blocks, designs, link, positions, gammas, study.truncate or 0.0)
-            for point in points
-            for gammas in [tuple(point[::-1] if swapped else point)]
-            for estimand, designs in targets
+    def problems_at(point: Point) -> list[Sensitivity]:
+        gammas = _reference_last(point, study, sample.arms)
+        return [
+            Sensitivity(target.estimand.at(point, gammas), target, blocks, gammas, in_reference, study.truncate or 0.0)
+            for target in targets
         ]
 
+    def analysis_at(points: Sequence[Point]) -> Analysis:
+        by_point = [problems_at(point) for point in points]
+
         def diagnose() -> Diagnostics:
-            found = patterns(sample.observed, sample.groups("all"), sample.sampling.subjects)
-            for block in blocks:
-                found += _at_random(panel, sample, study, block)
-            return found + implications(problems[:: len(targets)], sample.visits, sample.groups("all"), sample.sampling)
+            at_random = [_at_random(panel, sample, study, block) for block in blocks]
+            # What a gamma implies does not depend on the target.
+            implied = implications([problems[0] for problems in by_point], sample.visits, groups, sample.sampling)
+            return sum(at_random, patterns(sample.observed, groups, sample.sampling.subjects)) + implied
 
-        width = len(sample.visits) * (3 if target.formula is None else 3 * len(targets[0][0].terms))
-        return Analysis(problems, diagnose, width, testable=False, restricted=at)
+        return Analysis(list(chain(*by_point)), diagnose, width, testable=False, restricted=analysis_at)
 
-    return at(study.grid() or default_grid(sample))
+    return analysis_at(study.grid() or default_grid(sample))
+
+
+def _reference_last(point: Point, study: Nonmonotone, arms: Levels | None) -> tuple[float, ...]:
+    """An estimate is at (gamma, the reference's gamma). With a list for each group, a point is in the labels' order."""
+    if arms is not None and isinstance(study.gamma, dict) and min(study.gamma) == arms.labels[arms.reference]:
+        return tuple(reversed(point))
+    return tuple(point)
 
 
 def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -> Diagnostics:
-    """Overlap, weights and balance at gamma = 0."""
-    own, visit = repeated_sample(sample, block.visits), block.visits[0]
-    each = [past_model(panel, sample.observed, key, visit) for key in KEYS] if len(block.visits) == 1 else []
-    histories = [(each[0][1], [specification.formula for specification, _ in each])] if each else []
-    label = sample.visits[visit] if each else "all"
-    return missing_at_random(own, study, block.mechanism, block.model, histories, visit=label).diagnose()
+    """Overlap and weights at gamma = 0; and for a single visit, balance."""
+    histories: list[History] = []
+    label: str | float = "all"
+    if len(block.visits) == 1:
+        (propensity, rows), (outcome, _) = _models(panel, KEYS, block.visits)
+        histories, label = [(rows, [propensity.formula, outcome.formula])], sample.visits[block.visits[0]]
+    stacked = repeated_sample(sample, block.visits)
+    return missing_at_random(stacked, study, block.mechanism, block.model, histories, visit=label).diagnose()
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

@@ -27,7 +27,7 @@ def patterns(observed: Sequence[Array], groups: Groups, subjects: Array) -> Diag
     """Each pattern has one character for each visit: X if it was observed, and a dot if not."""
     distinct, which = np.unique(np.array(observed).T, axis=0, return_inverse=True)
     rows = [
-        {"arm": label, "pattern": "".join(".X"[each] for each in pattern.tolist()), "subjects": int(number)}
+        {"arm": label, "pattern": "".join(".X"[attended] for attended in pattern.tolist()), "subjects": int(number)}
         for label, members in groups
         for pattern, number in zip(distinct, np.bincount(which[members], subjects[members], len(distinct)), strict=True)
         if number
@@ -49,27 +49,24 @@ def implications(
         except NoSolution:
             imputed, truncated = np.full(len(tilted.observed), np.nan), np.zeros(len(tilted.observed), dtype=bool)
         for (position, visit), (label, members) in product(enumerate(block.visits), groups):
-            own = np.flatnonzero(members) + position * sampling.size
-            observed, weights, subjects = (
-                tilted.observed[own] > 0,
-                sampling.weights[members],
-                sampling.subjects[members],
-            )
-            observed_mean = np.average(tilted.outcome[own], weights=weights * observed)
-            missing = np.nan if observed.all() else imputed[own] @ weights / weights[~observed].sum()
-            tilt = block.tilt(tilted.gamma, own[observed]) * (weights / subjects)[observed]
+            in_block = np.flatnonzero(members) + position * sampling.size
+            observed = tilted.observed[in_block] > 0
+            weights, subjects = sampling.weights[members], sampling.subjects[members]
+            observed_mean = np.average(tilted.outcome[in_block], weights=weights * observed)
+            missing = np.nan if observed.all() else imputed[in_block] @ weights / weights[~observed].sum()
+            tilt = block.tilt(tilted.gamma, in_block[observed]) * (weights / subjects)[observed]
             rows.append(
                 {
                     **Cell(visits[visit], *problem.gammas).row,
                     "arm": label,
-                    "is_reference": bool(problem.arms[members].any()),
+                    "is_reference": bool(problem.in_reference[members].any()),
                     "observed": int(subjects[observed].sum()),
                     "missing": int(subjects[~observed].sum()),
                     "effective_size": effective_size(tilt, subjects[observed]),
                     "observed_mean": observed_mean,
                     "missing_mean": missing,
                     "missing_minus_observed": missing - observed_mean,
-                    "rows_truncated": int(truncated[own].sum()),
+                    "rows_truncated": int(truncated[in_block].sum()),
                 }
             )
     return Diagnostics({"sensitivity": pd.DataFrame(rows)})
@@ -83,14 +80,12 @@ def along_gamma(results: Results) -> Diagnostics:
     if len(collapsed):
         gammas = collapsed["gamma"].mask(collapsed["is_reference"], collapsed["gamma_reference"])
         first, gamma = collapsed.loc[gammas.abs().idxmin()], gammas[gammas.abs().idxmin()]
-        notes.append(
-            Note(
-                f"The effective sample size collapses from gamma = {gamma:g} out: to {first['effective_size']:.1f} "
-                f"of {first['observed']:,} at visit {first['visit']}. Estimates there rest on a few extreme outcomes, "
-                "and their intervals are too narrow. Do not rely on that part of the grid.",
-                CAUTION,
-            )
+        text = (
+            f"The effective sample size collapses from gamma = {gamma:g} out: to {first['effective_size']:.1f} of "
+            f"{first['observed']:,} at visit {first['visit']}. Estimates there rest on a few extreme outcomes, and "
+            "their intervals are too narrow."
         )
+        notes.append(Note(f"{text} Do not rely on that part of the grid.", CAUTION))
     if truncated := int(table["rows_truncated"].max()):
         text = f"Along gamma, 'truncate' changed up to {truncated:,} rows at a visit."
         notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
@@ -108,16 +103,16 @@ def _tipping(results: Results) -> Diagnostics:
     rows = rows.loc[[results.terms[name].kind not in RATIOS for name in rows["term"]]]
     if rows.empty:
         return Diagnostics()
-    found: list[dict[str, Any]] = []
-    for (term, visit, reference), own in rows.groupby(["term", "visit", "gamma_reference"], sort=False, dropna=False):
-        own = own.sort_values("gamma")
-        gamma = own["gamma"].to_numpy()
+    crossings: list[dict[str, Any]] = []
+    for (term, visit, reference), curve in rows.groupby(["term", "visit", "gamma_reference"], sort=False, dropna=False):
+        curve = curve.sort_values("gamma")
+        gamma = curve["gamma"].to_numpy()
         for end, beyond in (("conf_low", "above 0"), ("conf_high", "below 0")):
-            margin = own[end].to_numpy() * (1 if end == "conf_low" else -1)
+            margin = curve[end].to_numpy() * (1 if end == "conf_low" else -1)
             for at in np.flatnonzero((margin[:-1] > 0) != (margin[1:] > 0)):
                 crossing = gamma[at] + (gamma[at + 1] - gamma[at]) * margin[at] / (margin[at] - margin[at + 1])
-                sides = [beyond, "includes 0"][:: 1 if margin[at] > 0 else -1]
+                below, above = (beyond, "includes 0") if margin[at] > 0 else ("includes 0", beyond)
                 where = {"visit": None if pd.isna(visit) else visit, "term": term, "gamma_reference": reference}
-                found.append(where | {"gamma": crossing, "interval_below_it": sides[0], "interval_above_it": sides[1]})
+                crossings.append(where | {"gamma": crossing, "interval_below_it": below, "interval_above_it": above})
     columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it"]
-    return Diagnostics({"tipping_points": ResultTable(found, columns)})
+    return Diagnostics({"tipping_points": ResultTable(crossings, columns)})

@@ -25,11 +25,12 @@ def sensitivity_curve(report: Report[Nonmonotone]) -> Picture | None:
     rows = rows.sort_values("gamma", kind="stable")
     figure, (axes,) = panels(1, 3.2)
     for index, name in enumerate(head.rows["estimator"]):
-        own, shade = rows[rows["estimator"] == name], GREY if report.estimators[name].needs == "none" else colour(index)
+        line = rows[rows["estimator"] == name]
+        shade = GREY if report.estimators[name].needs == "none" else colour(index)
         label = f"{name}, with its {percent(study.level)} band" if index == 0 else name
-        axes.plot(own["gamma"], own["estimate"], "--" if index else "o-", color=shade, label=label, markersize=4)
+        axes.plot(line["gamma"], line["estimate"], "--" if index else "o-", color=shade, label=label, markersize=4)
         if index == 0:
-            axes.fill_between(own["gamma"], own["conf_low"], own["conf_high"], color=shade, alpha=0.15, linewidth=0)
+            axes.fill_between(line["gamma"], line["conf_low"], line["conf_high"], color=shade, alpha=0.15, linewidth=0)
     if head.term.kind == "difference":
         axes.axhline(0, color="black", linewidth=0.8)
     reference = rows["gamma_reference"].iloc[0]
@@ -44,7 +45,7 @@ def tipping_map(head: Headline) -> Picture | None:
     rows = head.grid
     if rows["gamma_reference"].nunique() < 2 or rows["p_value"].isna().all():
         return None
-    rows = rows.assign(shade=[list(_SHADES).index(each) for each in conclusions(rows)])
+    rows = rows.assign(shade=[list(_SHADES).index(conclusion) for conclusion in conclusions(rows)])
     shades, values = (
         rows.pivot(index="gamma_reference", columns="gamma", values=name) for name in ("shade", "estimate")
     )
@@ -60,9 +61,8 @@ def tipping_map(head: Headline) -> Picture | None:
     axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term.name, 70, 4))
     keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in _SHADES.items() if name]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
-    return Picture(
-        "tipping_map", "Whether the interval excludes zero, for each pair of gammas in the two arms.", figure
-    )
+    alt = "Whether the interval excludes zero, for each pair of gammas in the two arms."
+    return Picture("tipping_map", alt, figure)
 
 
 def implications(table: pd.DataFrame, head: Headline) -> Picture | None:

@@ -1,6 +1,7 @@
 """The observed past of a visit when earlier visits may be missed, and the selection function on it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,40 +19,48 @@ from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
 
 
-def past_model(panel: Panel, observed: list[Array], key: str, visit: int) -> tuple[Specification, Rows]:
-    """A value from a missed visit counts as 0, and the formula gets that visit's indicator if it has none."""
+def past_model(panel: Panel, key: str, visit: int) -> tuple[Specification, Rows]:
+    """A value from a missed visit counts as 0, and the formula gets that visit's indicator if it has none.
+
+    So `x + lag(y)` becomes `x + lag(y) + observed(lag(y))`, where lag(y) is 0 for those who missed the visit before.
+    """
     specification = follow_up.visit_model(panel, key, visit)
     formula = specification.formula
     with explained(specification.source):
         if () not in formula.terms:
             raise InputError("it needs an intercept. Remove '0' or '- 1'.")
-        rows, missed = _zero_filled(panel, observed, visit, formula.references)
+        rows, missed = _zero_filled(panel, visit, formula.references)
     for earlier, references in missed.items():
-        if not any(f"observed({spelled(each)})" in factor.label for each in references for factor in formula.factors):
+        indicators = [f"observed({spelled(reference)})" for reference in references]
+        if not any(indicator in factor.label for indicator in indicators for factor in formula.factors):
             formula += sum_of([f"observed({spelled(panel.role(earlier, visit))})"])
-    follow_up.require_past(specification, rows, observed[visit])
+    follow_up.require_past(specification, rows, panel.recorded[visit])
     return replace(specification, formula=formula), rows
 
 
-def _zero_filled(
-    panel: Panel, observed: list[Array], visit: int, references: list[Reference]
-) -> tuple[Rows, dict[int, list[Reference]]]:
+def _zero_filled(panel: Panel, visit: int, references: list[Reference]) -> tuple[Rows, dict[int, list[Reference]]]:
+    """The rows with 0, or a category's first level, where a visit was missed; and the columns so filled, by visit."""
     rows = panel.view(visit)
     missed: dict[int, list[Reference]] = {}
     for reference in references:
         column = rows.read(reference)
-        gaps, earlier = is_missing(column), panel.visit_of(reference, visit)
-        if panel.long and reference.is_shifted:
-            earlier = reference.visit(visit)
-        elif earlier is None:
-            # In wide data, a covariate belongs to the visit whose gaps it shares.
-            earlier = next((own for own in reversed(range(visit)) if (gaps != observed[own]).all()), None)
-        if earlier is not None and (gaps := gaps & ~observed[earlier]).any():
+        earlier = _measured_at(panel, reference, visit, is_missing(column))
+        if earlier is not None and (gaps := is_missing(column) & ~panel.recorded[earlier]).any():
             filled = column.copy()
             filled[gaps] = column.categories[0] if isinstance(column, pd.Categorical) else 0.0
             rows = rows.intervened({reference: filled})
             missed.setdefault(earlier, []).append(reference)
     return rows, missed
+
+
+def _measured_at(panel: Panel, reference: Reference, visit: int, gaps: Array) -> int | None:
+    """The visit to which a column of this visit's formula belongs. None for a baseline covariate."""
+    if panel.long and reference.is_shifted:
+        return reference.visit(visit)
+    if (of_outcome := panel.visit_of(reference, visit)) is not None:
+        return of_outcome
+    # In wide data, a covariate belongs to the latest visit whose gaps it shares.
+    return next((earlier for earlier in reversed(range(visit)) if (gaps == ~panel.recorded[earlier]).all()), None)
 
 
 @dataclass(frozen=True)
@@ -72,45 +81,48 @@ class _Selection:
         return self.panel.sampling.frequencies()
 
     def outcome_visit(self, reference: Reference) -> int | None:
+        """The visit whose outcome is meant, by its column or as `y`. None for a covariate."""
         if reference.name in ("y", "outcome") and reference.name not in self.panel.table.names:
             return reference.visit(self.visit)
-        own = self.panel.visit_of(reference, self.visit)
-        if own is not None and own > self.visit:
+        visit = self.panel.visit_of(reference, self.visit)
+        if visit is not None and visit > self.visit:
             raise InputError(f"{reference.name!r} lies in the future. Write y for each visit's outcome.")
-        return own if own is None or self.panel.long else own - reference.lag
+        # In wide data, `visit_of` goes by the column's name alone.
+        return visit if visit is None or self.panel.long else visit - reference.lag
+
+    def _before_first_visit(self, reference: Reference) -> bool:
+        visit = self.outcome_visit(reference)
+        return reference.lag > self.visit or (visit is not None and visit < 0)
 
     def value(self, reference: Reference) -> Column:
-        own = self.outcome_visit(reference)
-        if own == self.visit:
-            return self.present
-        if reference.lag > self.visit or (own or 0) < 0:
+        if self._before_first_visit(reference):
             return np.zeros(self.size)
-        if own is not None:
-            return np.nan_to_num(self.outcomes[own])
-        observed = [~np.isnan(outcome) for outcome in self.outcomes]
-        return _zero_filled(self.panel, observed, self.visit, [reference])[0].value(reference)
+        if (visit := self.outcome_visit(reference)) is None:
+            return _zero_filled(self.panel, self.visit, [reference])[0].value(reference)
+        return self.present if visit == self.visit else np.nan_to_num(self.outcomes[visit])
 
     def observed(self, reference: Reference) -> Array:
-        own = self.outcome_visit(reference)
-        if own == self.visit or reference.lag > self.visit or (own or 0) < 0:
+        visit = self.outcome_visit(reference)
+        if visit == self.visit or self._before_first_visit(reference):
             return np.ones(self.size, dtype=bool)
-        return ~is_missing(self.panel.reader(self.visit)(reference) if own is None else self.outcomes[own])
+        return ~is_missing(self.panel.reader(self.visit)(reference) if visit is None else self.outcomes[visit])
 
 
 def selection_values(panel: Panel, outcomes: list[Array], visit: int, text: str | None) -> tuple[Array, Array]:
     """q for each unit of gamma, and the same less its value at the average outcome. Zero for the missing."""
     observed = ~np.isnan(outcomes[visit])
     average = np.full(panel.size, np.average(outcomes[visit][observed], weights=panel.sampling.weights[observed]))
-    presents = [np.where(observed, outcomes[visit], average), average]
+    q, at_average = np.where(observed, outcomes[visit], average), average
     if text is not None:
         with explained("'selection'"):
-            expression, state = Expression(tokenise(text)), {}  # type: ignore[var-annotated]
-            scopes = [_Selection(panel, outcomes, visit, present) for present in presents]
+            expression = Expression(tokenise(text))
+            scopes = [_Selection(panel, outcomes, visit, present) for present in (q, average)]
             if visit not in map(scopes[0].outcome_visit, expression.references):
                 raise InputError(
                     "it must depend on the visit's own outcome, as in 'y' or '(1 - observed(lag(y))) * y'."
                 )
-            presents = [expression.evaluate(scope, state) for scope in scopes]
-            if not all(isinstance(each, np.ndarray) and np.isfinite(each[observed]).all() for each in presents):
+            state: dict[int, Any] = {}  # so that both are centred and scaled alike
+            q, at_average = (expression.evaluate(scope, state) for scope in scopes)
+            if not all(isinstance(v, np.ndarray) and np.isfinite(v[observed]).all() for v in (q, at_average)):
                 raise InputError("it must give a finite number for everyone who was observed. Check for gaps.")
-    return np.where(observed, presents[0], 0.0), np.where(observed, presents[0] - presents[1], 0.0)
+    return np.where(observed, q, 0.0), np.where(observed, q - at_average, 0.0)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from drflow.designs.shared.tilting import calibration, capped, odds_of, solve_alpha
+from drflow.designs.shared.visits.time_target import VisitTarget
 from drflow.inference.estimation import Estimand, solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add, concatenate
 from drflow.inference.solvers.gls import generalised_least_squares
-from drflow.inference.solvers.losses import Family
 from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import Fit, WorkingModel
 from drflow.models.sequential.target import Target
@@ -24,7 +24,7 @@ class Block:
     visits: Sequence[int]
     mechanism: Missingness
     model: WorkingModel
-    selection: Array  # q for each unit of gamma, where the outcome was seen
+    selection: Array  # q for each unit of gamma, where the outcome was observed
     centred: Array  # the same, less its value at an average outcome
 
     def repeated(self, batch: Batch) -> Batch:
@@ -34,15 +34,14 @@ class Block:
         return batch.once(lambda: Batch(concatenate([batch.weights] * len(self.visits)), batch.full_sample), self)
 
     def odds(self, batch: Batch, gamma: Array) -> Array:
-        """o = R exp(H alpha + q). The instrument is H times the fitted probability, which at q = 0 gives the MLE."""
+        """o = R exp(H alpha + q). Its equations are weighted by the fitted probability: at q = 0, the MLE."""
         batch, pieces = self.repeated(batch), [0 * batch.weights[:, :1]]
         weights = batch.weights * self.mechanism.probability(batch).taken
         for group, part in enumerate(self.mechanism.model.group_fits):
             if len(part.rows):
                 glm = calibration(self.mechanism, group, (gamma * self.selection)[None], weights)
-                alpha = batch.remember(
-                    ("alpha", id(part), gamma[part.rows].tobytes()), solve_alpha, self.mechanism, group, glm
-                )
+                key = ("alpha", id(part), gamma[part.rows].tobytes())
+                alpha = batch.remember(key, solve_alpha, self.mechanism, group, glm)
                 solved(alpha, "No weights make those observed stand in for the missing at this gamma. Use fewer terms.")
                 pieces.append(odds_of(self.mechanism, group, glm, alpha))
         return add(pieces)
@@ -97,34 +96,34 @@ PseudoOutcomes = Callable[[Tilted], tuple[Array | float, Array]]
 @dataclass(frozen=True)
 class Sensitivity:
     estimand: Estimand
+    target: VisitTarget
     blocks: Sequence[Block]
-    designs: dict[int, Array]  # the target's, for each visit that it describes
-    link: Family | None
-    arms: Array  # each subject's position in `gammas`
-    gammas: tuple[float, ...]
+    gammas: tuple[float, ...]  # with two arms, the reference's is second
+    in_reference: Array
     truncation: float
 
     def tilted(self, batch: Batch, block: Block) -> Tilted:
-        return Tilted(batch, block, np.tile(np.array(self.gammas)[self.arms], len(block.visits)), self.truncation)
+        gamma = np.where(self.in_reference, self.gammas[-1], self.gammas[0])
+        return Tilted(batch, block, np.tile(gamma, len(block.visits)), self.truncation)
 
     def by_visit(self, batch: Batch, rule: PseudoOutcomes) -> list[tuple[Array, Array]]:
-        found, size = {}, len(self.arms)
+        pairs, size = {}, len(self.in_reference)
         for block in self.blocks:
-            if self.designs.keys() & set(block.visits):
+            if self.target.designs.keys() & set(block.visits):
                 ones = np.ones((len(batch.weights), len(block.selection)))
-                weights, outcomes = (ones * each for each in rule(self.tilted(batch, block)))
+                weights, outcomes = (ones * values for values in rule(self.tilted(batch, block)))
                 for position, visit in enumerate(block.visits):
-                    own = slice(position * size, (position + 1) * size)
-                    found[visit] = weights[:, own], outcomes[:, own]
-        return [found[visit] for visit in self.designs]
+                    rows = slice(position * size, (position + 1) * size)
+                    pairs[visit] = weights[:, rows], outcomes[:, rows]
+        return [pairs[visit] for visit in self.target.designs]
 
     def solve(self, batch: Batch, rule: PseudoOutcomes, *, independent: bool = False) -> Array:
         """Regress the pseudo-outcomes on the target's design: over several visits, with the optimal weight matrix."""
-        pairs, designs = self.by_visit(batch, rule), list(self.designs.values())
-        weights = [batch.weights * own for own, _ in pairs]
-        total = add([(own * y) @ design for own, (_, y), design in zip(weights, pairs, designs, strict=True)])
-        parameters = Target(designs, self.link).solve(weights, total)
-        if independent or self.link is None or len(designs) == 1:
+        pairs, designs, link = self.by_visit(batch, rule), list(self.target.designs.values()), self.target.link
+        weights = [batch.weights * w for w, _ in pairs]
+        total = add([(w * y) @ x for w, (_, y), x in zip(weights, pairs, designs, strict=True)])
+        parameters = Target(designs, link).solve(weights, total)
+        if independent or link is None or len(designs) == 1:
             return parameters
-        parameters = generalised_least_squares(batch.weights, pairs, np.array(designs), self.link, parameters)
+        parameters = generalised_least_squares(batch.weights, pairs, np.array(designs), link, parameters)
         return solved(parameters, "Its weight matrix did not settle. Use a simpler target model, or fewer visits.")

@@ -1,19 +1,13 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from drflow.designs.nonmonotone.diagnostics import conclusions
 from drflow.designs.nonmonotone.spec import Nonmonotone
 from drflow.inference.cells import GAMMAS, matching
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
+from drflow.report.content import Figures, Methods, Report
 from drflow.report.numbers import precision, rounded
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
 
 question = phrases.question_of_missing
 
@@ -63,7 +57,7 @@ def methods(report: Report[Nonmonotone]) -> Methods:
     return Methods([estimand], f"{phrases.EITHER_MODEL} at each visit")
 
 
-def figures(report: Report[Nonmonotone]) -> Sequence["Picture | None"]:
+def figures(report: Report[Nonmonotone]) -> Figures:
     from drflow.designs.nonmonotone.figures import implications, sensitivity_curve, tipping_map
     from drflow.designs.shared.visits.figures import trajectories
 

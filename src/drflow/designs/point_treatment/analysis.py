@@ -1,6 +1,8 @@
 """From the table to the problems to estimate."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,10 @@ from drflow.data import roles
 from drflow.data.formulas.formula import Formula, main_effects, sum_of
 from drflow.data.formulas.tokens import quote
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Matrices
 from drflow.data.sample import Levels, Sample
 from drflow.data.tables.columns import meaning_none
 from drflow.data.tables.table import Table
-from drflow.designs.point_treatment.curve import Curve
+from drflow.designs.point_treatment.curve import dose_response
 from drflow.designs.point_treatment.spec import PointTreatment
 from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import sequential_analysis
@@ -22,9 +23,8 @@ from drflow.diagnostics.e_values import e_values
 from drflow.errors import InputError, count
 from drflow.inference.estimation import Estimand
 from drflow.inference.intervals import with_intervals
-from drflow.inference.solvers import Array
-from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import mean_terms
+from drflow.inference.solvers.losses import FAMILIES, Family
+from drflow.inference.terms import Term, mean_terms
 from drflow.models import fitting as models
 from drflow.models.building import fitted_to
 from drflow.models.mechanisms.dose import Dose, Stabiliser
@@ -54,9 +54,8 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
         if study.reference is not None:
             raise InputError("A continuous treatment has no 'reference'. Remove it, or set 'treatment_type: discrete'.")
         return replace(sample, dose=roles.as_numbers(treatment, study.treatment))
-    arms = roles.levels_of(
-        treatment, "treatment", study.treatment, table.level_called(study.treatment, study.reference)
-    )
+    reference = table.level_called(study.treatment, study.reference)
+    arms = roles.levels_of(treatment, "treatment", study.treatment, reference)
     for level, described in enumerate(arms.described):
         if not sample.observed[0][arms.codes == level].any():
             raise InputError(f"No outcome is observed where {described}. Exclude that level with 'subset'.")
@@ -86,33 +85,28 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
     if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
-        _stabiliser(sample.dose, sample)
+        _stabiliser(sample)
         if _specify(table, study, "propensity_model").learner or _specify(table, study, "outcome_model").is_column:
             raise InputError(
                 "A continuous treatment needs a formula for its density, and no outcome column. Give formulas."
             )
-    asked = {
-        "target_model": study.target_model,
-        "continuous": sample.arms is None,
-        "population": study.population != "all",
-    }
+    asked = {"target_model": study.target_model, "continuous": not sample.arms, "population": study.population != "all"}
     return {feature for feature, present in asked.items() if present}
 
 
-def _stabiliser(dose: Array, sample: Sample) -> Stabiliser:
-    low, high = np.quantile(dose, DOSE_RANGE, weights=sample.sampling.weights, method="inverted_cdf")
+def _stabiliser(sample: Sample) -> Stabiliser:
+    assert sample.dose is not None
+    low, high = np.quantile(sample.dose, DOSE_RANGE, weights=sample.sampling.weights, method="inverted_cdf")
     if low == high:
         raise InputError("Nearly everyone has the same dose. Group the treatment into levels.")
     return Stabiliser(float(low), float(high))
 
 
 def _interventions(sample: Sample, study: PointTreatment) -> Interventions:
-    """The treatment column under each option."""
+    """The treatment column at each level, or at each of the doses that stand for the range."""
     if sample.arms is not None:
         return [{Reference(study.treatment): sample.arms.constant(level)} for level in range(len(sample.arms.labels))]
-    assert sample.dose is not None
-    doses = _stabiliser(sample.dose, sample).nodes
-    return [{Reference(study.treatment): np.full(sample.sampling.size, dose)} for dose in doses]
+    return [{Reference(study.treatment): np.full(sample.sampling.size, dose)} for dose in _stabiliser(sample).nodes]
 
 
 def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
@@ -127,7 +121,7 @@ def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[
     else:
         assert sample.dose is not None
         model = fitted_to(specification.build("gaussian", rows, sample.everyone), sample.dose, sample.sampling.weights)
-        mechanism = Dose(model, sample.dose, _stabiliser(sample.dose, sample))
+        mechanism = Dose(model, sample.dose, _stabiliser(sample))
     observed = sample.observed[0]
     if observed.all():
         return [mechanism]
@@ -152,53 +146,37 @@ def fit_outcome(table: Table, sample: Sample, study: PointTreatment) -> WorkingM
 def assemble(
     table: Table, sample: Sample, propensity: list[Mechanism], outcome: WorkingModel, study: PointTreatment
 ) -> Analysis:
-    arms, rows, observed = sample.arms, sample.view(table), sample.observed[0]
-    mechanism, interventions, curve = propensity[0], _interventions(sample, study), None
-    measure = mechanism.stabiliser.measure if isinstance(mechanism, Dose) else np.ones(len(interventions))
-    if arms is not None and study.target_model is None:
-        terms, link = mean_terms(sample.family, arms.labels, arms.reference), None
-        target_design = TargetDesign(
-            arms.indicators, [np.tile(row, (len(observed), 1)) for row in np.eye(len(interventions))]
-        )
-    else:
-        matrices = _target_matrices(table, sample, study)
-        terms, link = matrices.coefficients, FAMILIES[sample.family]
-        target_design = TargetDesign(matrices.observed, matrices.counterfactual)
-        if isinstance(mechanism, Dose):
-            curve = Curve(
-                mechanism.stabiliser.nodes, target_design.counterfactuals, sample.sampling.weights, sample.family
-            )
-
+    arms, dose = sample.arms, propensity[0].stabiliser if isinstance(propensity[0], Dose) else None
     population = None if arms is None else arms.population(study.population)
-    step = Step(sample.everyone, observed, propensity, outcome, Weighting(study.truncate or 0.0, population), measure)
-    problem = Problem(
-        Estimand(terms),
-        [step],
-        [Outcome(outcome.fitted_response, [target_design], target_design.taken)],
-        list(zip(target_design.counterfactuals, measure, strict=True)),
-        link,
-        None if arms is None or population is None else arms.codes == population,
-    )
+    members = None if arms is None or population is None else arms.codes == population
+    terms, design, link = _target(table, sample, study)
+    measure = np.ones(len(design.counterfactuals)) if dose is None else dose.measure
+    weighting = Weighting(study.truncate or 0.0, population)
+    step = Step(sample.everyone, sample.observed[0], propensity, outcome, weighting, measure)
+    outcomes = [Outcome(outcome.fitted_response, [design], design.taken)]
+    regime_designs = list(zip(design.counterfactuals, measure, strict=True))
     analysis = sequential_analysis(
-        [problem],
+        [Problem(Estimand(terms), [step], outcomes, regime_designs, link, members)],
         sample,
         study,
-        _cohorts(sample, observed),
-        [(rows, [model.formula for model in _specifications(table, study)])],
-        levels=[study.treatment] * len(interventions) if arms is None else arms.described,
+        _cohorts(sample),
+        [(sample.view(table), [model.formula for model in _specifications(table, study)])],
+        levels=[study.treatment] * len(measure) if arms is None else arms.described,
         treatments=[study.treatment],
         populations=_populations(arms) if arms and population is None and study.target_model is None else (),
-        more=lambda: Diagnostics(_population(table, arms, population), _notes(table, sample, study, mechanism)),
+        more=lambda: Diagnostics(_population(table, arms, population), list(_notes(table, sample, study, dose))),
     )
-    return analysis if curve is None else replace(analysis, derive=curve.dose_response)
+    if dose is None:
+        return analysis
+    return replace(analysis, derive=partial(dose_response, dose.nodes, design.counterfactuals, sample))
 
 
 def _population(table: Table, arms: Levels | None, population: int | None) -> dict[str, ResultTable]:
     """One more row for the table that says what the levels stand for."""
     if arms is None or population is None:
         return {}
-    row = {"meaning": "population", "column": arms.column, "level": arms.labels[population]}
-    row["label"] = table.label_of(arms.column, arms.labels[population])  # type: ignore[assignment]
+    level = arms.labels[population]
+    row = {"meaning": "population", "column": arms.column, "level": level, "label": table.label_of(arms.column, level)}
     return {"coding": ResultTable([row], list(row), text=list(row))}
 
 
@@ -207,59 +185,48 @@ def _populations(arms: Levels) -> list[str]:
     return ["untreated", "treated"][:: -1 if arms.reference else 1] if len(arms.labels) == 2 else []
 
 
-def _target_matrices(table: Table, sample: Sample, study: PointTreatment) -> Matrices:
+def _target(table: Table, sample: Sample, study: PointTreatment) -> tuple[list[Term], TargetDesign, Family | None]:
+    """The arms' means, or a marginal structural model."""
+    arms, rows, interventions = sample.arms, sample.view(table), _interventions(sample, study)
+    if arms is not None and study.target_model is None:
+        indicators = [np.tile(row, (sample.sampling.size, 1)) for row in np.eye(len(arms.labels))]
+        return mean_terms(sample.family, arms.labels, arms.reference), TargetDesign(arms.indicators, indicators), None
     formula = _specify(table, study, "target_model").formula if study.target_model else _treatment_term(sample, study)
-    arms, rows, treatment = sample.arms, sample.view(table), Reference(study.treatment)
-    if arms is None or arms.reference == 0:
-        return target_matrices(formula, rows, _interventions(sample, study))
-    interventions = [
-        {treatment: arms.reference_first(np.full_like(arms.codes, level))} for level in range(len(arms.labels))
-    ]
-    return target_matrices(formula, rows.intervened({treatment: arms.reference_first(arms.codes)}), interventions)
+    if arms is not None and arms.reference != 0:
+        treatment, levels = Reference(study.treatment), range(len(arms.labels))
+        rows = rows.intervened({treatment: arms.reference_first(arms.codes)})
+        interventions = [{treatment: arms.reference_first(np.full_like(arms.codes, level))} for level in levels]
+    matrices = target_matrices(formula, rows, interventions)
+    return matrices.coefficients, TargetDesign(matrices.observed, matrices.counterfactual), FAMILIES[sample.family]
 
 
-def _cohorts(sample: Sample, observed: Array) -> list[Cohort]:
-    arms = sample.arms
-    if arms is None:
-        return [Cohort("all doses", [sample.everyone], [observed])]
-    return [
-        Cohort(described, [sample.everyone], [observed & (arms.codes == level)], compared_with=arms.reference)
-        for level, described in enumerate(arms.described)
-    ]
+def _cohorts(sample: Sample) -> list[Cohort]:
+    observed, reference = sample.observed[0], None if sample.arms is None else sample.arms.reference
+    return [Cohort(label, [sample.everyone], [observed & arm], reference) for label, arm in sample.groups("all doses")]
 
 
-def _notes(table: Table, sample: Sample, study: PointTreatment, mechanism: Mechanism) -> list[Note]:
-    notes = []
+def _notes(table: Table, sample: Sample, study: PointTreatment, dose: Stabiliser | None) -> Iterator[Note]:
     if lost := int(np.isnan(sample.outcomes[0]).sum()):
-        notes.append(
-            Note(
-                f"The outcome is missing in {count(lost, 'row')}. They stay in the analysis, and are taken to be "
-                "missing at random given the treatment and the covariates. Make sure that the models hold what "
-                "predicts both the outcome and its being missing.",
-                CAUTION,
-            )
+        yield Note(
+            f"The outcome is missing in {count(lost, 'row')}. They stay in the analysis, and are taken to be missing "
+            "at random given the treatment and the covariates. Make sure that the models hold what predicts both the "
+            "outcome and its being missing.",
+            CAUTION,
         )
     elif study.response_model:
-        notes.append(Note("No outcome is missing, so 'response_model' is not used."))
-    if isinstance(mechanism, Dose):
-        notes.append(
-            Note(
-                f"{study.treatment!r} is taken to be continuous, with a normal density given the covariates. The "
-                f"target model describes doses from {mechanism.stabiliser.low:.4g} to "
-                f"{mechanism.stabiliser.high:.4g}, the "
-                "central 95%, and weights the middle of that range most. Rows outside it get no weight."
-            )
+        yield Note("No outcome is missing, so 'response_model' is not used.")
+    if dose is not None:
+        yield Note(
+            f"{study.treatment!r} is taken to be continuous, with a normal density given the covariates. The target "
+            f"model describes doses from {dose.low:.4g} to {dose.high:.4g}, the central 95%, and weights the middle "
+            "of that range most. Rows outside it get no weight."
         )
-    elif sample.arms is not None:
-        arms = sample.arms
-        notes.append(Note(f"The reference level is {arms.described[arms.reference]}."))
-        plain = meaning_none([table.label_of(arms.column, level) or level for level in arms.labels])
-        if study.population != "all" and plain != (
-            table.label_of(arms.column, own := arms.labels[arms.reference]) or own
-        ):
+    if (arms := sample.arms) is not None:
+        yield Note(f"The reference level is {arms.described[arms.reference]}.")
+        words = [table.label_of(arms.column, level) or level for level in arms.labels]
+        if study.population != "all" and meaning_none(words) != words[arms.reference]:
             text = f"'population' takes the reference, {arms.described[arms.reference]}, to be the untreated."
-            notes.append(Note(f"{text} If it is not, change 'reference'.", CAUTION))
-    return notes
+            yield Note(f"{text} If it is not, change 'reference'.", CAUTION)
 
 
 def summarise(results: Results, study: PointTreatment) -> Results:

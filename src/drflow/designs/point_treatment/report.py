@@ -1,14 +1,8 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from drflow.designs.point_treatment.spec import PointTreatment
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 
 def _among(report: Report[PointTreatment]) -> str:
@@ -39,7 +33,7 @@ def methods(report: Report[PointTreatment]) -> Methods:
     return Methods(estimand, phrases.EITHER_MODEL, [dose] if is_dose else [])
 
 
-def figures(report: Report[PointTreatment]) -> Sequence["Picture | None"]:
+def figures(report: Report[PointTreatment]) -> Figures:
     from drflow.designs.point_treatment.figures import dose_response
 
     curve = report.results.tables.get("dose_response")

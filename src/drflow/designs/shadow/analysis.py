@@ -79,9 +79,8 @@ def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
 
 def fit_propensity(table: Table, sample: Sample, study: ShadowStudy) -> Missingness:
     """The logistic fit at gamma = 0: the starting point, and the missing-at-random comparison."""
-    return models.fit_response(
-        _specify(table, study, "propensity_model"), sample.view(table), sample.observed[0], sample, POOLED
-    )
+    specification = _specify(table, study, "propensity_model")
+    return models.fit_response(specification, sample.view(table), sample.observed[0], sample, POOLED)
 
 
 def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[WorkingModel]:
@@ -107,26 +106,25 @@ def assemble(
     modifiers = target_matrices(_specify(table, study, "odds_ratio_model").formula, rows, [{}], "'odds_ratio_model'")
     names = ["log_odds_ratio", *(f"log_odds_ratio:{name}" for name in modifiers.names[1:])]
     terms = [*target.terms, *parameter_terms(names, len(target.terms))]
+    outcome_model, shadow_model = outcome
     problem = Shadow(
-        Estimand(terms), propensity, outcome[0], outcome[1], _shadow(table, sample, study), modifiers.observed,
+        Estimand(terms), propensity, outcome_model, shadow_model, _shadow(table, sample, study), modifiers.observed,
         Target([target.design], target.link), sample.sampling.weights, study.truncate or 0.0,
     )  # fmt: skip
-    at_random = missing_at_random(sample, study, propensity, outcome[0], [(rows, formulas)], target)
+    at_random = missing_at_random(sample, study, propensity, outcome_model, [(rows, formulas)], target)
 
     def diagnose() -> Diagnostics:
-        notes = list(outcome[1].notes)
-        if sample.family == "gaussian" and outcome[1].family_name == "binomial":
-            text = "A binary shadow variable does not in general identify a continuous outcome's distribution (Miao and"
-            advice = (
+        notes, weights = list(shadow_model.notes), sample.sampling.weights
+        if sample.family == "gaussian" and shadow_model.family_name == "binomial":
+            text = (
+                "A binary shadow variable does not in general identify a continuous outcome's distribution (Miao and "
                 "Tchetgen Tchetgen, 2016). The result rests on the form of the models: use a continuous one if you can."
             )
-            notes.append(Note(f"{text} {advice}", SERIOUS))
-        found = shadow_diagnostics(problem, at_random.problems[0], sample.sampling, study.shadow)
-        weights = sample.sampling.weights
-        proxy = fitted_model(
-            outcome[1].refit(Batch(weights[None], full_sample=True)), outcome[1].fitted_response, weights
-        )
-        return Diagnostics(notes=notes) + found + at_random.diagnose() + proxy + described(outcome[1:])
+            notes.append(Note(text, SERIOUS))
+        checks = shadow_diagnostics(problem, at_random.problems[0], sample.sampling, study.shadow)
+        fit = shadow_model.refit(Batch(weights[None], full_sample=True))
+        proxy = fitted_model(fit, shadow_model.fitted_response, weights) + described([shadow_model])
+        return Diagnostics(notes=notes) + checks + at_random.diagnose() + proxy
 
     return Analysis([problem], diagnose, width=30, testable=False)
 

@@ -1,12 +1,12 @@
 """The checks of a shadow-variable analysis: its strength, its roots, its two tests, and the result at random."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from drflow.designs.shadow.estimators import corrected, outcome_extension, response_extension
-from drflow.designs.shadow.problem import SCAN, Shadow, ShadowFit
+from drflow.designs.shadow.estimators import aipw_at, outcome_extension, response_extension
+from drflow.designs.shadow.problem import SCAN, Shadow
 from drflow.diagnostics.specification import suspect_model
 from drflow.errors import count
 from drflow.estimators.aipw import aipw
@@ -23,8 +23,8 @@ WEAK = 10
 
 def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: SamplingDesign, name: str) -> Diagnostics:
     equation = [{"gamma": at / problem.spread, "value": value} for at, value in zip(SCAN, problem.profile, strict=True)]
-    found = Diagnostics({"gamma_equation": ResultTable(equation, ["gamma", "value"])})
-    found += _strength(problem, sampling, name) + _roots(problem) + _tests(problem, sampling)
+    checks = Diagnostics({"gamma_equation": ResultTable(equation, ["gamma", "value"])})
+    checks += _strength(problem, sampling, name) + _roots(problem) + _tests(problem, sampling)
     at_zero = estimate("aipw", aipw, at_random, sampling, sandwich=True)
     rows = estimate_rows(at_zero, None, level=0.95)
     assumptions = Note(
@@ -33,9 +33,8 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: Sampling
         "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
     )
-    return found + Diagnostics(
-        {"missing_at_random": ResultTable(rows, ["term", "estimate", "std_error"])}, [assumptions]
-    )
+    table = ResultTable(rows, ["term", "estimate", "std_error"])
+    return checks + Diagnostics({"missing_at_random": table}, [assumptions])
 
 
 def _strength(problem: Shadow, sampling: SamplingDesign, name: str) -> Diagnostics:
@@ -43,9 +42,9 @@ def _strength(problem: Shadow, sampling: SamplingDesign, name: str) -> Diagnosti
         fit, counterfactuals = problem.shadow_model.refit(batch), problem.shadow_model.counterfactuals
         return (fit.predictor(counterfactuals[1]) - fit.predictor(counterfactuals[0]))[:, :1]
 
-    found = estimate("", slope, problem, sampling, sandwich=True)
-    assert found.parameters is not None and found.covariance is not None
-    value, error = found.parameters[0], np.sqrt(found.covariance[0, 0])
+    fitted = estimate("", slope, problem, sampling, sandwich=True)
+    assert fitted.parameters is not None and fitted.covariance is not None
+    value, error = fitted.parameters[0], np.sqrt(fitted.covariance[0, 0])
     row = {"shadow": name, "coefficient_of_outcome": value, "std_error": error, "t": value / error}
     weak = Note(
         f"{name!r} is a weak shadow variable: the outcome's t statistic in its model is {value / error:.1f}, and "
@@ -58,55 +57,53 @@ def _strength(problem: Shadow, sampling: SamplingDesign, name: str) -> Diagnosti
 
 def _roots(problem: Shadow) -> Diagnostics:
     rows, notes, names = [], [], [term.name for term in problem.estimand.terms]
-    for number, root in enumerate(problem.roots, start=1):
-        fit = problem.at(Batch(problem.weights[None], full_sample=True), root[None])
-
-        def at_root(batch: Batch, _: Any, fit: ShadowFit = fit) -> Array:
-            return fit.reported(corrected(fit))
-
+    for index in range(len(problem.roots)):
+        at_root = partial(_aipw_at_root, index)
         values = estimate("aipw", at_root, problem, SamplingDesign(len(problem.observed)), sandwich=False).parameters
-        rows.append({"root": number} | ({} if values is None else dict(zip(names, values, strict=True))))
-        if number == 1 and problem.truncation:
-            text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
-            notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
+        rows.append({"root": index + 1} | ({} if values is None else dict(zip(names, values, strict=True))))
+    if rows and problem.truncation:
+        text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
+        notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     if len(rows) > 1:
         listed = ", ".join(f"{row.get('log_odds_ratio', np.nan):.3g}" for row in rows)
         text = f"The equation for gamma has {len(rows)} roots ({listed}), and the data cannot choose among them."
-        notes.append(
-            Note(f"{text} The estimates use the one nearest to zero; the table of roots has the others.", SERIOUS)
-        )
+        advice = "The estimates use the one nearest to zero; the table of roots has the others."
+        notes.append(Note(f"{text} {advice}", SERIOUS))
     return Diagnostics({"roots": ResultTable(rows, ["root", *names])}, notes)
 
 
+def _aipw_at_root(index: int, _: Batch, problem: Shadow) -> Array:
+    return aipw_at(problem.at_root(index))
+
+
 def _truncated(problem: Shadow) -> int:
-    fit = problem.at(Batch(problem.weights[None], full_sample=True), problem.roots[0][None])
+    fit = problem.at_root(0)
     return int((fit.exact_odds != fit.odds).sum())
 
 
 def _tests(problem: Shadow, sampling: SamplingDesign) -> Diagnostics:
     rows: list[dict[str, Any]] = []
     notes = []
-    extensions: dict[tuple[str, str], Callable[[ShadowFit], tuple[Array, Array]]] = {
-        ("propensity model", "phi"): response_extension,
-        ("outcome model", "psi"): outcome_extension,
-    }
-    for (model, symbol), extension in extensions.items():
-        found = estimate("", lambda batch, own, f=extension: f(own.fit(batch))[0], problem, sampling, sandwich=True)  # type: ignore[misc]
-        rows.append({"model": model, "parameter": symbol} | _wald(found))
+    for model, symbol, extension in (
+        ("propensity model", "phi", lambda batch, _: response_extension(problem.fit(batch))[0]),
+        ("outcome model", "psi", lambda batch, _: outcome_extension(problem.fit(batch))[0]),
+    ):
+        fitted = estimate("", extension, problem, sampling, sandwich=True)
+        rows.append({"model": model, "parameter": symbol} | _wald(fitted))
         if rows[-1].get("p_value", 1) < 0.05:
             notes.append(suspect_model(model, f"the test has p = {rows[-1]['p_value']:.2g}", _truncated(problem) > 0))
     columns = ["model", "parameter", "chi_square", "df", "p_value", "note"]
     return Diagnostics({"specification_tests": ResultTable(rows, columns)}, notes)
 
 
-def _wald(found: Estimate) -> dict[str, Any]:
+def _wald(extension: Estimate) -> dict[str, Any]:
     from scipy.special import chdtrc
 
-    if found.parameters is None or found.covariance is None:
+    if extension.parameters is None or extension.covariance is None:
         return {"note": "not testable: no solution"}
-    variances, directions = np.linalg.eigh(found.covariance)
+    variances, directions = np.linalg.eigh(extension.covariance)
     free = variances > 1e-14
     if not free.any():
         return {"note": "not testable: zero by construction"}
-    statistic = ((found.parameters @ directions)[free] ** 2 / variances[free]).sum()
+    statistic = ((extension.parameters @ directions)[free] ** 2 / variances[free]).sum()
     return {"chi_square": statistic, "df": int(free.sum()), "p_value": chdtrc(free.sum(), statistic)}

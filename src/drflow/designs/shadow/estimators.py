@@ -1,7 +1,8 @@
 """Estimators that use a shadow variable (Miao and Tchetgen Tchetgen, 2016).
 
-In the formulas, R is 1 where the outcome Y was seen, o is R times the odds of being missing, M0 is the outcome's mean
-among the missing, and x is the target's design. All but `naive` share the doubly robust estimate of gamma.
+R is 1 where the outcome Y was observed, o is R times the odds of being missing, M0 is the outcome's mean among the
+missing, and x is the target's design. The formulas are those for a mean; a target model is fitted to the same
+pseudo-outcome, with the same weights. All but `naive` share the doubly robust estimate of gamma.
 """
 
 import numpy as np
@@ -18,21 +19,20 @@ from drflow.inference.solvers.losses import EXPONENTIAL, exp
 
 
 def aipw(batch: Batch, problem: Shadow) -> Array:
-    fit = problem.fit(batch)
-    return fit.reported(corrected(fit))
+    """En[M0 + (R + o) (Y - M0)]. Consistent if the response model is right, or those of the outcome and the shadow."""
+    return aipw_at(problem.fit(batch))
 
 
-def corrected(fit: ShadowFit) -> Array:
-    """The pseudo-outcome M0 + (R + o) (Y - M0)."""
-    weights = fit.problem.observed + fit.odds
-    return fit.regress(fit.mean_of_missing + weights * (fit.problem.outcome - fit.mean_of_missing))
+def aipw_at(fit: ShadowFit) -> Array:
+    r, y, o, m0 = fit.problem.observed, fit.problem.outcome, fit.odds, fit.mean_of_missing
+    return fit.estimate(m0 + (r + o) * (y - m0))
 
 
 def extended_weights(batch: Batch, problem: Shadow) -> Array:
-    """Weights R + o exp(phi g), so the estimate of a mean is an average of observed outcomes."""
+    """En[W Y] / En[W] with W = R + o exp(phi g): an average of observed outcomes."""
     fit = problem.fit(batch)
     odds = capped(fit.exact_odds * exp(response_extension(fit)[1]), problem.truncation)
-    return fit.reported(fit.regress(problem.outcome, problem.observed + odds))
+    return fit.estimate(problem.outcome, weights=problem.observed + odds)
 
 
 def response_extension(fit: ShadowFit) -> tuple[Array, Array]:
@@ -44,17 +44,16 @@ def response_extension(fit: ShadowFit) -> tuple[Array, Array]:
     fitted = problem.target.mean(fit.regress(fit.filled_in(fit.mean_of_missing)), problem.design)
     g = (fit.mean_of_missing - fitted)[:, None, :] * problem.design.T
     g = g / (np.sqrt((stop_gradient(g) ** 2).mean(axis=2, keepdims=True)) + 1e-9 * problem.spread)
-    glm = Glm(
-        Basis.empty(len(problem.observed)), EXPONENTIAL, (1 - problem.observed, fit.exact_odds), fit.batch.weights, g
-    )
+    missing = 1 - problem.observed
+    glm = Glm(Basis.empty(len(missing)), EXPONENTIAL, (missing, fit.exact_odds), fit.batch.weights, g)
     phi = solved(glm.solve(), "Its extended response model has no solution.")
     return phi, glm.predictor(phi)
 
 
 def extended_outcome(batch: Batch, problem: Shadow) -> Array:
-    """The pseudo-outcome R Y + (1 - R) Me, where link(Me) = link(M0) + psi x."""
+    """En[R Y + (1 - R) Me], where link(Me) = link(M0) + psi x."""
     fit = problem.fit(batch)
-    return fit.reported(fit.regress(fit.filled_in(outcome_extension(fit)[1])))
+    return fit.estimate(fit.filled_in(outcome_extension(fit)[1]))
 
 
 def outcome_extension(fit: ShadowFit) -> tuple[Array, Array]:
@@ -67,17 +66,18 @@ def outcome_extension(fit: ShadowFit) -> tuple[Array, Array]:
 
 
 def ipw(batch: Batch, problem: Shadow) -> Array:
-    """Weights R + o. Consistent if the response model is right."""
+    """En[(R + o) Y] / En[R + o]. Consistent if the response model is right."""
     fit = problem.fit(batch)
-    return fit.reported(fit.regress(problem.outcome, problem.observed + fit.odds))
+    return fit.estimate(problem.outcome, weights=problem.observed + fit.odds)
 
 
 def regression(batch: Batch, problem: Shadow) -> Array:
-    """The pseudo-outcome R Y + (1 - R) M0. Consistent if the models of the outcome and the shadow are right."""
+    """En[R Y + (1 - R) M0]. Consistent if the models of the outcome and the shadow are right."""
     fit = problem.fit(batch)
-    return fit.reported(fit.regress(fit.filled_in(fit.mean_of_missing)))
+    return fit.estimate(fit.filled_in(fit.mean_of_missing))
 
 
 def naive(batch: Batch, problem: Shadow) -> Array:
+    """En[R Y] / En[R]."""
     weights = batch.weights * problem.observed
     return problem.target.solve([weights], (weights * problem.outcome) @ problem.design)

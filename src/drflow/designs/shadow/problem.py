@@ -1,7 +1,7 @@
 """Estimating gamma from a shadow variable Z: equations (6) and (7) of Miao and Tchetgen Tchetgen (2016)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Shadow:
     estimand: Estimand
     mechanism: Missingness
     outcome_model: WorkingModel  # of Y among those observed
-    shadow_model: WorkingModel  # of Z on covariates and Y, with options Y = 0 and Y = 1
+    shadow_model: WorkingModel  # of Z on covariates and Y, with the counterfactuals Y = 0 and Y = 1
     shadow: Array
     modifiers: Array  # V
     target: Target
@@ -66,21 +66,22 @@ class Shadow:
         """The inner gamma for log odds ratios, per standard deviation, that do not depend on covariates."""
         return np.outer(values, (self.modifiers @ self.transform).mean(axis=0) * self.spread)
 
-    def at(self, batch: Batch, gamma: Array) -> "ShadowFit":
-        return ShadowFit(batch, self, gamma)
+    def at_root(self, index: int) -> "ShadowFit":
+        return ShadowFit(self._full(1), self, self.roots[index][None])
+
+    def _equations(self, batch: Batch, gamma: Array) -> Array:
+        return ShadowFit(batch, self, gamma).equations()
 
     def _root(self, batch: Batch, start: Array) -> Array:
-        def equations(gamma: Array) -> Array:
-            return self.at(batch, gamma).equations()
-
+        equations = partial(self._equations, batch)
         return find_root(equations, lambda gamma: -jacobian(equations, gamma), start, tolerance=1e-11)
 
     @cached_property
     def profile(self) -> Array:
         """The equation for a constant gamma along `SCAN`, on the full sample."""
         pieces = np.array_split(SCAN, min(len(SCAN), 1 + len(self.observed) // 20_000))
-        found = [self.at(self._full(len(piece)), self.constant(piece)).equations() for piece in pieces]
-        return np.vstack(found) @ self.constant(np.ones(1))[0]
+        values = [self._equations(self._full(len(piece)), self.constant(piece)) for piece in pieces]
+        return np.vstack(values) @ self.constant(np.ones(1))[0]
 
     def _full(self, copies: int) -> Batch:
         return Batch(np.tile(self.weights, (copies, 1)), full_sample=True)
@@ -93,9 +94,9 @@ class Shadow:
         starts = SCAN[crossing] + (SCAN[1] - SCAN[0]) * left[crossing] / (left - right)[crossing]
         if self.modifiers.shape[1] > 1:
             starts = np.append(starts, 0.0)
-        found = self._root(self._full(len(starts)), self.constant(starts)) if len(starts) else np.zeros((0, 1))
+        solutions = self._root(self._full(len(starts)), self.constant(starts)) if len(starts) else np.zeros((0, 1))
         kept: list[Array] = []
-        for root in sorted((each for each in found if np.linalg.norm(each) < 2 * SCAN[-1]), key=np.linalg.norm):
+        for root in sorted(solutions[np.linalg.norm(solutions, axis=1) < 2 * SCAN[-1]], key=np.linalg.norm):
             if all(np.linalg.norm(root - other) > 1e-5 for other in kept):
                 kept.append(root)
         return np.array(kept)
@@ -116,9 +117,9 @@ class Shadow:
             gamma = self._root(numbers, gamma)
             gamma[~(np.linalg.norm(gamma, axis=1) < 2 * SCAN[-1])] = np.nan
         if is_traced(batch.weights):
-            information = -jacobian(lambda each: self.at(numbers, each).equations(), gamma)
-            gamma = implicit(gamma, self.at(batch, gamma).equations(), information)
-        return self.at(batch, solved(gamma, "The equation for gamma has no root."))
+            information = -jacobian(partial(self._equations, numbers), gamma)
+            gamma = implicit(gamma, self._equations(batch, gamma), information)
+        return ShadowFit(batch, self, solved(gamma, "The equation for gamma has no root."))
 
 
 @dataclass(frozen=True)
@@ -189,8 +190,9 @@ class ShadowFit:
         return self.problem.target.solve([whole], (whole * outcome) @ self.problem.design)
 
     def filled_in(self, mean_of_missing: Array) -> Array:
+        """R Y + (1 - R) M. A missing Y is stored as 0."""
         return self.problem.outcome + (1 - self.problem.observed) * mean_of_missing
 
-    def reported(self, parameters: Array) -> Array:
+    def estimate(self, outcome: Array, weights: Array | float = 1.0) -> Array:
         """The target's parameters, and then gamma."""
-        return concatenate([parameters, self.gamma @ self.problem.transform.T])
+        return concatenate([self.regress(outcome, weights), self.gamma @ self.problem.transform.T])

@@ -1,14 +1,8 @@
 """Its words and figures in a report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from drflow.designs.shadow.spec import ShadowStudy
 from drflow.report import phrases
-from drflow.report.content import Methods, Report
-
-if TYPE_CHECKING:
-    from drflow.report.figures import Picture
+from drflow.report.content import Figures, Methods, Report
 
 question = phrases.question_of_missing
 answer = phrases.answer
@@ -27,7 +21,7 @@ def methods(report: Report[ShadowStudy]) -> Methods:
     return Methods([estimand], robust_if, tests_of=f"{paper} (2016)", models_are_linked=True)
 
 
-def figures(report: Report[ShadowStudy]) -> Sequence["Picture | None"]:
+def figures(report: Report[ShadowStudy]) -> Figures:
     from drflow.designs.shadow.figures import at_random, gamma_equation
 
     tables = report.results.tables

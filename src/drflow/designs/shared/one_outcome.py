@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from drflow.data import roles
 from drflow.data.formulas.formula import explained
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
@@ -25,10 +24,7 @@ def outcome_sample(table: Table, study: Keys, specifications: Specify[Keys]) -> 
         for texts in study.candidate_formulas().values():
             formulas += [checked_formula(table, text, "'candidates'", {}) for text in texts]
         kept.drop_incomplete(formulas, spared=study.roles().exposures)
-    coded = roles.outcomes([kept.read(outcome)], [outcome], study.family, table.level_called(outcome, study.event))
-    sampling, few = roles.sampling_design(kept.read, len(kept.rows), study)
-    notes = kept.notes + coded.notes + few
-    return Sample(kept.rows, sampling, coded.family, coded.values, flow=kept.flow, notes=notes, event=coded.event)
+    return kept.sample(kept.rows, kept.read, [kept.read(outcome)], [outcome])
 
 
 def on_everyone(specifications: Specify[Keys]) -> Callable[[Table, Sample, Keys], list[tuple[Specification, Rows]]]:

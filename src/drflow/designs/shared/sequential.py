@@ -28,13 +28,16 @@ from drflow.pipeline.analysis import Analysis
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import INFO, Note
 
+# Those at risk at a step, and the formulas that are evaluated on them.
+History = tuple[Rows, Sequence[Formula]]
+
 
 def sequential_analysis(
     problems: Sequence[Problem],
     sample: Sample,
     study: Study,
     cohorts: Sequence[Cohort],
-    histories: Sequence[tuple[Rows, Sequence[Formula]]],
+    histories: Sequence[History],
     *,
     levels: Sequence[str] = ("",),
     visits: Sequence[str | float | None] = (None,),
@@ -42,9 +45,9 @@ def sequential_analysis(
     populations: Sequence[str] = (),
     more: Callable[[], Diagnostics] = Diagnostics,
 ) -> Analysis:
-    """`histories` gives, for each step, the rows and the formulas whose covariates should be balanced.
+    """`histories` gives the covariates that should be balanced at each step, and `levels` names the treatments.
 
-    The last problem must have all the steps. `levels` names what can be chosen at a step.
+    The last problem must have all the steps.
     """
     steps = problems[-1].steps
 
@@ -104,13 +107,35 @@ def missing_at_random(
     study: Study,
     mechanism: Missingness,
     model: WorkingModel,
-    histories: Sequence[tuple[Rows, Sequence[Formula]]],
+    histories: Sequence[History],
     target: BaselineTarget | None = None,
     visit: str | float | None = None,
 ) -> Analysis:
     """The analysis of one outcome that is missing at random; by default, of its mean in each arm."""
-    step = Step(sample.everyone, sample.observed[0], [mechanism], model, Weighting(study.truncate or 0.0), np.ones(1))
-    cohorts = [Cohort(label, [members], [members & sample.observed[0]]) for label, members in sample.groups("observed")]
-    problem = (target or means_target(sample)).problem([step])
-    left_out = [sample.arms.column] if sample.arms else []
-    return sequential_analysis([problem], sample, study, cohorts, histories, visits=[visit], treatments=left_out)
+    problem = (target or means_target(sample)).problem(missingness_steps(sample, study, [mechanism], [model]))
+    return missingness_analysis([problem], sample, study, histories, [visit])
+
+
+def missingness_steps(
+    sample: Sample, study: Study, mechanisms: Sequence[Missingness], models: Sequence[WorkingModel]
+) -> list[Step]:
+    """One for each outcome. Those at risk are the ones observed at the step before."""
+    observed, weighting = sample.observed, Weighting(study.truncate or 0.0)
+    steps = zip([sample.everyone, *observed[:-1]], observed, mechanisms, models, strict=True)
+    return [Step(before, after, [mechanism], model, weighting, np.ones(1)) for before, after, mechanism, model in steps]
+
+
+def missingness_analysis(
+    problems: Sequence[Problem],
+    sample: Sample,
+    study: Study,
+    histories: Sequence[History],
+    visits: Sequence[str | float | None],
+) -> Analysis:
+    """In each arm, those observed should resemble all who were at risk."""
+    steps, arms = problems[-1].steps, [sample.arms.column] if sample.arms else []
+    cohorts = [
+        Cohort(label, [members & step.at_risk for step in steps], [members & step.uncensored for step in steps])
+        for label, members in sample.groups("observed")
+    ]
+    return sequential_analysis(problems, sample, study, cohorts, histories, visits=visits, treatments=arms)

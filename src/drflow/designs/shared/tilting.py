@@ -10,7 +10,7 @@ from drflow.models.mechanisms.missingness import Missingness
 
 
 def calibration(mechanism: Missingness, group: int, tilt: Array, weights: Array) -> Glm:
-    """The equations sum w H (1 - R - o) = 0 in one stratum, where o = R exp(H alpha + q) and `tilt` is q (R or 1, n).
+    """The equations sum w H (1 - R - o) = 0 in one fit group, where o = R exp(H alpha + q) and `tilt` is q (R or 1, n).
 
     alpha is not the logistic fit unless q = 0.
     """
@@ -32,12 +32,11 @@ def solve_alpha(mechanism: Missingness, group: int, glm: Glm) -> Array:
 
 
 def odds_of(mechanism: Missingness, group: int, glm: Glm, alpha: Array) -> Array:
-    """o for all rows; zero outside the stratum."""
-    return scatter(
-        glm.data[1] * exp(glm.predictor(alpha)), mechanism.model.group_fits[group].rows, len(mechanism.observed)
-    )
+    """o for all rows; zero outside the fit group."""
+    rows = mechanism.model.group_fits[group].rows
+    return scatter(glm.data[1] * exp(glm.predictor(alpha)), rows, len(mechanism.observed))
 
 
 def capped(odds: Array, truncation: float) -> Array:
-    """`truncate`: no probability of being observed, 1 / (1 + o), is below the floor."""
+    """`truncate`: no probability of being observed, 1 / (1 + o), is below `truncation`."""
     return np.minimum(odds, 1 / truncation - 1) if truncation else odds

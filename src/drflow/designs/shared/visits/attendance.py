@@ -39,7 +39,7 @@ def unscheduled(panel: Panel) -> str:
 
 
 def require_no_ending_event(panel: Panel, name: str, outcomes: Sequence[Column], continued: Sequence[Array]) -> None:
-    """`continued` says, for each visit's outcome, who was seen again after it."""
+    """`continued` says, for each visit's outcome, who was observed again after it."""
     if (ending := _ending_level(panel, outcomes, continued)) is not None:
         raise _time_to_event(name, ending)
 
@@ -63,21 +63,23 @@ def _time_to_event(name: str, ending: str) -> InputError:
     )
 
 
-def deaths(panel: Panel) -> list[Note]:
+def notes(panel: Panel) -> list[Note]:
+    cause = unscheduled(panel)
+    return ([Note(cause, SERIOUS)] if cause else []) + _deaths(panel)
+
+
+def _deaths(panel: Panel) -> list[Note]:
     """Long data whose rows stop at a death, which another column records."""
     later = panel.followed[1:] if panel.long else []
     for name in panel.table.names if later else ():
         if _DEATH.search(name.lower()) and panel.table.names.count(name) == 1:
             values = [panel.at(name, visit) for visit in range(len(later))]
             if (ending := _ending_level(panel, values, later)) is not None:
-                return [
-                    Note(
-                        f"The rows stop once {name} is {ending}, and that is read as dropout. The estimates are "
-                        "then of "
-                        "a world in which nobody dies. Say so; or give those subjects an outcome that counts death.",
-                        CAUTION,
-                    )
-                ]
+                text = (
+                    f"The rows stop once {name} is {ending}, and that is read as dropout. The estimates are then of "
+                    "a world in which nobody dies. Say so; or give those subjects an outcome that counts death."
+                )
+                return [Note(text, CAUTION)]
     return []
 
 
@@ -100,20 +102,17 @@ def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[A
     return None
 
 
-def no_returns(panel: Panel, observed: Sequence[Array]) -> list[Note]:
+def no_returns(panel: Panel) -> list[Note]:
     """For a design that needs some of those who miss a visit to come back."""
-    missed = ~np.logical_and.accumulate(observed)
+    missed = ~np.logical_and.accumulate(panel.recorded)
     absent = float(panel.sampling.subjects @ missed[:-1].any(axis=0))
-    returned = panel.sampling.subjects @ (missed & np.asarray(observed)).any(axis=0)
+    returned = panel.sampling.subjects @ (missed & np.asarray(panel.recorded)).any(axis=0)
     if not absent or returned >= min(3, absent / 10):
         return []
     censor = ", with 'intermittent: censor'" if returned else ""
-    return [
-        Note(
-            f"Dropout is {'all but ' * bool(returned)}monotone: of the {count(absent, 'subject')} who missed a visit, "
-            f"{f'only {returned:.0f}' if returned else 'none'} came back. This design learns their later outcomes from "
-            "those who did, so its estimates after the first missed visit are not identified, even at gamma = 0. Use "
-            f"'design: dropout'{censor}.",
-            SERIOUS,
-        )
-    ]
+    text = (
+        f"Dropout is {'all but ' * bool(returned)}monotone: of the {count(absent, 'subject')} who missed a visit, "
+        f"{f'only {returned:.0f}' if returned else 'none'} came back. This design learns their later outcomes from "
+        "those who did, so its estimates after the first missed visit are not identified, even at gamma = 0."
+    )
+    return [Note(f"{text} Use 'design: dropout'{censor}.", SERIOUS)]

@@ -48,9 +48,9 @@ def trajectories(report: Report[Any]) -> Picture | None:
             x = rows["visit"].map(places) + shift
             axes.vlines(x, rows["conf_low"], rows["conf_high"], color=shade)
             axes.plot(x, rows["estimate"], "s-" if shift < 0 else "o--", color=shade, label=label, markersize=4)
-        if len(bands) and len(own := bands[bands["term"] == term]):
+        if len(bands) and len(band := bands[bands["term"] == term]):
             style = {"color": COLOURS[0], "alpha": 0.12, "linewidth": 0, "label": "band for all visits at once"}
-            axes.fill_between(own["visit"].map(places) - 0.05, own["conf_low"], own["conf_high"], **style)
+            axes.fill_between(band["visit"].map(places) - 0.05, band["conf_low"], band["conf_high"], **style)
         if results.terms[term].kind == "difference":
             axes.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
         elif axes is not grid[0]:

@@ -6,35 +6,35 @@ from dataclasses import replace
 import numpy as np
 
 from drflow.data import roles
-from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
+from drflow.data.formulas.formula import explained, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import COMPLETE_CASES, Selection
 from drflow.data.tables.columns import is_missing, label
+from drflow.designs.shared.sequential import History
 from drflow.designs.shared.visits import attendance
 from drflow.designs.shared.visits.keys import RepeatedOutcomes
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
 from drflow.models.specification import Specification, specify
-from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Tally
 
 
-def visit_model(
-    panel: Panel, key: str, visit: int, *, first: int = 0, own_role: bool = False, outcome_is_covariate: bool = False
-) -> Specification:
+def visit_model(panel: Panel, key: str, visit: int, first: int = 0, outcome_known: bool = False) -> Specification:
     """One visit's working model. `first` is the first visit.
 
-    With `own_role` it may use that visit's treatment, and with `outcome_is_covariate` that visit's outcome.
+    A visit's treatment is known to all its models but the treatment's. With `outcome_known`, so is its outcome.
     """
     study, where = panel.study, f" at visit {label(panel.labels[visit])}"
+    treatment_known = study.role == "treatment" and key != "propensity_model"
     barred = {
         panel.role(later, later).name: f"not in the past{where}" + (" (write lag() around it)" if panel.long else "")
-        for later in range(visit + own_role, visit + 1 if panel.long else len(panel.labels))
+        for later in range(visit + treatment_known, visit + 1 if panel.long else len(panel.labels))
     }
-    if study.role == "treatment" and not outcome_is_covariate:
+    if study.role == "treatment" and not outcome_known:
         barred[panel.outcome] = "the outcome, which lies in the future"
     specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
     if specification.is_column and key == "outcome_model":
@@ -50,7 +50,7 @@ def visit_model(
         if not (panel.long and reference.is_shifted):
             return False
         if reference.name in study.visit_columns():
-            earliest, latest = first, visit if own_role else visit - 1
+            earliest, latest = first, visit if treatment_known else visit - 1
         else:
             # The covariates of a treatment's visit are measured before it, and those of an outcome's visit with it.
             earliest, latest = 0, visit if study.role == "treatment" else visit - 1
@@ -65,29 +65,18 @@ def monotone(observed: Sequence[Array], panel: Panel, intermittent: str, notes: 
     followed = np.logical_and.accumulate(observed)
     returned = np.asarray(observed) & ~followed
     if returned.any():
-        who = panel.named(returned.any(axis=0))
+        who, of_outcomes = panel.named(returned.any(axis=0)), panel.study.role == "outcome"
         if intermittent == "error":
-            if cause := attendance.unscheduled(panel):
-                raise InputError(cause)
-            other = ", or use the design 'nonmonotone'" if panel.study.role == "outcome" else ""
+            other = ", or use the design 'nonmonotone'" if of_outcomes else ""
             raise InputError(
-                f"This design needs monotone dropout, but {who} missed a visit and came back. Set 'intermittent: "
+                attendance.unscheduled(panel)
+                or f"This design needs monotone dropout, but {who} missed a visit and came back. Set 'intermittent: "
                 f"censor' to ignore what follows a gap{other}."
             )
-        notes.append(
-            Note(
-                f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused. "
-                + ("The design 'nonmonotone' can use them." if panel.study.role == "outcome" else "Report this."),
-                CAUTION,
-                panel.examples(returned.any(axis=0)),
-            )
-        )
+        text = f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused."
+        advice = "The design 'nonmonotone' can use them." if of_outcomes else "Report this."
+        notes.append(Note(f"{text} {advice}", CAUTION, panel.examples(returned.any(axis=0))))
     return list(followed)
-
-
-def attendance_notes(panel: Panel) -> list[Note]:
-    cause = attendance.unscheduled(panel)
-    return ([Note(cause, SERIOUS)] if cause else []) + attendance.deaths(panel)
 
 
 def require_past(specification: Specification, rows: Rows, observed: Array) -> None:
@@ -102,7 +91,7 @@ def require_past(specification: Specification, rows: Rows, observed: Array) -> N
                 )
 
 
-def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, Sequence[Formula]]]) -> Panel:
+def without_gaps(panel: Panel, kept: Selection, histories: Iterable[History]) -> Panel:
     """For `missing_covariates: drop`: without the subjects who lack a covariate while they are followed."""
     incomplete = np.zeros(panel.size, dtype=bool)
     names: set[str] = set()
@@ -123,32 +112,23 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[tuple[Rows, 
 
 
 def outcome_sample(panel: Panel, kept: Selection, study: RepeatedOutcomes, observed: Sequence[Array]) -> Sample:
-    """The sample of a design with an outcome at each visit, of which only those `seen` are used."""
+    """The sample of a design with an outcome at each visit, of which only those `observed` are used."""
     names = [f"{study.outcome} at {label(visit)}" if panel.long else str(visit) for visit in panel.labels]
-    stated = panel.table.level_called(panel.role(0, 0).name, study.event)
-    outcomes, family, coding, event = roles.outcomes(panel.role_columns(), names, study.family, stated)
-    sampling, few = roles.sampling_design(panel.fixed, panel.size, study)
     columns = panel.role_columns()
-    later = np.logical_or.accumulate([~is_missing(column) for column in columns[::-1]])[::-1]
+    sample = kept.sample(panel.rows, panel.fixed, columns, names)
+    later = np.logical_or.accumulate(panel.recorded[::-1])[::-1]
     attendance.require_no_ending_event(panel, study.outcome or "the outcome", columns[:-1], list(later[1:]))
-    arms = None
+    arms, notes = None, sample.notes + attendance.notes(panel)
     if study.group is not None:
         reference = panel.table.level_called(study.group, study.reference)
         arms = roles.levels_of(roles.complete(panel.fixed, "group", study.group), "group", study.group, reference)
+        notes.append(Note(f"The reference level is {arms.described[arms.reference]}."))
     elif study.reference is not None:
         raise InputError("'reference' names a level of 'group'. Add 'group', or remove 'reference'.")
-    for name, own in zip(names, observed, strict=True):
-        for level, described in enumerate(arms.described if arms else ["any subject"]):
-            if not own[arms.codes == level if arms else slice(None)].any():
-                raise InputError(f"{name!r} is never observed for {described}. Leave that visit out.")
-    outcomes = [np.where(own, values, np.nan) for own, values in zip(observed, outcomes, strict=True)]
-    notes = (
-        kept.notes
-        + coding
-        + few
-        + attendance_notes(panel)
-        + ([Note(f"The reference level is {arms.described[arms.reference]}.")] if arms else [])
-    )
-    return Sample(
-        panel.rows, sampling, family, outcomes, arms, visits=panel.labels, flow=kept.flow, notes=notes, event=event
-    )
+    outcomes = [np.where(used, values, np.nan) for used, values in zip(observed, sample.outcomes, strict=True)]
+    sample = replace(sample, outcomes=outcomes, arms=arms, visits=panel.labels, notes=notes)
+    for name, used in zip(names, observed, strict=True):
+        for arm, members in sample.groups("any subject"):
+            if not used[members].any():
+                raise InputError(f"{name!r} is never observed for {arm}. Leave that visit out.")
+    return sample

@@ -82,9 +82,8 @@ class Panel:
         """The subjects' weights and counts. Once those are expanded, a subject's rows repeat."""
         sampling_weights = roles.case_weight(self.fixed, "weights", self.study.weights)
         counts = roles.case_weight(self.fixed, "counts", self.study.counts)
-        return SamplingDesign(
-            self.size, sampling_weights, counts if counts is None or pd.Index(self.first_rows).is_unique else None
-        )
+        expanded = counts is not None and not pd.Index(self.first_rows).is_unique
+        return SamplingDesign(self.size, sampling_weights, None if expanded else counts)
 
     @cached_property
     def followed(self) -> list[Array]:
@@ -128,6 +127,11 @@ class Panel:
         with explained(repr(self.study.role)):
             return [self.at(self.role(visit, visit).name, visit) for visit in range(len(self.labels))]
 
+    @cached_property
+    def recorded(self) -> list[Array]:
+        """At each visit, who has its outcome, or its treatment."""
+        return [~is_missing(column) for column in self.role_columns()]
+
     def time_at(self, visit: int) -> Column:
         if self.study.time is not None:
             times = pick(self.table[self.study.time], np.full(self.size, self.rows[visit].max()))
@@ -165,11 +169,8 @@ class Panel:
             if not reference.is_shifted and not present:
                 return self.fixed(reference.name)
             column = self.at(reference.name, when)
-            if (
-                self.visit_of(reference, visit) is None
-                and is_missing(column).any()
-                and not self.varying(reference.name).any()
-            ):
+            is_covariate = self.visit_of(reference, visit) is None
+            if is_covariate and is_missing(column).any() and not self.varying(reference.name).any():
                 # A baseline column may be filled in on a subject's first row only.
                 return pick(self.table[reference.name], np.where(is_missing(column), self.first_rows, self.rows[when]))
             return column

@@ -4,41 +4,54 @@ from dataclasses import dataclass
 
 from drflow.data.formulas.formula import Formula, explained, parse_formula, spelled
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.sample import Sample
 from drflow.data.tables.columns import is_missing
+from drflow.designs.shared.sequential import History
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError
+from drflow.inference.cells import Cell
+from drflow.inference.estimation import Estimand
 from drflow.inference.solvers import Array
-from drflow.inference.terms import Term
-from drflow.models.targets import stacked_designs
+from drflow.inference.solvers.losses import FAMILIES, Family
+from drflow.models.targets import baseline_target, stacked_designs
 
 
 @dataclass(frozen=True)
-class TimeTarget:
-    panel: Panel
-    formula: Formula | None
-    rows: Rows
-    over_time: list[Reference]  # the ways in which the formula names the time
+class VisitTarget:
+    """One set of estimating equations, summed over the visits that it describes."""
 
-    @property
-    def histories(self) -> list[tuple[Rows, list[Formula]]]:
-        """The formula's ordinary columns, which no subject may lack."""
-        return [] if self.formula is None else [(self.rows, [self.formula.without(self.over_time.__contains__)])]
-
-    def designs(self) -> tuple[list[Term], list[Array]]:
-        """The coefficients, and the design at each visit."""
-        assert self.formula is not None
-        times = map(self.panel.time_at, range(len(self.panel.labels)))
-        return stacked_designs(self.formula, self.rows, [dict.fromkeys(self.over_time, time) for time in times])
+    estimand: Estimand
+    designs: dict[int, Array]  # at each of those visits
+    link: Family | None  # None for means
 
 
-def time_target(panel: Panel) -> TimeTarget:
-    rows, text = panel.view(0), panel.study.target_model
+def visit_targets(panel: Panel, sample: Sample) -> list[VisitTarget]:
+    """The means at each visit; or else one model, of the last visit or of them all."""
+    (formula, over_time), rows, visits = target_formula(panel), panel.view(0), range(len(panel.labels))
+    if formula is not None and over_time:
+        times = [dict.fromkeys(over_time, panel.time_at(visit)) for visit in visits]
+        terms, designs = stacked_designs(formula, rows, times)
+        return [VisitTarget(Estimand(terms), dict(enumerate(designs)), FAMILIES[sample.family])]
+    target = baseline_target(formula, rows, sample)
+    return [
+        VisitTarget(Estimand(target.terms, Cell(sample.visits[visit])), {visit: target.design}, target.link)
+        for visit in (visits if formula is None else visits[-1:])
+    ]
+
+
+def target_history(panel: Panel) -> History:
+    """The formula's ordinary columns, which no subject may lack."""
+    formula, over_time = target_formula(panel)
+    return panel.view(0), [] if formula is None else [formula.without(over_time.__contains__)]
+
+
+def target_formula(panel: Panel) -> tuple[Formula | None, list[Reference]]:
+    """The study's formula, checked, and the ways in which it names the time."""
+    rows, text, time = panel.view(0), panel.study.target_model, panel.study.time
     if text is None:
-        return TimeTarget(panel, None, rows, [])
-    own = panel.study.time
+        return None, []
     # In long data, a column that really is called `time` keeps its name.
-    names = {own} if own and "time" in panel.table.names else {"time", own}
+    names = {time} if time and "time" in panel.table.names else {"time", time}
     with explained("'target_model'"):
         formula = parse_formula(text)
         over_time = [reference for reference in formula.references if reference.name in names and not reference.lag]
@@ -47,4 +60,4 @@ def time_target(panel: Panel) -> TimeTarget:
             if reference.lag or (visit is not None and (visit > 0 or is_missing(rows.value(reference)).any())):
                 raise InputError(f"{spelled(reference)!r} is not known for everyone at baseline. Remove it.")
             rows.read(reference)
-    return TimeTarget(panel, formula, rows, over_time)
+    return formula, over_time
