@@ -117,8 +117,8 @@ def binary_levels(
     """A treatment at several visits, coded alike: the reference is level 0, and those not followed have -1."""
     labels = _few_levels([column for column in columns if not is_missing(column).all()])
     if len(labels) != 2:
-        found = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
-        raise InputError(f"The treatment must have the same two levels at all visits, but it has {found}. Recode it.")
+        levels = f"only the level {listing(labels)}" if len(labels) == 1 else "more than two levels"
+        raise InputError(f"The treatment must have the same two levels at all visits, but it has {levels}. Recode it.")
     labels = labels[:: -1 if position(reference or meaning_none(labels), labels, name) else 1]
     treatments = []
     for column, at_risk in zip(columns, followed, strict=True):

@@ -36,13 +36,13 @@ def _checks(model: Learned, weights: Array) -> Diagnostics:
     constant = np.broadcast_to((observed @ weights / weights.sum())[..., None], observed.shape)
     loss = np.average(row_losses(model.family_name, observed, predicted), weights=weights)
     baseline = np.average(row_losses(model.family_name, observed, constant), weights=weights)
-    row = name | {"learner": model.method, "measure": MEASURES[model.family_name]}
-    row |= {"loss": loss, "loss_of_a_constant": baseline}
+    losses = name | {"learner": model.method, "measure": MEASURES[model.family_name]}
+    losses |= {"loss": loss, "loss_of_a_constant": baseline}
     weights, order = np.broadcast_to(weights, observed.shape).ravel(), np.argsort(predicted, axis=None, kind="stable")
     groups = []
     for group in np.array_split(order, min(GROUPS, max(len(order) // 10, 1))):
         means = [np.average(values.ravel()[group], weights=weights[group]) for values in (predicted, observed)]
         groups.append(name | {"rows": len(group), "predicted": means[0], "observed": means[1]})
-    tables = {"learners": ResultTable([row], list(row)), "calibration": ResultTable(groups, list(groups[0]))}
+    tables = {"learners": ResultTable([losses], list(losses)), "calibration": ResultTable(groups, list(groups[0]))}
     text = f"The {model.name} predicts new rows worse than a constant does. Use a simpler learner."
     return Diagnostics(tables, [Note(text, CAUTION)] if loss > 1.05 * baseline else [])

@@ -95,7 +95,7 @@ def working_models(table: Table, sample: Sample, study: Nonmonotone) -> list[tup
 
 
 def fit_propensity(table: Table, sample: Sample, study: Nonmonotone) -> list[Missingness]:
-    """The ordinary logistic fits, which weight the equations for alpha, and start their solution, at every gamma."""
+    """The ordinary logistic fits, which give the equations for alpha their weights and their starting point."""
     return [
         models.missingness_model(specification, matrices, block.everyone, block.observed[0], block, fit_groups)
         for specification, matrices, block, fit_groups in _designs(table, sample, study, "propensity_model")
@@ -115,8 +115,9 @@ def fit_outcome(table: Table, sample: Sample, study: Nonmonotone) -> list[Workin
 def default_grid(sample: Sample) -> list[Point]:
     """Out to one over the outcome's standard deviation, where a normal outcome's effective size falls to a third."""
     spread = np.sqrt(np.mean([moments(outcome, sample.sampling.weights[None])[1] for outcome in sample.outcomes]))
-    reach, steps = 0.5 if sample.family == "binomial" else spread or 1.0, 3 if sample.arms else 4
-    step = float(f"{1 / reach / steps:.2g}")
+    reach = 2.0 if sample.family == "binomial" else 1 / (spread or 1.0)
+    steps = 3 if sample.arms else 4
+    step = float(f"{reach / steps:.2g}")
     values = [float(f"{step * index:.3g}") for index in range(-steps, steps + 1)]
     return list(product(values, repeat=2 if sample.arms else 1))
 

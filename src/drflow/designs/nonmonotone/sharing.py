@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def shared_matrices(panel: Panel, models: Sequence[tuple[Specification, Rows]]) 
     """The visits' rows one after another. Columns of the same name are one; each visit keeps its own intercept."""
     by_visit = [_relative(panel, model, visit).matrices(rows) for visit, (model, rows) in enumerate(models)]
     names = [[f"Intercept at {label}", *block.names[1:]] for label, block in zip(panel.labels, by_visit, strict=True)]
-    origins = {name: origin for at, block in enumerate(by_visit) for name, origin in zip(names[at], block.origins)}  # noqa: B905
+    origins = dict(zip(chain(*names), chain(*(block.origins for block in by_visit)), strict=True))
     matrix = np.zeros((len(by_visit), panel.size, len(origins)))
     for visit, block in enumerate(by_visit):
         matrix[visit][:, list(map(list(origins).index, names[visit]))] = block.observed

@@ -13,11 +13,10 @@ def dose_response(table: pd.DataFrame, study: PointTreatment) -> Picture:
     banded = table.dropna(subset="std_error")["estimator"].head(1).tolist()
     for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
         label = f"{name}, with its {percent(study.level)} band" if name in banded else str(name)
-        axes.plot(rows["dose"], rows["estimate"], color=colour(index), linestyle="--" if index else "-", label=label)
+        dose, shade = rows["dose"], colour(index)
+        axes.plot(dose, rows["estimate"], color=shade, linestyle="--" if index else "-", label=label)
         if name in banded:
-            axes.fill_between(
-                rows["dose"], rows["conf_low"], rows["conf_high"], color=colour(index), alpha=0.15, linewidth=0
-            )
+            axes.fill_between(dose, rows["conf_low"], rows["conf_high"], color=shade, alpha=0.15, linewidth=0)
     axes.set(xlabel=short(study.treatment, 80), ylabel=short(f"Mean of {study.outcome}"))
     legend(figure, axes)
     return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)

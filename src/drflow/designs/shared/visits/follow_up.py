@@ -26,7 +26,7 @@ from drflow.results.results import Tally
 def visit_model(panel: Panel, key: str, visit: int, first: int = 0, outcome_known: bool = False) -> Specification:
     """One visit's working model. `first` is the first visit.
 
-    A visit's treatment is known to all its models but the treatment's. With `outcome_known`, so is its outcome.
+    All but the propensity model may use that visit's treatment. With `outcome_known`, they all may use its outcome.
     """
     study, where = panel.study, f" at visit {label(panel.labels[visit])}"
     treatment_known = study.role == "treatment" and key != "propensity_model"
