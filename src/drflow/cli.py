@@ -39,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--id", metavar="COLUMN", help="the subject, if each may have several rows")
     init.add_argument("--time", metavar="COLUMN", help="the visit, in long data")
     init.add_argument("--design", metavar="NAME", help="the design, if the guess is wrong")
-    for key in ("sheet", "header", "encoding", "delimiter", "decimal"):
+    for key in ("sheet", "header", "skip-rows", "encoding", "delimiter", "decimal"):
         init.add_argument(f"--{key}", help="as under 'data' in a study file, if the table is ambiguous")
 
     check = commands.add_parser("check", help="check a study against its data, without fitting anything")

@@ -15,6 +15,7 @@ import rdata
 from helpers import ROOT, assert_same_numbers, said
 
 import drflow
+from drflow.data.tables import merging
 from drflow.data.tables.table import Table
 
 
@@ -187,6 +188,30 @@ def test_identifiers_that_are_one_number_are_never_merged(tmp_path):
     wells = frame.assign(home=[f"{10 ** (at % 3)}E{at // 3}" for at in range(150)])
     assert stored(wells, "csv", tmp_path)["home"].nunique() == 150
     assert said(effect(trial(), covariates=["home"], cluster=None), "'1.1', '1.10' are the same")
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("1.1", "1.10"),
+        ("10E9", "1E10"),
+        ("01.1", "1.10"),
+        ("3.100000000", "3.1000000000"),
+        ("1.00000000000000001", "1.00000000000000002"),
+    ],
+)
+def test_one_merged_pair_is_found_among_many_rows(pair, tmp_path):
+    cells = [f"{value:.2f}" for value in np.random.default_rng(0).uniform(4, 9, 3000)] + ["", "-0.5"]
+    (tmp_path / "t.csv").write_text("\n".join(["home,y", *(f"{cell},1" for cell in [pair[0], *cells, pair[1]])]))
+    assert drflow.read_table(tmp_path / "t.csv").attrs["drflow"]["merged"] == {"home": list(pair)}
+
+
+@pytest.mark.parametrize("spelling", ["{:.2f}", "{:.3g}", "{:.1e}", "{!r}"])
+def test_numbers_that_are_spelt_one_way_are_spared_the_comparison_of_texts(spelling, tmp_path, monkeypatch):
+    monkeypatch.setattr(merging, "_distinct", lambda table: pytest.fail("The texts were compared."))
+    values = np.random.default_rng(0).normal(size=1000).repeat(3).tolist()
+    (tmp_path / "t.csv").write_text("\n".join(["x,y", *(f"{spelling.format(x)},1" for x in values), "NA,1"]))
+    assert drflow.read_table(tmp_path / "t.csv")["x"].count() == 3000
 
 
 def test_the_subfolders_of_a_parquet_folder_give_columns(tmp_path):

@@ -237,3 +237,12 @@ def test_printed_commands_can_be_pasted(name, capsys):
         printed = "".join(capsys.readouterr())
         (study,) = shlex.split(printed.rpartition("drflow run ")[2])
         assert Path(study) == Path(name) and not study.startswith("-")
+
+
+def test_skip_rows_reaches_the_reader_and_the_study_file(capsys):
+    frame = pd.concat([pd.DataFrame([dict.fromkeys(trial(), 999)]), trial()])
+    keys = initialised(frame, "--skip-rows", "1")
+    assert keys["data"] == {"path": "table.csv", "skip_rows": 1}
+    assert_same_numbers(analysed(keys), right_answer())
+    assert main(["init", "table.csv", "--skip-rows", "500"]) == 1
+    assert "With init, give --skip-rows." in capsys.readouterr().err

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from drflow.data.study.source import DataSource
+from drflow.data.tables.merging import merged_spellings
 from drflow.data.tables.missing_cells import (
     MISSING_NUMBERS,
     is_text,
@@ -64,12 +65,12 @@ def _from_text(
     name: str, cells: pa.ChunkedArray, source: DataSource, reading: Reading, *, numbers: bool
 ) -> tuple[pa.ChunkedArray, str]:
     """The column; and, if it may still hold numbers with a decimal mark, the marks that fit it."""
-    if numbers and source.decimal != "," and (stop_gradient := plain_numbers(cells)) is not None:
-        if pa.types.is_integer(stop_gradient.type):
-            return stop_gradient, ""
+    if numbers and source.decimal != "," and (plain := plain_numbers(cells)) is not None:
+        if pa.types.is_integer(plain.type):
+            return plain, ""
         # 1.234 alone could be a thousand and more.
         if not _all(cells.slice(0, 200), _number_pattern(",")):
-            return stop_gradient, "."
+            return plain, "."
     cells = pc.utf8_trim(cells, " \t\r\n\u00a0\u200b\ufeff")
     cells = without_declared(name, without(cells, pc.equal(cells, "")), source, reading)
     cells = without_errors(name, cells, reading)
@@ -139,8 +140,8 @@ def loose_numbers(cells: pa.ChunkedArray) -> np.ndarray:
     """The cells that are numbers, with the decimal mark that fits most of them, and NaN for the others."""
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         return cells.to_numpy().astype(float, copy=False)
-    if (stop_gradient := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
-        return loose_numbers(stop_gradient)
+    if (plain := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
+        return loose_numbers(plain)
     bare = _bare(pc.utf8_trim_whitespace(cells))
     fitting = {mark: pc.match_substring_regex(bare, _number_pattern(mark)) for mark in ".,"}
     decimal = max(fitting, key=lambda mark: pc.sum(fitting[mark]).as_py() or 0)
@@ -156,26 +157,15 @@ def _unmerged(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray, readi
     """As numbers, 1.1 and 1.10 are one. A column of such codes stays text; of any other, the reading keeps a pair."""
     if is_text(numbers.type):
         return numbers
-    # The two counts spare most columns the slow comparison.
-    distinct = len(np.unique(numbers.drop_null().to_numpy()))
-    if distinct == len(numbers) - numbers.null_count or distinct == pc.count_distinct(cells).as_py():
+    pair, spellings = merged_spellings(cells, numbers)
+    if not pair:
         return numbers
-    pairs = _distinct(pa.table({"text": cells, "number": numbers}).drop_null())
-    digits = pc.replace_substring_regex(pc.utf8_trim_whitespace(pairs["text"]), r"[.,]0*$", "")
-    pairs = _distinct(pa.table({"text": digits, "number": pairs["number"]})).sort_by("number")
-    values = pairs["number"].to_numpy()
-    if not len(repeated := np.flatnonzero(values[1:] == values[:-1])):
-        return numbers
-    reading.merged[name] = pairs["text"].slice(repeated[0], 2).to_pylist()
+    reading.merged[name] = pair
     texts = without(pc.utf8_trim_whitespace(cells), pc.is_null(numbers))
-    if len(pairs) <= MOST_CODES or not _all(texts, r"^\d+(\.[1-9]|[eE]\d)\d*$"):
+    if spellings <= MOST_CODES or not _all(texts, r"^\d+(\.[1-9]|[eE]\d)\d*$"):
         return numbers
-    reading.decisions.append(f"{name}: kept as text, as {listing(reading.merged[name])} would be one number.")
+    reading.decisions.append(f"{name}: kept as text, as {listing(pair)} would be one number.")
     return texts
-
-
-def _distinct(table: pa.Table) -> pa.Table:
-    return table.group_by(table.column_names, use_threads=False).aggregate([])
 
 
 def _exact(column: pa.ChunkedArray) -> pa.ChunkedArray:

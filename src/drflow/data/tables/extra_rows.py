@@ -216,7 +216,8 @@ def is_a_sum(value: float, others: np.ndarray) -> bool:
 def _warn_of_subtotals(table: pa.Table, reading: Reading) -> None:
     """Rows called a total or a mean, in a column of numbers, or with a gap in a column that all other rows fill."""
     for position, column in enumerate(table.columns[:3]):
-        if not is_text(column.type):
+        # Text of digits alone is spared the slow search.
+        if not is_text(column.type) or not pc.max(pc.binary_length(pc.ascii_ltrim(column, "-.0123456789"))).as_py():
             continue
         called = pc.match_substring_regex(column, r"(?i)\b((sub-?)?total|sum|mean|average)\b")
         if not 0 < (number := pc.sum(called := pc.fill_null(called, False)).as_py() or 0) < table.num_rows / 2:

@@ -25,14 +25,14 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
     try:
         table = Table.of_frame(read_table(data, **options))
     except InputError as error:
-        helpful = [f"--{key}" for key in flags if f"'{key}" in str(error)]
+        helpful = [f"--{key.replace('_', '-')}" for key in flags if f"'{key}" in str(error)]
         raise InputError(f"{error} With init, give {' or '.join(helpful)}." if helpful else str(error)) from None
     try:
         proposal = propose(table, outcome, treatment, **given)
     except InputError as error:
         raise InputError(str(error)[0].upper() + str(error)[1:]) from None
     path = os.path.relpath(data.resolve(), output.resolve().parent)
-    typed = {key: int(value) if key == "header" else value for key, value in options.items()}
+    typed = {key: int(value) if key in ("header", "skip_rows") else value for key, value in options.items()}
     text = study_text(proposal, {"path": path, **typed} if options else path, table.reading.labels)
     write_study(output, text, "Edit it, or name another with --output.")
     stated = yaml.safe_load(text)
