@@ -202,14 +202,14 @@ def test_identifiers_that_are_one_number_are_never_merged(tmp_path):
 )
 def test_one_merged_pair_is_found_among_many_rows(pair, tmp_path):
     cells = [f"{value:.2f}" for value in np.random.default_rng(0).uniform(4, 9, 3000)] + ["", "-0.5"]
-    (tmp_path / "t.csv").write_text("\n".join(["home,y", *(f"{cell},1" for cell in [pair[0], *cells, pair[1]])]))
+    (tmp_path / "t.csv").write_text("\n".join(["home,y", *(f"{cell},1" for cell in ["-99", pair[0], *cells, pair[1]])]))
     assert drflow.read_table(tmp_path / "t.csv").attrs["drflow"]["merged"] == {"home": list(pair)}
 
 
 @pytest.mark.parametrize("spelling", ["{:.2f}", "{:.3g}", "{:.1e}", "{!r}"])
 def test_numbers_that_are_spelt_one_way_are_spared_the_comparison_of_texts(spelling, tmp_path, monkeypatch):
     monkeypatch.setattr(merging, "_distinct", lambda table: pytest.fail("The texts were compared."))
-    values = np.random.default_rng(0).normal(size=1000).repeat(3).tolist()
+    values = np.random.default_rng(0).lognormal(size=1000).repeat(3).tolist()
     (tmp_path / "t.csv").write_text("\n".join(["x,y", *(f"{spelling.format(x)},1" for x in values), "NA,1"]))
     assert drflow.read_table(tmp_path / "t.csv")["x"].count() == 3000
 

@@ -12,7 +12,6 @@ from drflow.data.formulas.vocabulary import (
     CATEGORICAL,
     COMPARISONS,
     ELEMENTWISE,
-    KEYWORDS,
     SHIFTS,
     Reference,
     function_of,
@@ -37,7 +36,7 @@ class Scope(Protocol):
 
     @property
     def frequencies(self) -> np.ndarray | None:
-        """How many subjects each row counts for, unless it is one."""
+        """How many subjects reference row counts for, unless it is one."""
 
     def value(self, reference: Reference) -> Column: ...
 
@@ -68,8 +67,9 @@ class Evaluation:
             case ast.Compare(ops=[ast.In() | ast.NotIn() as op]):
                 left = self.run(node.left, shift)
                 choices = [self.run(ast.Constant(item), shift) for item in listed(node.comparators[0])]
-                found = _connect([np.zeros(self.scope.size), *(_compare(ast.Eq, left, x) for x in choices)], True)
-                return found if isinstance(op, ast.In) else 1 - found
+                equal = [_compare(ast.Eq, left, choice) for choice in choices]
+                is_listed = _connect([np.zeros(self.scope.size), *equal], True)
+                return is_listed if isinstance(op, ast.In) else 1 - is_listed
             case ast.Compare():
                 sides = [self.run(side, shift) for side in (node.left, *node.comparators)]
                 return _connect([_compare(type(op), *sides[i : i + 2]) for i, op in enumerate(node.ops)], False)
@@ -86,7 +86,7 @@ class Evaluation:
         if name in SHIFTS or name == "I":
             return self.run(argument, shift)
         if name == "observed":
-            inputs = [self.scope.observed(each) for each in self.expression.check(argument, shift, 1)]
+            inputs = [self.scope.observed(reference) for reference in self.expression.check(argument, shift, 1)]
             return np.all([np.ones(self.scope.size, dtype=bool), *inputs], axis=0).astype(float)
         if name in CATEGORICAL:
             return self.categorise(node, shift)
@@ -102,7 +102,7 @@ class Evaluation:
         values = self.run(node.args[0], shift)
         if isinstance(values, str):
             raise InputError(f"{function_of(node)}() needs a column, not the text {values!r}.")
-        category, options = as_category(values), options_of(node, KEYWORDS["C"])
+        category, options = as_category(values), options_of(node)
         first = [label(level) for key in ("contrasts", "levels") for level in np.ravel(options.get(key, []))]
         if id(node) not in self.state:
             for level in first:

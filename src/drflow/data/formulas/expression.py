@@ -17,7 +17,6 @@ from drflow.data.formulas.vocabulary import (
     CATEGORICAL,
     COMPARISONS,
     FUNCTIONS,
-    KEYWORDS,
     Reference,
     function_of,
     listed,
@@ -84,7 +83,7 @@ class Expression:
     def basis(self) -> tuple[str, dict[str, Any]] | None:
         """The spline or polynomial function at the top of the expression, with its options."""
         if isinstance(self.tree, ast.Call) and function_of(self.tree) in BASES:
-            return function_of(self.tree), options_of(self.tree, BASES[function_of(self.tree)])
+            return function_of(self.tree), options_of(self.tree)
         return None
 
     @property
@@ -121,7 +120,7 @@ class Expression:
             case ast.Call(func=ast.Name(id=name), args=[first, *_]) if name in FUNCTIONS:
                 if name in BASES and depth:
                     raise InputError(f"{name}() must be a term of its own, not part of an expression.")
-                options_of(node, KEYWORDS.get(name, ()))
+                options_of(node)
                 shift, children = shifted(node, shift), [first]
             case _:
                 raise InputError("only columns, numbers, text, arithmetic, comparisons and functions are allowed.")

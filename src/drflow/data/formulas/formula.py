@@ -15,6 +15,7 @@ from drflow.data.study import limits
 from drflow.errors import InputError
 
 _OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "(", ")")
+_INVALID = "it is not a valid formula. Check its operators and brackets."
 _CLOSING = {"(": ")", "{": "}"}
 
 
@@ -158,7 +159,7 @@ def _expand(skeleton: list[str]) -> tuple[tuple[int, ...], ...]:
     try:
         terms = [[str(factor.expr) for factor in term.factors] for term in formulaic.Formula(text)]
     except Exception:  # formulaic raises many kinds, and its messages would show the placeholders
-        raise InputError("it is not a valid formula. Check its operators and brackets.") from None
+        raise InputError(_INVALID) from None
     if any(name[0] != "f" and term != ["1"] for term in terms for name in term):
         raise InputError("a number cannot multiply a term. Put arithmetic in I(...).")
     if not terms:
@@ -213,4 +214,4 @@ def _most_terms(node: ast.expr, depth: int = 0) -> float:
             return added + _most_terms(node.operand, depth + 1)
         case ast.Name() | ast.Constant():
             return added + 1
-    raise InputError("it is not a valid formula. Check its operators and brackets.")
+    raise InputError(_INVALID)

@@ -21,14 +21,13 @@ ELEMENTWISE: dict[str, Callable[[Any], Any]] = {
     "sqrt": np.sqrt,
 }
 CATEGORICAL = ("C", "factor")
-STANDARDISING = ("center", "scale")
 SHIFTS = ("lag", "baseline")
 BASES = {
     "bs": ("df", "knots", "degree", "include_intercept", "lower_bound", "upper_bound"),
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints"),
     "poly": ("degree", "raw"),
 }
-FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, *STANDARDISING, *SHIFTS, *BASES, "observed")
+FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, "center", "scale", *SHIFTS, *BASES, "observed")
 
 ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,
@@ -47,7 +46,7 @@ COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-KEYWORDS = {**BASES, "C": ("contrasts", "levels"), "factor": ("contrasts", "levels"), "lag": ("n",)}
+_KEYWORDS = {**BASES, "C": ("contrasts", "levels"), "factor": ("contrasts", "levels"), "lag": ("n",)}
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,8 @@ def listed(node: ast.expr) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def options_of(call: ast.Call, allowed: tuple[str, ...]) -> dict[str, Any]:
+def options_of(call: ast.Call) -> dict[str, Any]:
+    allowed = _KEYWORDS.get(function_of(call), ())
     if len(call.args) - 1 > len(allowed):
         raise InputError(f"{function_of(call)}() has too many arguments.")
     given = [*zip(allowed, call.args[1:], strict=False), *((item.arg, item.value) for item in call.keywords)]
@@ -109,7 +109,7 @@ def shifted(call: ast.Call, shift: Reference) -> Reference:
         return replace(shift, baseline=True)
     if function_of(call) != "lag":
         return shift
-    visits = options_of(call, ("n",)).get("n", 1)
+    visits = options_of(call).get("n", 1)
     if not isinstance(visits, int) or visits < 1:
         raise InputError("lag() looks back a whole number of visits, 1 or more.")
     return replace(shift, lag=shift.lag + visits)

@@ -20,15 +20,15 @@ def mean_and_sd(values: np.ndarray, frequencies: np.ndarray | None) -> tuple[flo
     return mean, np.sqrt(weights @ (values[known] - mean) ** 2 / (weights.sum() - 1)) or 1.0
 
 
-def quantiles(values: np.ndarray, frequencies: np.ndarray, shares: np.ndarray) -> list[float]:
+def _quantiles(values: np.ndarray, frequencies: np.ndarray, shares: np.ndarray) -> list[float]:
     """With the subjects lined up in order, the average over the one subject's width that starts at share (N - 1)."""
     distinct, position = np.unique(values, return_inverse=True)
     ends = np.cumsum(np.bincount(position, frequencies))
-    found = []
+    averages = []
     for start in shares * (ends[-1] - 1):
         inside = np.diff(np.clip(ends - start, 0, 1), prepend=0)
-        found.append(float(inside @ distinct / inside.sum()))
-    return found
+        averages.append(float(inside @ distinct / inside.sum()))
+    return averages
 
 
 def weighted_basis(
@@ -45,7 +45,7 @@ def weighted_basis(
     if name == "bs" and df and "knots" not in options:
         inner = df - options.get("degree", 3) - bool(options.get("include_intercept"))
         if inner > 0:
-            knots = quantiles(values, frequencies, np.linspace(0, 1, inner + 2)[1:-1])
+            knots = _quantiles(values, frequencies, np.linspace(0, 1, inner + 2)[1:-1])
             return function, options | {"df": None, "knots": knots}
     if name == "cr" and options.get("constraints") == "center":
         # Its knots lie among the distinct values, which no weight changes.

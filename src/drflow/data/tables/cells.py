@@ -5,20 +5,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from drflow.data.study.source import DataSource
+from drflow.data.tables.arrays import as_text, how_many, is_numeric, is_text, without
 from drflow.data.tables.merging import merged_spellings
-from drflow.data.tables.missing_cells import (
-    MISSING_NUMBERS,
-    is_text,
-    usual_spellings,
-    without,
-    without_declared,
-    without_errors,
-)
+from drflow.data.tables.missing_cells import MISSING_NUMBERS, usual_spellings, without_declared, without_errors
 from drflow.data.tables.reading import Reading
 from drflow.errors import count, listing
 
 # A column with no more values than this may hold codes, even if they look like numbers.
 MOST_CODES = 20
+_SAMPLE = 200
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _CURRENCY = r"^([-+]?)[$\x{a3}\x{20ac}\x{a5}] ?|[ \x{a0}]?[$\x{a3}\x{20ac}\x{a5}]$"
 _OTHER = {".": ",", ",": "."}
@@ -47,7 +42,7 @@ def interpret(table: pa.Table, source: DataSource, reading: Reading, *, text: bo
                 candidates[name] = marks
         elif pa.types.is_dictionary(column.type):
             column = without_declared(name, column, source, reading)
-            usual_spellings(name, pc.cast(column.unique(), pa.string()).to_pylist(), source, reading, factor=True)
+            usual_spellings(name, as_text(column.unique()).to_pylist(), source, reading, factor=True)
         columns[name] = column
     sure = {marks for marks in candidates.values() if len(marks) == 1}
     for name, marks in candidates.items():
@@ -69,7 +64,7 @@ def _from_text(
         if pa.types.is_integer(plain.type):
             return plain, ""
         # 1.234 alone could be a thousand and more.
-        if not _all(cells.slice(0, 200), _number_pattern(",")):
+        if not _all(cells.slice(0, _SAMPLE), _number_pattern(",")):
             return plain, "."
     cells = pc.utf8_trim(cells, " \t\r\n\u00a0\u200b\ufeff")
     cells = without_declared(name, without(cells, pc.equal(cells, "")), source, reading)
@@ -86,22 +81,18 @@ def _from_text(
         spellings = pa.array(usual_spellings(name, spellings.to_pylist(), source, reading, factor=False), cells.type)
     if len(spellings):
         gaps = pc.is_in(cells, spellings)
-        reading.decisions.append(
-            f"{name}: {listing(spellings.to_pylist())} read as missing in {count(pc.sum(gaps).as_py(), 'row')}."
-        )
+        rows = count(how_many(gaps), "row")
+        reading.decisions.append(f"{name}: {listing(spellings.to_pylist())} read as missing in {rows}.")
         cells = without(cells, gaps)
     return (pc.cast(pc.equal(pc.utf8_lower(cells), "true"), pa.int8()), "") if truths else (cells, marks)
 
 
 def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The quick way, for a column that needs no cleaning."""
-    if not _all(cells.slice(0, 200), r"^[-+.0-9eE]+$"):
+    if not _all(first := cells.slice(0, _SAMPLE), r"^[-+.0-9eE]+$"):
         return None
+    whole = _all(first, r"^-?\d+$") and not how_many(pc.invert(pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))))
     try:
-        whole = (
-            _all(cells.slice(0, 200), r"^-?\d+$")
-            and pc.all(pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))).as_py() is not False
-        )
         values = pc.cast(cells, pa.int64() if whole else pa.float64())
     except pa.ArrowInvalid:
         return None
@@ -138,13 +129,13 @@ def _as_numbers(name: str, cells: pa.ChunkedArray, decimal: str | None, reading:
 
 def loose_numbers(cells: pa.ChunkedArray) -> np.ndarray:
     """The cells that are numbers, with the decimal mark that fits most of them, and NaN for the others."""
-    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+    if is_numeric(cells.type):
         return cells.to_numpy().astype(float, copy=False)
-    if (plain := plain_numbers(cells := pc.cast(cells, pa.string()))) is not None:
+    if (plain := plain_numbers(cells := as_text(cells))) is not None:
         return loose_numbers(plain)
     bare = _bare(pc.utf8_trim_whitespace(cells))
     fitting = {mark: pc.match_substring_regex(bare, _number_pattern(mark)) for mark in ".,"}
-    decimal = max(fitting, key=lambda mark: pc.sum(fitting[mark]).as_py() or 0)
+    decimal = max(fitting, key=lambda mark: how_many(fitting[mark]))
     return _parsed(without(bare, pc.invert(fitting[decimal])), decimal).to_numpy()
 
 
@@ -156,6 +147,10 @@ def _parsed(bare: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
 def _unmerged(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray, reading: Reading) -> pa.ChunkedArray:
     """As numbers, 1.1 and 1.10 are one. A column of such codes stays text; of any other, the reading keeps a pair."""
     if is_text(numbers.type):
+        return numbers
+    # Codes have no sign, except for a few that mean missing.
+    first = numbers.slice(0, _SAMPLE).to_numpy()
+    if len(np.unique(first[first < 0])) > MOST_CODES:
         return numbers
     pair, spellings = merged_spellings(cells, numbers)
     if not pair:
@@ -173,4 +168,4 @@ def _exact(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if not (pa.types.is_integer(column.type) and 0 < column.null_count < len(column)):
         return column
     largest = max(map(abs, pc.min_max(column).as_py().values()))
-    return pc.cast(column, pa.string()) if largest >= 2**53 else column
+    return as_text(column) if largest >= 2**53 else column

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from drflow.data.tables.arrays import is_numeric
 from drflow.errors import count, listing
 
 Hashes = NDArray[np.uint64]
@@ -27,7 +28,7 @@ class Hashed:
         cells = self.file.read([name]).column(name)
         try:
             # One gap turns a column of whole numbers into floats, which is no change to the other cells.
-            numbers = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+            numbers = is_numeric(cells.type)
             column = cells.cast(pa.float64() if numbers else pa.large_string(), safe=not numbers).to_pandas()
         except pa.ArrowException:
             column = pd.Series(map(repr, cells.to_pylist()))
@@ -46,26 +47,26 @@ def hashed(path: Path) -> Hashed:
 
 
 def described(table: Hashed) -> dict[str, Any]:
-    """The number of rows, and a hash of each column that does not depend on their order."""
+    """The number of rows, and a hash of hashes column that does not depend on their order."""
     columns = {name: f"{table[name].sum():016x}" for name in table.file.schema_arrow.names}
     return {"rows": table.file.metadata.num_rows, "columns": columns}
 
 
 def between(before: Mapping[str, Any], after: Mapping[str, Any], old: Hashed | None, new: Hashed) -> list[str]:
     """From the two descriptions; and more exactly if the old table itself is at hand."""
-    found, more = [], after["rows"] - before["rows"]
+    changes, more = [], after["rows"] - before["rows"]
     if more:
-        found.append(f"{count(abs(more), 'row')} {'added' if more > 0 else 'removed'}")
-    for word, own, other in (("added", after, before), ("removed", before, after)):
-        if names := [name for name in own["columns"] if name not in other["columns"]]:
-            found.append(f"columns {word}: {listing(names, 20)}")
+        changes.append(f"{count(abs(more), 'row')} {'added' if more > 0 else 'removed'}")
+    for word, holder, other in (("added", after, before), ("removed", before, after)):
+        if names := [name for name in holder["columns"] if name not in other["columns"]]:
+            changes.append(f"columns {word}: {listing(names, 20)}")
     common = [name for name in after["columns"] if name in before["columns"]]
     if old is not None:
-        return found + list(_cells(old, new, common))
+        return changes + list(_cells(old, new, common))
     if more:
-        return [*found, "the earlier table has left the store, so its other rows were not compared"]
+        return [*changes, "the earlier table has left the store, so its other rows were not compared"]
     altered = [name for name in common if before["columns"][name] != after["columns"][name]]
-    return found + ([f"columns altered: {listing(altered, 20)}"] if altered else [])
+    return changes + ([f"columns altered: {listing(altered, 20)}"] if altered else [])
 
 
 def _cells(old: Hashed, new: Hashed, names: list[str]) -> Iterator[str]:
@@ -86,5 +87,5 @@ def _cells(old: Hashed, new: Hashed, names: list[str]) -> Iterator[str]:
 
 def _unmatched(first: Hashes, second: Hashes) -> int:
     """How many of the shorter array's values have no partner in the longer."""
-    shorter, longer = (pd.Series(each).value_counts() for each in sorted((first, second), key=len))
+    shorter, longer = (pd.Series(hashes).value_counts() for hashes in sorted((first, second), key=len))
     return int(shorter.sub(longer, fill_value=0).clip(lower=0).sum())

@@ -30,10 +30,10 @@ def chronological(name: str, labels: Sequence[str]) -> list[str]:
 
 def _ways_to_read(labels: Sequence[str]) -> list[list[Timing]]:
     """One for each format that fits the dates, if the labels are dates."""
-    found = timings(labels)
-    unnamed = [label for label, timing in zip(labels, found, strict=True) if not timing.named]
+    as_words = timings(labels)
+    unnamed = [label for label, timing in zip(labels, as_words, strict=True) if not timing.named]
     if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label) for label in unnamed):
-        return [found]
+        return [as_words]
     ways = []
     for form in _DATES:
         if (dates := pd.to_datetime(unnamed, format=form, errors="coerce", utc=True)).notna().all():
@@ -41,8 +41,8 @@ def _ways_to_read(labels: Sequence[str]) -> list[list[Timing]]:
                 label: Timing((DURING, FOLLOW_UP), counts={("date", 0): date.timestamp()})
                 for label, date in zip(unnamed, dates, strict=True)
             }
-            ways.append([dated.get(label, timing) for label, timing in zip(labels, found, strict=True)])
-    return ways or [found]
+            ways.append([dated.get(label, timing) for label, timing in zip(labels, as_words, strict=True)])
+    return ways or [as_words]
 
 
 def _sorted(name: str, timing: dict[str, Timing]) -> list[str]:

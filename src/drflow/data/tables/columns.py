@@ -45,6 +45,10 @@ def as_category(column: Column) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index([label(value) for value in values], dtype=object))
 
 
+def level_sizes(category: pd.Categorical) -> np.ndarray:
+    return np.bincount(category.codes[category.codes >= 0], minlength=len(category.categories))
+
+
 def pick(column: Column, rows: np.ndarray) -> Column:
     """The given rows; row -1 is missing."""
     if isinstance(column, pd.Categorical):
@@ -96,5 +100,5 @@ _ABSENCE = (
 
 def meaning_none(levels: Sequence[str]) -> str | None:
     """The one level that plainly means no treatment, or no event."""
-    found = [level for level in levels if re.fullmatch(_ABSENCE, level.casefold())]
-    return found[0] if len(found) == 1 else None
+    absent = [level for level in levels if re.fullmatch(_ABSENCE, level.casefold())]
+    return absent[0] if len(absent) == 1 else None

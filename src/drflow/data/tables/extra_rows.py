@@ -2,20 +2,23 @@
 
 import re
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from drflow.data.study.source import DataSource
+from drflow.data.tables.arrays import as_text, how_many, is_numeric, is_text, matching
 from drflow.data.tables.cells import loose_numbers
-from drflow.data.tables.missing_cells import ERRORS, MISSING_NUMBERS, is_text
+from drflow.data.tables.missing_cells import ERRORS, MISSING_NUMBERS
 from drflow.data.tables.reading import Reading
 from drflow.errors import count, listing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Row: TypeAlias = list[str | float | None]
 
 _MOST_HEADINGS, _MOST_AT_END, _SAMPLE = 4, 25, 200
 # In the last row of headings that Qualtrics and SurveyMonkey export.
@@ -47,9 +50,9 @@ def subjects_only(table: pa.Table, source: DataSource, reading: Reading) -> pa.T
     return table
 
 
-def _row(table: pa.Table, at: int) -> list[str | float | None]:
+def _row(table: pa.Table, at: int) -> Row:
     """Each cell as a number, as text, or as nothing if it is missing or of another type."""
-    cells: list[str | float | None] = []
+    cells: Row = []
     for column in table.columns:
         cell = column[at].as_py() if _is_plain(column) else None
         if isinstance(cell, str):
@@ -65,13 +68,13 @@ def _row(table: pa.Table, at: int) -> list[str | float | None]:
 
 def _is_plain(column: pa.ChunkedArray) -> bool:
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    return is_text(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind)
+    return is_text(kind) or is_numeric(kind)
 
 
 def _holds_numbers(column: pa.ChunkedArray) -> bool:
     if not _is_plain(column):
         return False
-    cells = pc.cast(column.slice(0, _SAMPLE), pa.string())
+    cells = as_text(column.slice(0, _SAMPLE))
     cells = cells.filter(pc.invert(pc.match_substring_regex(cells, rf"{MISSING_NUMBERS}|^\s*$")))
     return len(cells) > 1 and np.isfinite(loose_numbers(cells)).mean() > 0.9
 
@@ -84,7 +87,7 @@ def _without_repeated_names(table: pa.Table, reading: Reading) -> pa.Table:
     ):
         return table
     repeats = pc.fill_null(reduce(pc.and_, (pc.equal(column, name) for name, column in named)), False)
-    if number := pc.sum(repeats).as_py():
+    if number := how_many(repeats):
         reading.warnings.append(f"Skipped {count(number, 'row')} in which the columns' names are repeated.")
     return table.filter(pc.invert(repeats))
 
@@ -104,19 +107,17 @@ def _headings(table: pa.Table) -> int:
 def _starts_with_dashes(table: pa.Table) -> bool:
     """A rule below the names, or units that do not apply; unless dashes are how the table spells a missing value."""
     texts = [column.slice(0, _SAMPLE) for column in table.columns if is_text(column.type)]
-    dashes = [
-        pc.fill_null(pc.match_substring_regex(cells, r"^\s*[-\x{2013}]+\s*$"), False).to_numpy() for cells in texts
-    ]
-    return sum(found[0] for found in dashes) > 1 and not any(found[1:].any() for found in dashes)
+    dashes = [matching(cells, r"^\s*[-\x{2013}]+\s*$").to_numpy() for cells in texts]
+    return sum(dashed[0] for dashed in dashes) > 1 and not any(dashed[1:].any() for dashed in dashes)
 
 
-def _is_heading(row: list[str | float | None], below: pa.Table) -> bool:
+def _is_heading(row: Row, below: pa.Table) -> bool:
     if any(isinstance(cell, float | int) for cell in row):
         return False
     words = set()
     for cell, column in zip(row, below.columns, strict=True):
         if isinstance(cell, str):
-            if cell in pc.cast(column.slice(0, _SAMPLE), pa.string()).to_pylist():
+            if cell in as_text(column.slice(0, _SAMPLE)).to_pylist():
                 return False
             words |= {cell} if not re.match(r"[<>~]? ?[0-9]", cell) and _holds_numbers(column) else set()
     return len(words) > 1 or any(re.fullmatch(r"[(\[].*[)\]]", word) for word in words)
@@ -124,7 +125,7 @@ def _is_heading(row: list[str | float | None], below: pa.Table) -> bool:
 
 def _without_ending(table: pa.Table, reading: Reading) -> pa.Table:
     """Cut at the earliest row from which every row is a footnote or a summary of those above."""
-    ending: list[list[str | float | None]] = []
+    ending: list[Row] = []
     kept, skipped = table.num_rows, []
     for at in range(table.num_rows - 1, max(table.num_rows - _MOST_AT_END, 0), -1):
         ending.insert(0, row := _row(table, at))
@@ -146,32 +147,31 @@ def _without_ending(table: pa.Table, reading: Reading) -> pa.Table:
     return table.slice(0, kept)
 
 
-def _first(row: list[str | float | None]) -> int:
+def _first(row: Row) -> int:
     return next((at for at, cell in enumerate(row) if cell is not None), 0)
 
 
-def _has_label(row: list[str | float | None], above: pa.Table, pattern: re.Pattern[str]) -> bool:
+def _has_label(row: Row, above: pa.Table, pattern: re.Pattern[str]) -> bool:
     """Whether the row starts with such a word, which is no level of its column."""
     word = row[_first(row)]
     if not isinstance(word, str) or not pattern.fullmatch(word):
         return False
-    return not pc.any(pc.equal(pc.cast(above.column(_first(row)), pa.string()), word)).as_py()
+    return not pc.any(pc.equal(as_text(above.column(_first(row))), word)).as_py()
 
 
-def _is_footnote(row: list[str | float | None], above: pa.Table) -> bool:
+def _is_footnote(row: Row, above: pa.Table) -> bool:
     text, filled = row[_first(row)], sum(cell is not None for cell in row)
     if not isinstance(text, str) or filled > max(1, len(row) / 2):
         return False
     column = above.column(_first(row))
     if _holds_numbers(column):
         return bool(_NOTE.match(text) or (filled == 1 and re.search(r"[^\W\d]{3}.* ", text)))
-    longest = pc.max(pc.utf8_length(pc.cast(column.slice(0, _SAMPLE), pa.string()))).as_py() or len(text)
-    return bool(_NOTE.match(text) and len(text) > longest) or (
-        filled == 1 and text.count(" ") > 2 and len(text) > 2 * longest
-    )
+    longest = pc.max(pc.utf8_length(as_text(column.slice(0, _SAMPLE)))).as_py() or len(text)
+    lone_sentence = filled == 1 and text.count(" ") > 2 and len(text) > 2 * longest
+    return lone_sentence or bool(_NOTE.match(text) and len(text) > longest)
 
 
-def _may_follow_a_summary(row: list[str | float | None], above: pa.Table) -> bool:
+def _may_follow_a_summary(row: Row, above: pa.Table) -> bool:
     """A lone remark, or a row that names no subject. It is skipped only if a summary or a footnote comes before it."""
     filled = sum(cell is not None for cell in row)
     if isinstance(row[_first(row)], str) and (filled == 1 or _holds_numbers(above.column(_first(row)))):
@@ -179,14 +179,13 @@ def _may_follow_a_summary(row: list[str | float | None], above: pa.Table) -> boo
     return filled == 0 or _lacks_a_key(row, above)
 
 
-def _lacks_a_key(row: list[str | float | None], above: pa.Table) -> bool:
+def _lacks_a_key(row: Row, above: pa.Table) -> bool:
     """Whether the row leaves empty the first column, which all the first rows fill."""
-    return (
-        row[0] is None and _is_plain(above.column(0)) and not above.column(0).slice(0, above.num_rows // 2).null_count
-    )
+    keys = above.column(0)
+    return row[0] is None and _is_plain(keys) and not keys.slice(0, above.num_rows // 2).null_count
 
 
-def _is_computed(row: list[str | float | None], above: pa.Table) -> bool:
+def _is_computed(row: Row, above: pa.Table) -> bool:
     """Whether the row's numbers are the sums or means of the columns above, and not by chance."""
     if sum(isinstance(cell, str) for cell in row) > 1:
         return False
@@ -216,11 +215,11 @@ def is_a_sum(value: float, others: np.ndarray) -> bool:
 def _warn_of_subtotals(table: pa.Table, reading: Reading) -> None:
     """Rows called a total or a mean, in a column of numbers, or with a gap in a column that all other rows fill."""
     for position, column in enumerate(table.columns[:3]):
-        # Text of digits alone is spared the slow search.
-        if not is_text(column.type) or not pc.max(pc.binary_length(pc.ascii_ltrim(column, "-.0123456789"))).as_py():
+        # A column of numbers is spared the slow search.
+        if not is_text(column.type) or not pc.max(pc.binary_length(pc.ascii_ltrim(column, "-.e0123456789"))).as_py():
             continue
-        called = pc.match_substring_regex(column, r"(?i)\b((sub-?)?total|sum|mean|average)\b")
-        if not 0 < (number := pc.sum(called := pc.fill_null(called, False)).as_py() or 0) < table.num_rows / 2:
+        called = matching(column, r"(?i)\b((sub-?)?total|sum|mean|average)\b")
+        if not 0 < (number := how_many(called)) < table.num_rows / 2:
             continue
         totals, others = table.filter(called), table.filter(pc.invert(called))
         if _holds_numbers(others.column(position)) or any(

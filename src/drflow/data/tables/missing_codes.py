@@ -29,8 +29,8 @@ def _codes() -> tuple[np.ndarray, np.ndarray]:
     # In single precision, which is Stata's default, 999.9 is 999.900024.
     plain = np.array([*map(float, runs), *decimals, *np.array(decimals, dtype=np.float32)])
     rarer = [int("9" * length + last) for length in range(1, 12) for last in ("4", "5", "6", "90", "900", "9000")]
-    every = np.array([*plain, *rarer, 7, 8, 9, 555, 5555])
-    return np.r_[plain[plain > 66], -plain[plain > 66], -7, -8, -9], np.r_[every, -every, -1:-7:-1]
+    all_codes = np.array([*plain, *rarer, 7, 8, 9, 555, 5555])
+    return np.r_[plain[plain > 66], -plain[plain > 66], -7, -8, -9], np.r_[all_codes, -all_codes, -1:-7:-1]
 
 
 _PLAIN_CODES, _CODES = (frozenset(codes.tolist()) for codes in _codes())

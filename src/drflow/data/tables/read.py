@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from drflow.data.study.source import EVERY_COLUMN, DataSource
 from drflow.data.study.validation import validate_as
+from drflow.data.tables.arrays import as_text, is_numeric
 from drflow.data.tables.cells import interpret
 from drflow.data.tables.extra_rows import subjects_only
 from drflow.data.tables.formats.archive import unpacked
@@ -39,7 +40,11 @@ def read_table(path: str | Path, **options: Any) -> "pd.DataFrame":
 
     What the reader decided is in `frame.attrs["drflow"]`.
     """
-    table, reading = read_arrow(Path(path), validate_as(DataSource, {"path": str(path), **options}))
+    return read_frame(Path(path), validate_as(DataSource, {"path": str(path), **options}))
+
+
+def read_frame(path: Path, source: DataSource) -> "pd.DataFrame":
+    table, reading = read_arrow(path, source)
     frame = table.to_pandas()
     frame.attrs[ATTRIBUTE] = asdict(reading)
     return frame
@@ -96,15 +101,15 @@ def _plain(table: pa.Table, reading: Reading) -> pa.Table:
             kind = column.type
             if pa.types.is_decimal(kind):
                 # By way of text, as that gives the nearest float.
-                column = pc.cast(column, pa.string())
+                column = as_text(column)
                 if kind.scale > 0 or (pc.max(pc.utf8_length(column)).as_py() or 0) < 16:
                     column = pc.cast(column, pa.float64())
             elif _is_bytes(kind):
-                column = pc.cast(column, pa.string())
+                column = as_text(column)
             elif pa.types.is_dictionary(kind) and _is_bytes(kind.value_type):
                 column = pc.cast(column, pa.dictionary(pa.int32(), pa.string(), kind.ordered))
             column.validate(full=True)
-            if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+            if not is_numeric(kind):
                 column.to_pandas()
             names.append(name)
             columns.append(column)
@@ -116,15 +121,10 @@ def _is_bytes(kind: pa.DataType) -> bool:
     return pa.types.is_string_view(kind) or pa.types.is_binary(kind) or pa.types.is_large_binary(kind)
 
 
-def tidy_name(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "").split())
-
-
 def _named(table: pa.Table, reading: Reading) -> pa.Table:
     named: dict[str, list[pa.ChunkedArray]] = defaultdict(list)
-    for position, (name, column) in enumerate(
-        zip(map(tidy_name, table.column_names), table.columns, strict=True), start=1
-    ):
+    for position, (spelt, column) in enumerate(zip(table.column_names, table.columns, strict=True), start=1):
+        name = " ".join(unicodedata.normalize("NFC", spelt).replace("\ufeff", "").replace("\u200b", "").split())
         if not name and column.null_count < len(column):
             name = f"unnamed_{position}"
             reading.decisions.append(f"Column {position} has no name, so it is called {name}.")
@@ -159,7 +159,7 @@ def _with_categories(table: pa.Table, source: DataSource) -> pa.Table:
                 raise InputError(f"'categorical' must list every level of {name!r}. Add {listing(sorted(unlisted))}.")
             category = category.set_categories(list(dict.fromkeys(order)))
         codes = pa.array(category.codes.astype("int32"), mask=category.codes < 0)
-        levels = pc.cast(pa.array(list(category.categories)), pa.string())
+        levels = as_text(pa.array(list(category.categories)))
         column = pa.DictionaryArray.from_arrays(codes, levels, ordered=order is not None)
         table = table.set_column(table.column_names.index(name), name, column)
     return table

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.data.tables.cells import MOST_CODES
-from drflow.data.tables.columns import Column
+from drflow.data.tables.columns import Column, level_sizes, pick
 from drflow.data.tables.extra_rows import is_a_sum
 from drflow.data.tables.missing_cells import ERRORS, MISSING_NUMBERS, USUALLY_MISSING
 from drflow.data.tables.spellings import KEEP, one_spelling, similar_level_notes
@@ -22,12 +22,12 @@ def screened_text(name: str, category: pd.Categorical, notes: list[Note]) -> Col
     """Text that nobody declared a category: numbers with a stray word, durations, or one word in several spellings."""
     category = _without_gaps(name, category, notes)
     levels = category.categories
-    rows = np.bincount(category.codes[category.codes >= 0], minlength=len(levels))
+    rows = level_sizes(category)
     numbers = level_numbers(levels)
     numeric = ~np.isnan(numbers)
     if numeric.all() and not levels.str.contains(",").any():
         if len(levels) > MOST_CODES:
-            return np.append(numbers, np.nan)[category.codes]
+            return pick(numbers, category.codes)
         if len(levels) > 2:
             notes.append(Note(f"The numbers in {name!r} are stored as text, so a formula takes them as levels."))
         return category
@@ -36,7 +36,7 @@ def screened_text(name: str, category: pd.Categorical, notes: list[Note]) -> Col
         # A few times of day may be labels.
         if len(levels) > MOST_CODES or days.max() >= 1 or levels.str.contains("day").any():
             notes.append(duration_note(name, "days"))
-            return np.append(days, np.nan)[category.codes]
+            return pick(days, category.codes)
     if numeric.sum() > MOST_CODES / 2 or (numeric.sum() > 1 and rows[~numeric].sum() < max(2, rows.sum() / 20)):
         odd = np.flatnonzero(~numeric if not numeric.all() else levels.str.contains(","))
         row = int(np.isin(category.codes, odd).argmax())
@@ -72,9 +72,9 @@ def _without_gaps(name: str, category: pd.Categorical, notes: list[Note]) -> pd.
 
 def missing_level_notes(name: str, levels: pd.Index) -> list[Note]:
     """For a data frame, whose missing values no reader has looked for."""
-    if not len(found := levels[levels.isin(USUALLY_MISSING) | levels.str.match(ERRORS)]):
+    if not len(doubtful := levels[levels.isin(USUALLY_MISSING) | levels.str.match(ERRORS)]):
         return []
-    text = f"In {name!r}, {listing(found)} was read as a level. If it means missing, replace it with None."
+    text = f"In {name!r}, {listing(doubtful)} was read as a level. If it means missing, replace it with None."
     return [Note(f"{text} If it is a level, make the column a pandas category.", CAUTION)]
 
 

@@ -8,10 +8,12 @@ from itertools import permutations, zip_longest
 import numpy as np
 import pandas as pd
 
+from drflow.data.tables.columns import level_sizes
 from drflow.errors import InputError, listing
 from drflow.results.notes import CAUTION, Note
 
 KEEP = "list it in 'categorical' under 'data' (in Python, make it a pandas category)"
+SPELL_ALIKE = f"If they are the same, spell them alike. If not, {KEEP}."
 # With more levels than these, some look alike by chance; or there are too many pairs to compare.
 _FEW_LEVELS, _MOST_LEVELS = 20, 200
 _SYNONYMS = ({"y", "yes", "true", "1"}, {"n", "no", "false", "0"}, {"m", "male", "man"}, {"f", "female", "woman"})
@@ -23,18 +25,14 @@ def _folded(level: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", level).casefold().split())
 
 
-def _alike(levels: pd.Index) -> dict[str, list[int]]:
-    codes = defaultdict(list)
-    for code, level in enumerate(levels):
-        codes[_folded(level)].append(code)
-    return codes
-
-
 def one_spelling(name: str, category: pd.Categorical, notes: list[Note], *, factor: bool = False) -> pd.Categorical:
     """In a file's own category, what may be genotypes stays as it is."""
-    if len(spellings := _alike(category.categories)) == len(category.categories):
+    spellings = defaultdict(list)
+    for code, level in enumerate(category.categories):
+        spellings[_folded(level)].append(code)
+    if len(spellings) == len(category.categories):
         return category
-    rows, recode = _rows(category), np.full(len(category.categories) + 1, -1)
+    rows, recode = level_sizes(category), np.full(len(category.categories) + 1, -1)
     levels: list[str] = []
     for word, codes in spellings.items():
         recode[codes] = len(levels)
@@ -58,11 +56,11 @@ def identifier_notes(name: str, levels: pd.Index) -> list[Note]:
     alike = folded == folded[repeated.argmax()]
     example = f", such as {listing(levels[alike])},"
     text = f"Values of {name!r} that differ only in case or spacing{example} were kept apart."
-    return [Note(f"{text} If they are the same, spell them alike. If not, {KEEP}.", CAUTION, example)]
+    return [Note(f"{text} {SPELL_ALIKE}", CAUTION, example)]
 
 
 def similar_level_notes(name: str, category: pd.Categorical) -> list[Note]:
-    rows = dict(zip(category.categories[:_MOST_LEVELS], _rows(category), strict=False))
+    rows = dict(zip(category.categories[:_MOST_LEVELS], level_sizes(category), strict=False))
     words = {level: _words(level) for level in rows if rows[level]}
     # A letter is an initial only if the column's other letters are too; otherwise they are grades or groups.
     initials = {text[0] for text in words.values() if len(text) > 1}
@@ -73,28 +71,17 @@ def similar_level_notes(name: str, category: pd.Categorical) -> list[Note]:
     for odd, usual in permutations(words, 2):
         first, second = words[odd], words[usual]
         rare = rows[odd] <= max(2, rows[usual] / 20) and rows[usual] >= 10
+        may_be_short = len(words) <= _FEW_LEVELS and not (lettered and len(first) == 1)
         if (
             first.replace(" ", "") == second.replace(" ", "")
             or (rare and (_mistyped(first, second) or _decorated(first, second)))
-            or (
-                len(words) <= _FEW_LEVELS
-                and not (lettered and len(first) == 1)
-                and _abbreviates(odd, first, usual, second)
-            )
+            or (may_be_short and _abbreviates(odd, first, usual, second))
         ):
             pairs.setdefault(frozenset((odd, usual)), (odd, usual) if rows[odd] <= rows[usual] else (usual, odd))
     return [
-        Note(
-            f"In {name!r}, {odd!r} is a level of its own, beside {usual!r}. If they are the same, spell them alike. "
-            f"If not, {KEEP}.",
-            CAUTION,
-        )
+        Note(f"In {name!r}, {odd!r} is a level of its own, beside {usual!r}. {SPELL_ALIKE}", CAUTION)
         for odd, usual in list(pairs.values())[:5]
     ]
-
-
-def _rows(category: pd.Categorical) -> np.ndarray:
-    return np.bincount(category.codes[category.codes >= 0], minlength=len(category.categories))
 
 
 def _words(level: str) -> str:
@@ -139,11 +126,7 @@ def _abbreviates(short_level: str, short: str, long_level: str, long: str) -> bo
     if not long.isalpha():
         return short == "".join(word[0] for word in long.split())
     if long.startswith(short):
-        return (
-            len(short) <= 3
-            or short_level.endswith(".")
-            or len(long) >= 2 * len(short)
-            or len(short) == 4 < len(long) - 2
-        )
+        much_shorter = len(long) >= 2 * len(short) or len(short) == 4 < len(long) - 2
+        return len(short) <= 3 or short_level.endswith(".") or much_shorter
     # A contraction, such as ctrl.
     return 3 <= len(short) <= 5 and not set(short[1:-1]) & set("aeiouy") and bool(re.match(".*".join(short), long))

@@ -23,7 +23,7 @@ from drflow.data.tables.screening import (
     screened_text,
     sum_notes,
 )
-from drflow.data.tables.spellings import KEEP, identifier_notes, one_spelling
+from drflow.data.tables.spellings import KEEP, SPELL_ALIKE, identifier_notes, one_spelling
 from drflow.errors import InputError, listing, suggestion
 from drflow.results.notes import CAUTION, Note
 
@@ -71,10 +71,10 @@ class Table:
     @property
     def notes(self) -> list[Note]:
         """About the file, and about the columns used so far."""
-        own = [note for name in sorted(self._notes) for note in self._notes[name]]
+        of_columns = [note for name in sorted(self._notes) for note in self._notes[name]]
         concerned = self.reading.warned_columns
         warnings = [text for text in self.reading.warnings if text not in concerned or concerned[text] in self._notes]
-        return [*(Note(text, CAUTION) for text in warnings), *own]
+        return [*(Note(text, CAUTION) for text in warnings), *of_columns]
 
     @property
     def used(self) -> list[str]:
@@ -87,7 +87,7 @@ class Table:
     def level_called(self, name: str, text: str | None) -> str | None:
         """A level that a study gives by its value, or by the file's label for it."""
         labels = self.reading.value_labels.get(name, {})
-        return text if text in labels else next((level for level, own in labels.items() if own == text), text)
+        return text if text in labels else next((level for level, label in labels.items() if label == text), text)
 
     def in_time_order(self, times: Column) -> pd.Categorical:
         """Some values of the column `time`. Only their own labels need an order, and not those that were excluded."""
@@ -170,10 +170,8 @@ class Table:
 
     def _require_distinct(self, name: str, identifiers: np.ndarray, notes: list[Note]) -> None:
         if name in self.reading.merged:
-            raise InputError(
-                f"the column {name!r} has {listing(self.reading.merged[name])}, which are one number. If they are "
-                f"the same, spell them alike. If not, {KEEP}."
-            )
+            pair = listing(self.reading.merged[name])
+            raise InputError(f"the column {name!r} has {pair}, which are one number. {SPELL_ALIKE}")
         if (np.abs(identifiers) >= EXACT_INTEGERS).any():
             text = f"The numbers in {name!r} are too long to be stored exactly, so some may have become one."
             notes.append(Note(f"{text} Export the column again as text.", CAUTION))

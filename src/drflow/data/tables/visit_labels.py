@@ -28,26 +28,18 @@ _STAGES: dict[str, Span] = {
     r"end of (?:the )?(?:study|trial)|study (?:end|completion)|eos|end ?line|exit|close ?out|final": (END, END),
     r"follow ?up|fup?|f u": (FOLLOW_UP, END),
 }
-_UNITS = {
-    "second": "secs?|seconds?",
-    "minute": "mins?|minutes?",
-    "hour": "h|hrs?|hours?",
-    "day": "d|days?",
-    "week": "w|wks?|weeks?",
-    "month": "mos?|mths?|months?",
-    "year": "y|yrs?|years?",
-    "m": "m",
+# The spellings of each, and its length in days.
+_UNITS: dict[str, tuple[str, Span]] = {
+    "second": ("secs?|seconds?", (1 / 86400, 1 / 86400)),
+    "minute": ("mins?|minutes?", (1 / 1440, 1 / 1440)),
+    "hour": ("h|hrs?|hours?", (1 / 24, 1 / 24)),
+    "day": ("d|days?", (1, 1)),
+    "week": ("w|wks?|weeks?", (7, 7)),
+    "month": ("mos?|mths?|months?", (30, 31)),
+    "year": ("y|yrs?|years?", (360, 366)),
+    "m": ("m", (1 / 1440, 31)),
 }
-_DAYS: dict[str, Span] = {
-    "second": (1 / 86400, 1 / 86400),
-    "minute": (1 / 1440, 1 / 1440),
-    "hour": (1 / 24, 1 / 24),
-    "day": (1, 1),
-    "week": (7, 7),
-    "month": (30, 31),
-    "year": (360, 366),
-    "m": (1 / 1440, 31),
-}
+_DAYS = {unit: days for unit, (_, days) in _UNITS.items()}
 _NUMBER = r"-?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)"
 _NUMBER_WORDS = (
     "one two three four five six seven eight nine ten eleven twelve",
@@ -85,15 +77,15 @@ def timings(labels: Sequence[str]) -> list[Timing]:
     # `t-1` and `t-2` may well count backwards.
     separates = all(re.search(_HYPHEN, text) and not text.startswith("t-") for text in numbered)
     subtracts = any(re.search(r"^[a-z]+[0-9]|\b0\b", text) for text in numbered if not re.search(_HYPHEN, text))
-    found = [
+    visits = [
         _read(re.sub(_HYPHEN, " " if separates else " -", text))
         if separates or subtracts or not re.search(_HYPHEN, text)
         else Timing()
         for text in texts
     ]
-    _settle_m(found)
-    _place(found)
-    return found
+    _settle_m(visits)
+    _place(visits)
+    return visits
 
 
 def _plain(label: str) -> str:
@@ -158,28 +150,28 @@ def _take_numbers(tokens: list[str], timing: Timing) -> bool:
 
 
 def _unit(word: str) -> str | None:
-    return next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)), None)
+    return next((unit for unit, (pattern, _) in _UNITS.items() if re.fullmatch(pattern, word)), None)
 
 
-def _settle_m(found: list[Timing]) -> None:
+def _settle_m(visits: list[Timing]) -> None:
     """Minutes if they run as a clock's do, and months if no visit is timed in hours. Otherwise either."""
-    durations = [duration for timing in found for duration in timing.durations]
+    durations = [duration for timing in visits for duration in timing.durations]
     units, numbers = {unit for unit, _ in durations}, [abs(number) for unit, number in durations if unit == "m"]
     as_a_clock = all(number % 5 == 0 for number in numbers) and max(numbers, default=0) >= 15
     meaning = "m" if units & {"hour", "minute", "second"} else "month"
     if as_a_clock and units & {"hour", "minute", "second", "day"}:
         meaning = "m" if units & {"week", "year"} else "minute"
-    for timing in found:
+    for timing in visits:
         timing.durations = [(meaning if unit == "m" else unit, number) for unit, number in timing.durations]
 
 
-def _place(found: list[Timing]) -> None:
+def _place(visits: list[Timing]) -> None:
     """The stages that a label with only numbers can belong to."""
-    unnamed = [timing for timing in found if not timing.named]
+    unnamed = [timing for timing in visits if not timing.named]
     units = [timing.durations[0][0] for timing in unnamed if timing.days and timing.days[0] > 0]
     # A follow-up visit comes after a schedule in days or weeks. A lone visit, or one in months, may be a later one.
     latest = POST if len(units) > 1 and not {"month", "year", "m"} & set(units) else FOLLOW_UP
-    counts = {number for timing in found for (word, _), number in timing.counts.items() if word}
+    counts = {number for timing in visits for (word, _), number in timing.counts.items() if word}
     # Beside visits 1, 3 and 4, a visit with a name may be the second.
     gap = next(number for number in range(1, len(counts) + 2) if number not in counts)
     for timing in unnamed:

@@ -31,9 +31,8 @@ def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: Term,
 def forest(head: Headline, level: float) -> Picture:
     figure, (axes,) = panels(1, 0.3 * len(head.rows) + 0.5)
     intervals_plot(axes, head.rows, list(head.rows["estimator"]), head.term, level)
-    return Picture(
-        "estimators", f"Forest plot of {head.term.name} by each estimator. The table has the numbers.", figure
-    )
+    alt = f"Forest plot of {head.term.name} by each estimator. The table has the numbers."
+    return Picture("estimators", alt, figure)
 
 
 def variants(rows: pd.DataFrame, head: Headline, level: float) -> Picture | None:

@@ -21,8 +21,8 @@ def overlap(table: pd.DataFrame) -> Picture:
     visits, lines = fitted([key[0] for key, _ in groups], width - 6), 0
     for axes, (key, rows), size, quantity, visit in zip(grid, groups, sizes, quantities, visits, strict=True):
         labels = fitted(size.index, 70 if shared else width - 8)
-        for index, (_, own) in enumerate(rows.groupby("group", sort=False)):
-            shares, edges = own["count"] / max(own["count"].sum(), 1), [*own["low"], own["high"].iloc[-1]]
+        for index, (_, bins) in enumerate(rows.groupby("group", sort=False)):
+            shares, edges = bins["count"] / max(bins["count"].sum(), 1), [*bins["low"], bins["high"].iloc[-1]]
             axes.stairs(shares, edges, color=colour(index), fill=True, alpha=0.2)
             name = f"{labels[index]} ({size.iloc[index]:,})"
             axes.stairs(shares, edges, color=colour(index), linestyle="--" if index % 2 else "-", label=name)

@@ -1,16 +1,15 @@
 """`drflow clean`: remove the cached stages that no study's latest run uses. History and results stay."""
 
 import contextlib
+import re
 
 from drflow.errors import count
 from drflow.runs.stages import history
 from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.store import STORE, lock
 
-STAGES = (
-    *("ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "bootstrap", "combine", "report"),
-    *("simulate", "simulation_report"),
-)
+# A job's files, finished or not, are named after its key, in the folder of its stage.
+_OF_A_JOB = re.compile(r"\.?[0-9a-f]{24}[-.].*")
 
 
 def clean() -> None:
@@ -18,8 +17,8 @@ def clean() -> None:
         print(f"There is no {STORE} here, so nothing to clean.")
         return
     lock()
-    used = _in_use()
-    files = [path for stage in STAGES for path in (STORE / stage).glob("*") if path.is_file()]
+    used, plans = _in_use(), Plan.path_of("*").parent
+    files = [path for path in STORE.glob("*/*") if _OF_A_JOB.fullmatch(path.name) and path.parent != plans]
     unused = [path for path in files if (path.parent.name, path.stem) not in used]
     freed = sum(path.stat().st_size for path in unused)
     for path in unused:
@@ -29,9 +28,9 @@ def clean() -> None:
 
 
 def _in_use() -> set[tuple[str, str]]:
-    """By each study's last finished run, and by any later run that did not finish."""
+    """By job study's last finished run, and by any later run that did not finish."""
     records = filter(None, (history.latest(folder.name) for folder in history.HISTORY.glob("*")))
-    used = {(each["stage"], each["key"]) for record in records for each in record["stages"]}
+    used = {(job["stage"], job["key"]) for record in records for job in record["stages"]}
     for path in Plan.path_of("*").parent.glob("*.json"):
         with contextlib.suppress(ValueError, TypeError, KeyError):
             used |= {(job.stage, job.key) for job in Plan.load(path.stem).jobs}

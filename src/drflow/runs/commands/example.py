@@ -14,12 +14,12 @@ from drflow.software import bundled
 def example(name: str | None) -> None:
     paths = sorted(bundled("config/examples").glob("*.yaml"), key=lambda path: path.stem)
     texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
-    studies = {own: yaml.safe_load(text) for own, text in texts.items()}
+    studies = {stem: yaml.safe_load(text) for stem, text in texts.items()}
     if name is None:
-        rows = [f"  {own:<20}{keys['design']:<24}{keys['title']}" for own, keys in studies.items()]
+        rows = [f"  {stem:<20}{keys['design']:<24}{keys['title']}" for stem, keys in studies.items()]
         print("\n".join([*rows, "", "Copy one here with: drflow example NAME"]))
         return
-    name = next((own for own, keys in studies.items() if keys["design"] == name), name)
+    name = next((stem for stem, keys in studies.items() if keys["design"] == name), name)
     if name not in studies:
         raise InputError(f"There is no example {name!r}. {suggestion(name, studies)}")
     source, study = bundled("config/examples") / studies[name]["data"], Path(f"{name}.yaml")

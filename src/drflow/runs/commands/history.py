@@ -23,9 +23,8 @@ def history(study: Path, everything: bool) -> None:
     name = name_of(study)
     if not (paths := records.paths(name)):
         others = [folder.name for folder in records.HISTORY.glob("*")]
-        advice = (
-            suggestion(name, others) if others else f"Go to the folder it ran in, or start with: {run_command(study)}"
-        )
+        start = f"Go to the folder it ran in, or start with: {run_command(study)}"
+        advice = suggestion(name, others) if others else start
         raise InputError(f"This folder has no record of a run of {name!r}. {advice}")
     before = None
     for path in paths:
@@ -65,7 +64,7 @@ def _settings(before: Record, after: Record) -> Iterator[str]:
     old, new = (dict(_flattened(record["study"])) for record in (before, after))
     for key in dict.fromkeys([*new, *old]):
         if old.get(key) != new.get(key):
-            first, second = ("not set" if own.get(key) is None else _written(own[key]) for own in (old, new))
+            first, second = ("not set" if keys.get(key) is None else _written(keys[key]) for keys in (old, new))
             yield f"settings: {key}: {first} -> {second}"
 
 
@@ -80,8 +79,8 @@ def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         # In a variant, a null is a change.
         yield path, "the default" if value is None and path.startswith("variants.") else value
         return
-    for key, own in value.items():
-        yield from _flattened(own, f"{path}.{key}" if path else key)
+    for key, item in value.items():
+        yield from _flattened(item, f"{path}.{key}" if path else key)
 
 
 def _software(before: Record, after: Record) -> Iterator[str]:
@@ -104,10 +103,9 @@ def _moves(before: Record, after: Record, everything: bool) -> list[str]:
     )
     pairs = [(old[key], row) for key, row in new.items() if key in old]
     moved = [(first, second) for first, second in pairs if not _same(first["estimate"], second["estimate"])]
-    lines = [f"  estimates: {len(moved):,} of {len(pairs):,} moved"]
-    lines[0] += "".join(
-        f", {n:,} {word}" for n, word in ((len(new) - len(pairs), "new"), (len(old) - len(pairs), "gone")) if n
-    )
+    unpaired = {"new": len(new) - len(pairs), "gone": len(old) - len(pairs)}
+    also = "".join(f", {number:,} {word}" for word, number in unpaired.items() if number)
+    lines = [f"  estimates: {len(moved):,} of {len(pairs):,} moved{also}"]
     term = after["estimates"][after["headline"]]["term"]
     moved.sort(key=lambda pair: pair[1]["term"] != term)
     cells = [["", "before", "after", "change", "in std. errors", ""]]

@@ -10,14 +10,14 @@ from drflow.data.tables.read import read_table
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS
 from drflow.errors import InputError, printable, suggestion
-from drflow.runs.commands.shell import run_command
+from drflow.runs.commands.shell import indented, run_command
 from drflow.runs.commands.writing import write_study
 from drflow.runs.proposal.guess import propose
 from drflow.runs.proposal.text import omissions, study_text
 
 
-def init(data: Path, output: Path | None, outcome: str | None, treatment: str | None, **flags: str | None) -> None:
-    given = {key: flags.pop(key, None) for key in ("design", "id", "time")}
+def init(data: Path, output: Path | None, **flags: str | None) -> None:
+    given = {key: flags.pop(key, None) for key in ("design", "outcome", "treatment", "id", "time")}
     if given["design"] not in (None, *DESIGNS):
         raise InputError(f"There is no design {given['design']!r}. {suggestion(str(given['design']), DESIGNS)}")
     output = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
@@ -28,7 +28,7 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
         helpful = [f"--{key.replace('_', '-')}" for key in flags if f"'{key}" in str(error)]
         raise InputError(f"{error} With init, give {' or '.join(helpful)}." if helpful else str(error)) from None
     try:
-        proposal = propose(table, outcome, treatment, **given)
+        proposal = propose(table, **given)
     except InputError as error:
         raise InputError(str(error)[0].upper() + str(error)[1:]) from None
     path = os.path.relpath(data.resolve(), output.resolve().parent)
@@ -41,10 +41,9 @@ def init(data: Path, output: Path | None, outcome: str | None, treatment: str | 
         for key, value in (stated | {"visits": proposal.visits}).items()
         if value and key not in ("data", "bootstrap")
     ]
-    lines = [textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in shown]
     cautions = [f"Note: {caution}" for caution in proposal.cautions]
     said = [proposal.reason, *proposal.subset.values(), *omissions(proposal, 12), *cautions]
     paragraphs = [textwrap.fill(sentence, 100, subsequent_indent="  ") for sentence in said]
-    print(printable("\n".join([f"Wrote {output}, with these guesses:", *lines, "", *paragraphs, ""])))
+    print(printable("\n".join([f"Wrote {output}, with these guesses:", *indented(shown), "", *paragraphs, ""])))
     print("Correct the file; or delete it, and start again with --outcome, --treatment, --id, --time or --design.")
     print(f"Then: {run_command(output)}")

@@ -64,9 +64,8 @@ def keep_analysis_rows(rows: Rows, time: str | None) -> None:
     if time and baseline and rows.frame[time].dtype == float:
         start = rows.frame[time][rows.frame[baseline] == "Y"].mode().max()
         if (rows.frame[time] < start).any():
-            rows.keep(
-                rows.frame[time] >= start, rows.where(time, f">= {label(start)}"), "The study starts at baseline."
-            )
+            condition = rows.where(time, f">= {label(start)}")
+            rows.keep(rows.frame[time] >= start, condition, "The study starts at baseline.")
     if time and rows.frame[time].dtype == float and (visit := _first(rows.frame, "AVISIT", "VISIT")):
         # By convention, a number such as 99 is for a copy of each subject's last value.
         late = rows.frame[time] >= 99

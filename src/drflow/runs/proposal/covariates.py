@@ -8,8 +8,7 @@ import pandas as pd
 
 from drflow.errors import count
 from drflow.runs.proposal import names
-from drflow.runs.proposal.design import is_identifier
-from drflow.runs.proposal.draft import Proposal
+from drflow.runs.proposal.draft import NOT_A_MEASURE, Proposal
 
 MOST_LEVELS = 20
 ROWS_FOR_A_COVARIATE = 10
@@ -18,7 +17,7 @@ ROWS_FOR_A_COVARIATE = 10
 def add_covariates(proposal: Proposal, frame: pd.DataFrame, labels: Mapping[str, str]) -> None:
     subject, usable = proposal.roles.get("id"), list[str]()
     of_visits = _of_visits(frame, proposal)
-    if proposal.design == "longitudinal_treatment" and of_visits:
+    if proposal.treatment_changes and of_visits:
         proposal.by_visit = [_latest_before(visit, of_visits) for visit in proposal.visits]
     earlier = [name for before in proposal.by_visit for name in before]
     proposal.incomplete += [name for name in earlier if frame[name].hasnans]
@@ -46,9 +45,9 @@ def _number(name: str) -> int:
 def _of_visits(frame: pd.DataFrame, proposal: Proposal) -> list[list[str]]:
     """In wide data, the other measures that have a column for each visit, less any from before the first."""
     numbers = set(map(_number, proposal.visits))
-    found = [run for run in names.runs(frame) if run != proposal.visits]
-    found = [run for run in found if len(run) == len(numbers) or len(numbers & set(map(_number, run))) > 1]
-    return [[name for name in run if _number(name) >= min(numbers)] for run in found]
+    runs = [run for run in names.runs(frame) if run != proposal.visits]
+    runs = [run for run in runs if len(run) == len(numbers) or len(numbers & set(map(_number, run))) > 1]
+    return [[name for name in run if _number(name) >= min(numbers)] for run in runs]
 
 
 def _latest_before(visit: str, measures: list[list[str]]) -> list[str]:
@@ -57,7 +56,7 @@ def _latest_before(visit: str, measures: list[list[str]]) -> list[str]:
 
 def _add_cautions(proposal: Proposal, frame: pd.DataFrame, subjects: int) -> None:
     covariates = len(proposal.covariates) + len(proposal.changing)
-    if proposal.design == "longitudinal_treatment" and (proposal.changing or proposal.by_visit):
+    if proposal.treatment_changes and (proposal.changing or proposal.by_visit):
         proposal.cautions.append(
             "The models take each covariate from the visit before. If one is measured before that visit's treatment "
             "is chosen, add its present value to them."
@@ -65,11 +64,8 @@ def _add_cautions(proposal: Proposal, frame: pd.DataFrame, subjects: int) -> Non
     if doubtful := _like_the_outcome(frame, proposal):
         proposal.cautions.append(f"Kept, but remove any that is a later outcome: {', '.join(doubtful)}.")
     followed = _times_followed(frame)
-    if (
-        "id" not in proposal.roles
-        and followed
-        and names.named(f"{names.CENSORING}|{names.TIME_FOLLOWED}", [proposal.roles.get("outcome", "")])
-    ):
+    of_survival = names.named(f"{names.CENSORING}|{names.TIME_FOLLOWED}", [proposal.roles.get("outcome", "")])
+    if "id" not in proposal.roles and followed and of_survival:
         proposal.cautions.append(
             f"{followed[0]} looks like a time of follow-up, and this study ignores censoring. For a risk by a fixed "
             "time, make an outcome that is empty for those who were censored before then."
@@ -83,8 +79,8 @@ def _add_cautions(proposal: Proposal, frame: pd.DataFrame, subjects: int) -> Non
 
 def _unusable(column: pd.Series) -> str | None:
     name, many_words = str(column.name), column.dtype != float and column.nunique() > MOST_LEVELS
-    if is_identifier(column) or names.named(r"(\w+ )?id|u?subjid", [name]) or many_words:
-        return "is an identifier, a date or free text"
+    if names.is_identifier(column) or many_words:
+        return NOT_A_MEASURE
     if column.isna().mean() > 0.5:
         return "is mostly missing"
     return "has a backtick in its name" if "`" in name else None
@@ -92,27 +88,20 @@ def _unusable(column: pd.Series) -> str | None:
 
 def _too_telling(column: pd.Series, frame: pd.DataFrame, proposal: Proposal, label: str) -> str | None:
     roles, name = proposal.roles, str(column.name)
-    outcome = frame[roles.get("outcome") or proposal.visits[-1]]
+    outcome = frame[proposal.last_outcome]
     if "time" in roles and name in proposal.changing:
         # Only its past is used, which cannot be a later outcome.
         clock = names.named(names.TIME, [name]) or _determines(frame[roles["time"]], column)
         return "tells the time of the visit" if clock else None
     arms = [frame[roles[key]] for key in ("treatment", "group") if key in roles]
-    if any(_determines(column, modelled) for modelled in (outcome.isna(), *arms)) or any(
-        _determines(arm, column) for arm in arms
-    ):
+    gives_away = any(_determines(column, modelled) for modelled in (outcome.isna(), *arms))
+    if gives_away or any(_determines(arm, column) for arm in arms):
         return "gives away the treatment, or who is missing"
-    if names.named(names.TIME_FOLLOWED, [name]) and _times_followed(frame):
-        return "may be a later outcome"
+    time_followed = names.named(names.TIME_FOLLOWED, [name]) and _times_followed(frame)
+    named_later = time_followed or names.named(names.LATER, [name, label])
     same_gaps = outcome.isna().sum() > 2 and column.isna().equals(outcome.isna())
-    if (
-        names.named(names.LATER, [name, label])
-        or same_gaps
-        or _same_time(name, str(outcome.name))
-        or _recodes(column, outcome)
-    ):
-        return "may be a later outcome"
-    return None
+    later = named_later or same_gaps or _same_time(name, str(outcome.name)) or _recodes(column, outcome)
+    return "may be a later outcome" if later else None
 
 
 def _times_followed(frame: pd.DataFrame) -> list[str]:

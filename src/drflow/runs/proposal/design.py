@@ -8,24 +8,21 @@ import pandas as pd
 from drflow.data.study import limits
 from drflow.errors import InputError, count
 from drflow.runs.proposal import names
-from drflow.runs.proposal.draft import Given, Proposal
+from drflow.runs.proposal.draft import (
+    WITH_VISITS,
+    WITH_VISITS_MISSED,
+    WITHOUT_TREATMENT,
+    Given,
+    Proposal,
+)
 
 # Up to this share of subjects who miss a visit and come back, little is lost by ignoring their later visits.
 FEW_RETURN = 0.02
-OVER_VISITS = ("dropout", "nonmonotone", "longitudinal_treatment")
-
-
-def is_identifier(column: pd.Series) -> bool:
-    if not column.is_unique or column.hasnans or len(column) < 10:
-        return False
-    called = names.named(rf"{names.ID}|\w{{0,7}}id", [str(column.name)])
-    return bool(called) or (column.dtype == float and bool((column.diff()[1:] == 1).all()))
 
 
 def likely_outcome(frame: pd.DataFrame, free: list[str], gaps_expected: bool = True) -> str:
     """One that is called so; or else one with gaps; or else the last."""
-    free = [name for name in free if frame[name].dtype == float or frame[name].nunique() == 2]
-    free = [name for name in free if not is_identifier(frame[name])]
+    free = [name for name in free if names.is_measure(frame[name]) and not names.is_identifier(frame[name])]
     free = [name for name in free if gaps_expected or not frame[name].hasnans]
     if not free:
         raise InputError("No column could be an outcome: that needs numbers, or two levels. Name one with --outcome.")
@@ -51,34 +48,31 @@ def wide(frame: pd.DataFrame, given: Given, proposal: Proposal) -> None:
     design, outcome, treatment = given.design, given.outcome, given.treatment
     visits = _outcome_run(frame.drop(columns=[treatment] if treatment else []), given)
     free = [name for name in frame if name not in (*visits, outcome, treatment)]
-    if design in (None, "point_treatment", *OVER_VISITS):
+    if design not in WITHOUT_TREATMENT:
         treatment = treatment or next(iter(_treatments(frame, free)[0]), None)
     if visits:
-        _over_visits(
-            frame[visits].notna().to_numpy(), "These columns look like one outcome at several visits", given, proposal
-        )
+        reason = "These columns look like one outcome at several visits"
+        _over_visits(frame[visits].notna().to_numpy(), reason, given, proposal)
         proposal.visits, proposal.roles = visits, {"group": treatment} if treatment else {}
         return
     free = [name for name in free if name != treatment]
     outcome = outcome or likely_outcome(frame, free, gaps_expected=design != "missing_covariate")
     free, proposal.roles = [name for name in free if name != outcome], {"outcome": outcome}
     binary = _treatments(frame, free)[1]
-    if design in ("missing_outcome", "shadow", "missing_covariate"):
+    if design in WITHOUT_TREATMENT:
         proposal.design, proposal.reason = design, "The design is the one that was asked for."
         proposal.roles |= _special_role(frame, free, outcome, proposal)
     elif design is None and treatment is None and frame[outcome].hasnans:
         hint = f" For the effect of a treatment such as {binary[0]!r}, give --treatment." if binary else ""
         proposal.design = "missing_outcome"
         proposal.reason = f"The outcome has gaps, and no column is called a treatment.{hint}"
-    elif design != "point_treatment" and (
-        run := _treatment_run(frame.drop(columns=outcome), treatment, binary, design)
-    ):
+    elif run := _treatment_run(frame.drop(columns=outcome), treatment, binary, design):
         proposal.design, proposal.visits = "longitudinal_treatment", run
         proposal.reason = "These columns look like one treatment at several visits."
         proposal.comes_back = _returning(frame[[*run, outcome]].notna().to_numpy()) > 0
-    elif design in OVER_VISITS:
+    elif design in WITH_VISITS:
         raise InputError(
-            f"The design {design!r} needs visits, and none were found. For long data, give --id and --time. In wide "
+            f"The design {design!r} needs visits, and none were runs. For long data, give --id and --time. In wide "
             "data, number the columns, as in y1, y2, y3."
         )
     elif treatment := treatment or next(iter(binary), None):
@@ -92,7 +86,7 @@ def wide(frame: pd.DataFrame, given: Given, proposal: Proposal) -> None:
 def _special_role(frame: pd.DataFrame, free: list[str], outcome: str, proposal: Proposal) -> dict[str, str]:
     if proposal.design == "missing_outcome":
         return {}
-    free = [name for name in free if frame[name].dtype == float and not is_identifier(frame[name])]
+    free = [name for name in free if frame[name].dtype == float and not names.is_identifier(frame[name])]
     if proposal.design == "shadow":
         key, needed, guess = "shadow", "no gaps", "is the complete column that follows the outcome most closely"
         coded = pd.Series(pd.factorize(frame[outcome], sort=True)[0], frame.index).where(frame[outcome].notna())
@@ -114,36 +108,35 @@ def _outcome_run(frame: pd.DataFrame, given: Given) -> list[str]:
     def called(run: list[str]) -> bool:
         return bool(names.named(names.OUTCOME, [re.sub(r"\d", "", run[0])]))
 
-    if given.design in ("dropout", "nonmonotone"):
-        found = [run for run in names.runs(frame) if given.outcome in (None, *run)]
+    if given.design in WITH_VISITS_MISSED:
+        runs = [run for run in names.runs(frame) if given.outcome in (None, *run)]
     elif given.design is None and given.outcome is None:
         # Two columns are more often a baseline and an outcome.
-        found = [run for run in names.runs(frame) if frame[run[-1]].hasnans and (len(run) > 2 or called(run))]
+        runs = [run for run in names.runs(frame) if frame[run[-1]].hasnans and (len(run) > 2 or called(run))]
     else:
         return []
-    return max(found, key=lambda run: (frame[run[-1]].hasnans, called(run), len(run)), default=[])
+    return max(runs, key=lambda run: (frame[run[-1]].hasnans, called(run), len(run)), default=[])
 
 
 def _treatment_run(frame: pd.DataFrame, treatment: str | None, binary: list[str], design: str | None) -> list[str]:
-    found = [run for run in names.runs(frame) if (frame[run].nunique() == 2).all()]
+    runs = [run for run in names.runs(frame) if (frame[run].nunique() == 2).all()]
     if design is None:
-        return next(
-            (run for run in found if [run[0]] == ([treatment] if treatment else binary[:1]) and len(run) > 2), []
-        )
-    return next((run for run in found if treatment in (None, *run) and design == "longitudinal_treatment"), [])
+        first = [treatment] if treatment else binary[:1]
+        return next((run for run in runs if run[:1] == first and len(run) > 2), [])
+    return next((run for run in runs if treatment in (None, *run) and design == "longitudinal_treatment"), [])
 
 
-def _returning(seen: np.ndarray) -> int:
-    """`seen` is subjects by visits."""
-    return int((seen[:, 1:] & ~seen[:, :-1]).any(axis=1).sum())
+def _returning(observed: np.ndarray) -> int:
+    """`observed` is subjects by visits."""
+    return int((observed[:, 1:] & ~observed[:, :-1]).any(axis=1).sum())
 
 
-def _over_visits(seen: np.ndarray, reason: str, given: Given, proposal: Proposal) -> None:
-    returned = _returning(seen)
-    few = returned <= max(1, FEW_RETURN * len(seen))
+def _over_visits(observed: np.ndarray, reason: str, given: Given, proposal: Proposal) -> None:
+    returned = _returning(observed)
+    few = returned <= max(1, FEW_RETURN * len(observed))
     proposal.design = given.design or ("dropout" if few else "nonmonotone")
     proposal.comes_back = returned > 0 and proposal.design == "dropout"
-    who = f"{returned:,} of {count(len(seen), 'subject')}" if returned else "nobody"
+    who = f"{returned:,} of {count(len(observed), 'subject')}" if returned else "nobody"
     proposal.reason = f"{reason}, and {who} came back after missing one."
 
 
@@ -153,13 +146,11 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
     changes = frame.drop(columns=subject).groupby(frame[subject], observed=True).nunique().max() > 1
     free = [name for name in frame if name not in given.columns and name not in names.named(names.TIME, frame)]
     # A treatment has no value at a visit that was missed, or before it began.
-    filled = (
-        frame[free].groupby(frame[subject], observed=True).transform("first").where(frame[free].isna(), frame[free])
-    )
-    called, binary = _treatments(filled, free)
+    first = frame[free].groupby(frame[subject], observed=True).transform("first")
+    called, binary = _treatments(first.where(frame[free].isna(), frame[free]), free)
     unsteady = [name for name in called if changes[name] and frame[name].nunique() > 2]
     called = [name for name in called if name not in unsteady]
-    if given.design in ("dropout", "nonmonotone"):
+    if given.design in WITH_VISITS_MISSED:
         called = [name for name in called if not changes[name]]
     elif given.design:
         called = [name for name in called if changes[name]]
@@ -170,20 +161,20 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
             "should be, correct its values."
         )
     varying = [name for name in free if changes[name] and name != treatment]
-    numeric = [name for name in varying if frame[name].dtype == float or frame[name].nunique() == 2]
-    outcome = given.outcome or likely_outcome(
-        frame, names.named(f"{names.OUTCOME}|{names.LIKELY_OUTCOME}", numeric) or varying
-    )
+    numeric = [name for name in varying if names.is_measure(frame[name])]
+    likely = names.named(f"{names.OUTCOME}|{names.LIKELY_OUTCOME}", numeric)
+    outcome = given.outcome or likely_outcome(frame, likely or varying)
 
-    def seen(name: str) -> np.ndarray:
+    def observed(name: str) -> np.ndarray:
         table = pd.crosstab(frame[subject], frame[time], frame[name].notna(), aggfunc="any").eq(True)
         return table.reindex(columns=order).to_numpy()
 
-    if treatment is None and (given.design == "longitudinal_treatment" or (not given.design and seen(outcome).all())):
+    asked_to_change = given.design == "longitudinal_treatment"
+    if treatment is None and (asked_to_change or (not given.design and observed(outcome).all())):
         treatment = next((name for name in binary if changes[name] and name != outcome), None)
     proposal.roles, proposal.changing = {"id": subject, "time": time, "outcome": outcome}, list(changes.index[changes])
     reason, switches = f"Each {subject} has a row for each {time}", treatment is not None and changes[treatment]
-    if given.design and switches != (given.design == "longitudinal_treatment"):
+    if given.design and switches != asked_to_change:
         kind = "does not change" if switches else "changes"
         raise InputError(
             f"The design {given.design!r} needs a treatment that {kind} between visits. Check --treatment."
@@ -193,14 +184,12 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
             raise InputError(
                 f"{treatment!r} changes between visits, so it needs two levels. Recode it, or check --treatment."
             )
-        proposal.design, proposal.reason = (
-            "longitudinal_treatment",
-            f"{reason}, and the treatment changes between them.",
-        )
-        treated = seen(treatment)
-        proposal.comes_back = _returning(np.column_stack([treated[:, treated.any(axis=0)], seen(outcome)[:, -1]])) > 0
+        proposal.design = "longitudinal_treatment"
+        proposal.reason = f"{reason}, and the treatment changes between them."
+        treated, final = observed(treatment), observed(outcome)[:, -1]
+        proposal.comes_back = _returning(np.column_stack([treated[:, treated.any(axis=0)], final])) > 0
         proposal.roles["treatment"] = treatment
     else:
-        measured = seen(outcome)
+        measured = observed(outcome)
         _over_visits(measured[:, measured.any(axis=0)], reason, given, proposal)
         proposal.roles |= {"group": treatment} if treatment else {}

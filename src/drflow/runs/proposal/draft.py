@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+NOT_A_MEASURE = "is an identifier, a date or free text"
+WITHOUT_TREATMENT = ("missing_outcome", "shadow", "missing_covariate")
+WITH_VISITS_MISSED = ("dropout", "nonmonotone")
+WITH_VISITS = (*WITH_VISITS_MISSED, "longitudinal_treatment")
+
 
 @dataclass(frozen=True)
 class Given:
@@ -14,6 +19,9 @@ class Given:
     @property
     def columns(self) -> list[str]:
         return [name for name in (self.outcome, self.treatment, self.id, self.time) if name is not None]
+
+    def allows(self, *designs: str) -> bool:
+        return self.design is None or self.design in designs
 
 
 @dataclass
@@ -33,3 +41,11 @@ class Proposal:
     comes_back: bool = False
     levels: dict[str, str] = field(default_factory=dict)  # the keys `event` and `reference`
     categorical: dict[str, list[str] | None] = field(default_factory=dict)  # as under `data`
+
+    @property
+    def treatment_changes(self) -> bool:
+        return self.design == "longitudinal_treatment"
+
+    @property
+    def last_outcome(self) -> str:
+        return self.roles.get("outcome") or self.visits[-1]

@@ -5,18 +5,25 @@ from dataclasses import replace
 import pandas as pd
 
 from drflow.data.tables.columns import as_category, meaning_none, typed
+from drflow.data.tables.names import ID
 from drflow.data.tables.table import Table
 from drflow.errors import InputError, count
 from drflow.runs.proposal import adam, design, layout, names
 from drflow.runs.proposal.covariates import MOST_LEVELS, add_covariates
-from drflow.runs.proposal.draft import Given, Proposal
+from drflow.runs.proposal.draft import (
+    NOT_A_MEASURE,
+    WITH_VISITS,
+    WITHOUT_TREATMENT,
+    Given,
+    Proposal,
+)
 from drflow.runs.proposal.rows import Rows
 from drflow.runs.proposal.sampling import sampling_roles
 
 
-def propose(table: Table, outcome: str | None = None, treatment: str | None = None, **more: str | None) -> Proposal:
-    """`more` may hold `design`, `id` and `time`."""
-    given, proposal = Given(outcome=outcome, treatment=treatment, **more), Proposal()
+def propose(table: Table, **flags: str | None) -> Proposal:
+    """The flags are the fields of `Given`."""
+    given, proposal = Given(**flags), Proposal()
     _check(given, table)
     whole, unreadable = _readable(table, given)
     proposal.left_out |= dict.fromkeys(unreadable, "cannot be read as it is")
@@ -39,9 +46,8 @@ def propose(table: Table, outcome: str | None = None, treatment: str | None = No
     proposal.left_out |= {name: "never varies" for name in free if frame[name].nunique() < 2}
     if is_adam:
         proposal.left_out = adam.not_covariates(frame, given) | proposal.left_out
-    sampling = sampling_roles(
-        frame, [name for name in free if name not in proposal.left_out], table.reading.labels, proposal
-    )
+    remaining = [name for name in free if name not in proposal.left_out]
+    sampling = sampling_roles(frame, remaining, table.reading.labels, proposal)
     frame = frame.drop(columns=[name for name in free if name in proposal.left_out])
     try:
         _add_design(proposal, frame, given)
@@ -59,16 +65,16 @@ def _check(given: Given, table: Table) -> None:
         table.require(name)
         if given.columns.count(name) > 1:
             raise InputError(f"The column {name!r} is given for two roles. Give each its own.")
-    if given.treatment and given.design in ("missing_outcome", "shadow", "missing_covariate"):
+    if given.treatment and given.design in WITHOUT_TREATMENT:
         raise InputError(f"The design {given.design!r} has no treatment. Leave out --treatment, or --design.")
-    if given.time and given.design not in (None, *design.OVER_VISITS):
+    if given.time and not given.allows(*WITH_VISITS):
         raise InputError(f"The design {given.design!r} has no visits. Leave out --time, or --design.")
 
 
 def _readable(table: Table, given: Given) -> tuple[pd.DataFrame, dict[str, str]]:
     """The columns that can be read, and what is wrong with each of the others."""
     unreadable = {}
-    table, columns = replace(table, identifiers=[given.id, given.time, *names.named(names.ID, table.names)]), {}
+    table, columns = replace(table, identifiers=[given.id, given.time, *names.named(ID, table.names)]), {}
     for name in dict.fromkeys(table.names):
         try:
             columns[name] = table[name]
@@ -80,9 +86,13 @@ def _readable(table: Table, given: Given) -> tuple[pd.DataFrame, dict[str, str]]
 
 
 def _add_design(proposal: Proposal, frame: pd.DataFrame, given: Given) -> None:
-    if given.id and given.time and given.design in (None, *design.OVER_VISITS):
+    if given.id and given.time and given.allows(*WITH_VISITS):
         design.long(frame, given, layout.visits_in_order(frame, given.id, given.time, proposal), proposal)
-        proposal.cautions += layout.repeat_cautions(frame, given.id, given.time)
+        if repeats := frame.duplicated([given.id, given.time]).sum():
+            proposal.cautions.append(
+                f"A pair of {given.id} and {given.time} is repeated in {count(repeats, 'row')}. Keep one of each, or "
+                "add a 'subset'."
+            )
         return
     design.wide(frame.drop(columns=[name for name in (given.id, given.time) if name]), given, proposal)
     if given.id and (repeats := frame[given.id].dropna().duplicated().sum()):
@@ -92,16 +102,16 @@ def _add_design(proposal: Proposal, frame: pd.DataFrame, given: Given) -> None:
             + (f"Keep one {given.time} with 'subset'." if given.time else "If the rows are visits, give --time.")
         )
     elif given.id:
-        proposal.left_out[given.id] = "is an identifier, a date or free text"
+        proposal.left_out[given.id] = NOT_A_MEASURE
 
 
 def _add_levels(proposal: Proposal, frame: pd.DataFrame, table: Table) -> None:
     def levels(name: str) -> list[str]:
-        found = as_category(typed(frame[name])).categories if frame[name].nunique() <= MOST_LEVELS else []
-        return [table.label_of(name, level) or level for level in found]
+        values = as_category(typed(frame[name])).categories if frame[name].nunique() <= MOST_LEVELS else []
+        return [table.label_of(name, level) or level for level in values]
 
-    roles, changing = proposal.roles, proposal.design == "longitudinal_treatment"
-    outcome = levels(roles.get("outcome") or proposal.visits[-1])
+    roles, changing = proposal.roles, proposal.treatment_changes
+    outcome = levels(proposal.last_outcome)
     if len(outcome) == 2 and outcome != ["0", "1"]:
         proposal.levels["event"] = outcome[0] if meaning_none(outcome) == outcome[1] else outcome[1]
     treatment = roles.get("treatment") or roles.get("group") or (proposal.visits[0] if changing else None)

@@ -8,14 +8,15 @@ import pandas as pd
 from drflow.data.formulas.tokens import quote
 from drflow.data.study import limits
 from drflow.data.tables.chronology import chronological
-from drflow.errors import InputError, count, listing
+from drflow.data.tables.names import ID
+from drflow.errors import InputError, listing
 from drflow.runs.proposal import names
 from drflow.runs.proposal.draft import Given, Proposal
 from drflow.runs.proposal.rows import Rows
 
 # The share of rows that may repeat a subject's visit by mistake, in a table that is still taken to be long.
 STRAY_ROWS = 0.05
-_UNPLANNED = r"(?i)unsched|unplanned|early (?:term|disc|with)|retest"
+_UNPLANNED = re.compile(r"(?i)unsched|unplanned|early (?:term|disc|with)|retest")
 
 
 def subject_and_time(rows: Rows, given: Given) -> tuple[str | None, str | None]:
@@ -24,8 +25,9 @@ def subject_and_time(rows: Rows, given: Given) -> tuple[str | None, str | None]:
     distinct = frame.nunique()
     free = [name for name in frame if name not in given.columns]
     units = names.named(f"{names.UNIT}|{names.PSU}|{names.STRATA}", free)
-    called = [given.id] if given.id else [name for name in names.named(names.ID, free) if name not in units]
-    subjects = sorted((name for name in called if 1 < distinct[name] < frame[name].count()), key=lambda n: -distinct[n])
+    called = [given.id] if given.id else [name for name in names.named(ID, free) if name not in units]
+    subjects = [name for name in called if 1 < distinct[name] < frame[name].count()]
+    subjects.sort(key=lambda name: -distinct[name])
     if given.id and given.time and subjects:
         _keep_one_measure(rows, given.id, given.time, free)
         return given.id, given.time
@@ -35,20 +37,15 @@ def subject_and_time(rows: Rows, given: Given) -> tuple[str | None, str | None]:
     times = [given.time] if given.time else names.named(names.TIME, possible)
     repeating = [name for name in subjects if distinct[name] < 0.8 * len(frame)]
     for subject, time in product(repeating, times):
-        if (
-            _stray(frame, [subject, time]) <= STRAY_ROWS
-            and frame[time].count() > 0.8 * len(frame)
-            and _fill(frame, subject, time) > 0.2
-        ):
+        mostly_filled = frame[time].count() > 0.8 * len(frame) and _fill(frame, subject, time) > 0.2
+        if mostly_filled and _stray(frame, [subject, time]) <= STRAY_ROWS:
             return subject, time
     for subject, time in product(repeating, times):
         if _keep_one_measure(rows, subject, time, free):
             return subject, time
     # One of the two may have any name, if together they make a grid.
-    unnamed = (
-        [] if given.id else [name for name in free if 10 <= distinct[name] < 0.8 * len(frame) and name not in units]
-    )
-    ordered = [] if given.time else [name for name in possible if _has_order(frame[name])] if repeating else []
+    unnamed = [name for name in free if not given.id and 10 <= distinct[name] < 0.8 * len(frame) and name not in units]
+    ordered = [name for name in possible if repeating and not given.time and _has_order(frame[name])]
     for subject, time in (*product(repeating, ordered), *product(unnamed, times)):
         if subject != time and _fill(frame, subject, time) > 0.5 and not _stray(frame, [subject, time]):
             return subject, time
@@ -85,11 +82,9 @@ def _keep_one_measure(rows: Rows, subject: str, time: str, free: list[str]) -> b
     if _stray(frame, [subject, time]) <= STRAY_ROWS:
         return False
     text = [name for name in free if frame[name].dtype != float and not frame[name].hasnans]
+    most_repeats = frame.groupby([subject, time], observed=True).size().max()
     for name in dict.fromkeys([*names.named(names.PARAMETER, free), *text]):
-        common = (
-            name not in (subject, time)
-            and frame[name].nunique() <= frame.groupby([subject, time], observed=True).size().max()
-        )
+        common = name not in (subject, time) and frame[name].nunique() <= most_repeats
         if common and _stray(frame, [subject, time, name]) <= STRAY_ROWS:
             rows.keep_first_level(name)
             return True
@@ -103,9 +98,7 @@ def keep_planned_visits(rows: Rows, subject: str, time: str, outcome: str | None
     unplanned = pd.Series(False, frame.index)
     for name in {time, *names.named(names.TIME, frame)}:
         if frame[name].dtype != float:
-            unplanned |= frame[name].isin(
-                [level for level in frame[name].cat.categories if re.search(_UNPLANNED, level)]
-            )
+            unplanned |= frame[name].isin(list(filter(_UNPLANNED.search, frame[name].cat.categories)))
     visits = unplanned.groupby(frame[time], observed=True).agg(["all", "size"])
     if frame[time].dtype == float:
         # Few subjects have it, though many have a later one.
@@ -132,20 +125,10 @@ def visits_in_order(frame: pd.DataFrame, subject: str, time: str, proposal: Prop
         proposal.categorical |= {time: [*map(str, order), *excluded]} if excluded else {}
         return order
     places = frame[time].map({label: place for place, label in enumerate(order)}).astype(float)
-    by_name = order == [label for label in frame[time].cat.categories if label in order] or order == sorted(
-        order, key=str
-    )
+    by_name = order in ([label for label in frame[time].cat.categories if label in order], sorted(order, key=str))
     if by_name or (places.groupby(frame[subject], observed=True).diff() < 0).any():
         proposal.cautions.append("The order of the visits is not certain. 'drflow check' says how to give it.")
     else:
         proposal.cautions.append(f"Check the order of the visits, which is that of the rows: {listing(order, 30)}.")
         proposal.categorical[time] = [*map(str, order), *excluded]
     return order
-
-
-def repeat_cautions(frame: pd.DataFrame, subject: str, time: str) -> list[str]:
-    repeats = frame.duplicated([subject, time]).sum()
-    text = (
-        f"A pair of {subject} and {time} is repeated in {count(repeats, 'row')}. Keep one of each, or add a 'subset'."
-    )
-    return [text] if repeats else []

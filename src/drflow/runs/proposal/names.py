@@ -1,4 +1,4 @@
-"""What the name of a column suggests. The patterns match its words, in lower case and with single spaces."""
+"""What a column's name and values suggest. The patterns match the words of the name."""
 
 import re
 from collections import defaultdict
@@ -6,11 +6,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-ID = (
-    r"(\w+ )?(id|seqn|nr|u?subjid|subj|subject|patient|participant|person|record)( ?(no|num|number|code))?"
-    r"|(pt|pat) ?(no|num)"
-    r"|(p|c|s|pt|pat|patient|subject|person|case|study|user|rand|resp|child|hh) ?id ?(num|no)?|\w{1,7}id ?(num|no)"
-)
+from drflow.data.tables.names import ID, STATED_ID, words
+
 PERSON = r".*(subj|pat|partic|person|\bpt|\bpid).*"
 TIME = (
     r"(\w+ )?(time|visit|year|week|month|day|hour|wave|period|occasion|session|round|cycle|timepoint|event name)s?"
@@ -40,19 +37,30 @@ STRATA = r"(\w+ )?(strata?|stratum|\w+stra|ststr)( ?id)?"
 UNIT = r"(\w+ )?(site|centre|center|school|hospital|clinic|household|hh|village|practice)( ?(id|no|code|gr\d))?"
 
 
-def words(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).strip().lower()
-
-
 def named(pattern: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if re.fullmatch(pattern, words(name))]
 
 
+def is_measure(column: pd.Series) -> bool:
+    """Numbers, or two levels."""
+    return column.dtype == float or column.nunique() == 2
+
+
+def is_identifier(column: pd.Series) -> bool:
+    """Called so outright; or different on every row, and either called something like it or counting the rows."""
+    if named(STATED_ID, [str(column.name)]):
+        return True
+    if not column.is_unique or column.hasnans or len(column) < 10:
+        return False
+    called = named(rf"{ID}|\w{{0,7}}id", [str(column.name)])
+    return bool(called) or (column.dtype == float and bool((column.diff()[1:] == 1).all()))
+
+
 def runs(frame: pd.DataFrame) -> list[list[str]]:
     """Columns such as y1, y2, y3, in order."""
-    found = defaultdict(list)
+    by_stem = defaultdict(list)
     for name in frame:
         match = re.fullmatch(r"(\D+?)(\d+)(\D*)", name)
-        if match and match[1].lower() not in ("x", "v") and (frame[name].dtype == float or frame[name].nunique() == 2):
-            found[match[1], match[3]].append((int(match[2]), name))
-    return [[name for _, name in sorted(run)] for run in found.values() if len(run) > 1]
+        if match and match[1].lower() not in ("x", "v") and is_measure(frame[name]):
+            by_stem[match[1], match[3]].append((int(match[2]), name))
+    return [[name for _, name in sorted(run)] for run in by_stem.values() if len(run) > 1]

@@ -30,4 +30,4 @@ def sampling_roles(
             "or the standard errors will ignore the sampling units."
         )
         clusters = []
-    return {key: found[0] for key, found in (("weights", weights), ("cluster", clusters)) if found}
+    return {key: columns[0] for key, columns in (("weights", weights), ("cluster", clusters)) if columns}

@@ -33,9 +33,7 @@ def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
         categorical = proposal.categorical if any(proposal.categorical.values()) else list(proposal.categorical)
         data = ({"path": data} if isinstance(data, str) else data) | {"categorical": categorical}
     lines = [
-        *_comment(
-            "These are guesses from the table's names, values and gaps. Read each line before you trust a result."
-        ),
+        "# These are guesses from the table's names, values and gaps. Read each line before you trust a result.",
         *(line for caution in proposal.cautions for line in _comment(f"Note: {caution}")),
         "",
         "# title: The question that the report answers",
@@ -47,7 +45,7 @@ def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
     for key, name in (proposal.roles | proposal.levels).items():
         lines.append(f"{key}: {_value(name)}  # {_one_line('; '.join(filter(None, [labels.get(name), _ROLES[key]])))}")
     if proposal.visits:
-        role = "treatment" if proposal.design == "longitudinal_treatment" else "outcome"
+        role = "treatment" if proposal.treatment_changes else "outcome"
         lines.append("visits:  # in time order; each may have its own propensity_model and outcome_model")
         for visit, name in enumerate(proposal.visits):
             lines += [f"  - {role}: {_value(name)}", *_visit_models(proposal, visit)]
@@ -68,7 +66,7 @@ def _visit_models(proposal: Proposal, visit: int) -> Iterator[str]:
 
 
 def _adjustment(proposal: Proposal) -> Iterator[str]:
-    treated = proposal.design.endswith("treatment") or "group" in proposal.roles
+    treated = proposal.treatment_changes or {"treatment", "group"} & proposal.roles.keys()
     yield from _comment(
         "What to adjust for. Remove whatever was measured after the treatment began, or is caused by it."
         if treated
@@ -78,12 +76,12 @@ def _adjustment(proposal: Proposal) -> Iterator[str]:
         treatment = proposal.roles.get("treatment")
         lagged = [*filter(None, [treatment]), proposal.roles["outcome"], *proposal.changing]
         terms = [*map(quote, proposal.covariates), *(f"lag({quote(name)})" for name in lagged)]
-        yield from _comment("lag(x) is x at the visit before.")
+        yield "# lag(x) is x at the visit before."
         yield f"propensity_model: {_value(' + '.join(terms))}"
         yield f"outcome_model: {_value(' + '.join([quote(treatment), *terms] if treatment else terms))}"
     else:
         if (proposal.visits and not proposal.by_visit) or "time" in proposal.roles:
-            yield from _comment("Each visit's models also get the earlier visits.")
+            yield "# Each visit's models also get the earlier visits."
         yield f"covariates: {_value(proposal.covariates)}"
     if proposal.incomplete:
         yield from _comment(f"With gaps: {', '.join(proposal.incomplete)}. The other choices are 'drop' and 'error'.")

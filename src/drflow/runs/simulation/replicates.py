@@ -18,13 +18,13 @@ KEPT = ["estimator", "term", "visit", "estimate", "std_error", "conf_low", "conf
 
 
 def generator_named(name: str | None) -> Callable[..., pd.DataFrame]:
-    found: dict[str, Callable[..., pd.DataFrame]] = {}
+    known: dict[str, Callable[..., pd.DataFrame]] = {}
     for module in pkgutil.iter_modules(generators.__path__):
         members = vars(importlib.import_module(f"{generators.__name__}.{module.name}"))
-        found |= {key: members[key] for key in members["__all__"]}
-    if name not in found:
-        raise InputError(f"There is no generator {name!r}. {suggestion(str(name), found)}")
-    return found[name]
+        known |= {key: members[key] for key in members["__all__"]}
+    if name not in known:
+        raise InputError(f"There is no generator {name!r}. {suggestion(str(name), known)}")
+    return known[name]
 
 
 def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:

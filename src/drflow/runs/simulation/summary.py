@@ -34,18 +34,12 @@ def summarise(simulation: Simulation, results: Sequence[pd.DataFrame]) -> pd.Dat
             chosen = table[(table["term"] == truth.term) & (visits == (truth.visit or ""))]
             if chosen.empty:
                 raise InputError(f"The scenario {scenario.name!r} reports no term {truth.term!r}. Correct 'truth'.")
-            for estimator, own in chosen.groupby("estimator", sort=False):
-                solved = own.dropna(subset="estimate")
-                where = {
-                    "scenario": scenario.name,
-                    "estimator": estimator,
-                    "term": truth.term,
-                    "visit": truth.visit or "",
-                }
+            for estimator, replicates in chosen.groupby("estimator", sort=False):
+                solved = replicates.dropna(subset="estimate")
+                cell = scenario.name, estimator, truth.term, truth.visit or ""
                 for metric, (value, error) in _metrics(solved, truth.value, simulation.scale).items():
-                    failed = simulation.replicates - len(solved)
-                    rows.append(where | {"metric": metric, "value": value, "mc_error": error, "failed": failed})
-    return pd.DataFrame(rows)
+                    rows.append((*cell, metric, value, error, simulation.replicates - len(solved)))
+    return pd.DataFrame(rows, columns=[*CELL, "value", "mc_error", "failed"])
 
 
 def _metrics(solved: pd.DataFrame, truth: float, scale: float) -> dict[str, tuple[float, float]]:
@@ -54,12 +48,12 @@ def _metrics(solved: pd.DataFrame, truth: float, scale: float) -> dict[str, tupl
         return dict.fromkeys(METRICS, (np.nan, np.nan))
     errors = (solved["estimate"].to_numpy() - truth) * scale
     resampled = np.random.default_rng(0).choice(errors, (_RESAMPLES, len(errors)))
-    found = {name: (float(metric(errors)), float(metric(resampled).std())) for name, metric in METRICS.items()}
+    of_errors = {name: (float(metric(errors)), float(metric(resampled).std())) for name, metric in METRICS.items()}
     averaged = {"mean": solved["estimate"]}
     if solved["std_error"].notna().any():
         averaged["coverage"] = 100.0 * ((solved["conf_low"] <= truth) & (truth <= solved["conf_high"]))
         averaged["estimated_variance"] = (solved["std_error"] * scale) ** 2
-    return found | {name: (values.mean(), values.sem()) for name, values in averaged.items()}
+    return of_errors | {name: (values.mean(), values.sem()) for name, values in averaged.items()}
 
 
 def compare(summary: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:

@@ -23,8 +23,8 @@ def unpacked(path: Path, is_table: Callable[[str], bool], reading: Reading) -> I
         if len(tables) > 1:
             tables = [member for member in tables if not _describes(names[member])] or tables
         if len(tables) != 1:
-            found = f"several tables: {listing(tables, 12)}" if tables else "no table"
-            raise InputError(f"there {'are' if tables else 'is'} {found}. Unpack it, and give the path of the table.")
+            held = f"several tables: {listing(tables, 12)}" if tables else "no table"
+            raise InputError(f"there {'are' if tables else 'is'} {held}. Unpack it, and give the path of the table.")
         reading.decisions.append(f"The table is {tables[0]!r}.")
         target = Path(folder, names[tables[0]])
         with archive.open(tables[0]) as packed, target.open("wb") as file:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from drflow.data.study.source import DataSource
+from drflow.data.tables.arrays import matching
 from drflow.data.tables.formats.grid import SAMPLE_ROWS, header_row, without_padding
 from drflow.data.tables.reading import GUESSED_ENCODING, Reading
 from drflow.errors import InputError, count
@@ -63,18 +64,17 @@ def _read(raw: bytes, source: DataSource, reading: Reading) -> pa.Table:
         table = _regular(body, len(names), delimiter, quoted=b'"' in data)
     except pa.ArrowInvalid:
         table = _ragged(body.to_pybytes().decode(), len(names), delimiter, skipped, reading)
-    if b'"' in data and max(data.count(b"\n"), data.count(b"\r")) > skipped + table.num_rows - (
-        data[-1] not in b"\r\n"
-    ):
-        _warn_of_swallowed_rows(table.rename_columns(names), delimiter, reading)
-    return without_padding(table.rename_columns(names), reading)
+    table = table.rename_columns(names)
+    line_ends = skipped + table.num_rows - (data[-1] not in b"\r\n")
+    if b'"' in data and max(data.count(b"\n"), data.count(b"\r")) > line_ends:
+        _warn_of_swallowed_rows(table, delimiter, reading)
+    return without_padding(table, reading)
 
 
 def _warn_of_swallowed_rows(table: pa.Table, delimiter: str, reading: Reading) -> None:
     """Two stray quotation marks, such as ditto marks or inches, make one cell of all that lies between them."""
     for name, column in zip(table.column_names, table.columns, strict=True):
-        broken = pc.or_(pc.match_substring(column, "\n"), pc.match_substring(column, "\r"))
-        for row in pc.indices_nonzero(pc.fill_null(broken, False).combine_chunks()).to_pylist():
+        for row in pc.indices_nonzero(matching(column, r"[\r\n]").combine_chunks()).to_pylist():
             cell = column[row].as_py()
             lines = len(re.findall(r"\r\n?|\n", cell))
             # In prose, a space follows a comma.

@@ -17,9 +17,7 @@ _NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9][0-9.,]*(e[-+]?[0-9]+)?", re.IGNORECASE
 
 def header_row(rows: Sequence[Sequence[str]], source: DataSource, reading: Reading) -> int:
     """The first row that fills most of the table's width, unless a fuller row of names follows it."""
-    filled = {
-        number: cells for number, row in enumerate(rows) if (cells := [each.strip() for each in row if each.strip()])
-    }
+    filled = {number: cells for number, row in enumerate(rows) if (cells := list(filter(None, map(str.strip, row))))}
     if source.header is not None and source.header - 1 in filled:
         return source.header - 1
     if source.header is not None or not filled:

@@ -14,8 +14,9 @@ from rdata.parser import RObject, RObjectType, parse_file
 
 from drflow.data.study.source import DataSource
 from drflow.data.tables.columns import durations, label
+from drflow.data.tables.missing_cells import declared_missing
 from drflow.data.tables.reading import Reading
-from drflow.errors import InputError, count, listing, suggestion
+from drflow.errors import InputError, listing, suggestion
 
 
 def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
@@ -39,13 +40,11 @@ class _Object:
         return _Object(node.referenced_object or node, self.encoding)
 
     def pairs(self, node: RObject | None) -> dict[str, "_Object"]:
-        found = {}
+        by_tag = {}
         while node is not None and node.tag is not None and node.info.type is RObjectType.LIST:
-            found[str(convert_char(self.child(node.tag).node.value, default_encoding=self.encoding))] = self.child(
-                node.value[0]
-            )
-            node = node.value[1]
-        return found
+            tag = convert_char(self.child(node.tag).node.value, default_encoding=self.encoding)
+            by_tag[str(tag)], node = self.child(node.value[0]), node.value[1]
+        return by_tag
 
     @property
     def attributes(self) -> dict[str, "_Object"]:
@@ -72,8 +71,8 @@ class _Object:
         return pa.array(numbers, mask=np.ma.getmaskarray(self.node.value) | np.isnan(numbers))
 
     def listed(self, attribute: str) -> list[Any]:
-        found = self.attributes.get(attribute)
-        return [] if found is None or found.node.value is None else found.values.to_pylist()
+        vector = self.attributes.get(attribute)
+        return [] if vector is None or vector.node.value is None else vector.values.to_pylist()
 
 
 def _data_frame(content: _Object, wanted: str | None, reading: Reading) -> _Object:
@@ -144,10 +143,5 @@ def _labelled(name: str, column: _Object, reading: Reading) -> pa.Array:
         reading.value_labels[name] = {label(code): str(text) for code, text in pairs if code is not None}
     if not {"na_values", "na_range"} & set(column.attributes):
         return values
-    series = values.to_pandas()
-    declared = series.isin(column.listed("na_values"))
-    if bounds := column.listed("na_range"):
-        declared |= series.between(*bounds)
-    if declared.any():
-        reading.decisions.append(f"{name}: {count(declared.sum(), 'value')} declared missing in the file.")
-    return pa.array(series.mask(declared))
+    series, ranges = values.to_pandas(), filter(None, [column.listed("na_range")])
+    return pa.array(series.mask(declared_missing(name, series, column.listed("na_values"), ranges, reading)))

@@ -12,12 +12,14 @@ import pyreadstat
 
 from drflow.data.study.source import DataSource
 from drflow.data.tables.columns import durations, label
+from drflow.data.tables.missing_cells import declared_missing
 from drflow.data.tables.reading import GUESSED_ENCODING, Reading
-from drflow.errors import InputError, count
+from drflow.errors import InputError
 
 # Display formats, which are all that tells a number from a duration or a date.
 _DURATION = re.compile(r"([DM]?TIME|TIMEAMPM|HHMM|MMSS|HOUR|TOD|[BE]8601TM|IS8601TM)[\d.]*|%t[cC]H[HM:Ss.]*")
 _PLAIN = re.compile(r"(A|F|N|BEST|COMMA|\$\w*)?[\d.]*|%-?[\d.,]*[efgs]c?")
+_NOT_NUMBERS = ("string", "date", "time", "datetime")
 
 
 def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
@@ -39,20 +41,13 @@ def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
     dates, columns = _dates(load, dated), {}
     for name in frame:
         with reading.column(name):
-            declared = frame[name].isin((meta.missing_user_values or {}).get(name, []))
-            for bounds in (meta.missing_ranges or {}).get(name, []):
-                declared |= frame[name].between(bounds["lo"], bounds["hi"])
-            if declared.any():
-                reading.decisions.append(f"{name}: {count(declared.sum(), 'value')} declared missing in the file.")
+            ranges = [(bounds["lo"], bounds["hi"]) for bounds in (meta.missing_ranges or {}).get(name, [])]
+            codes = (meta.missing_user_values or {}).get(name, [])
+            declared = declared_missing(name, frame[name], codes, ranges, reading)
             if name in dated and name not in dates:
                 raise InputError("it has a date outside the calendar. Correct it")
             values = dates.get(name, frame[name]).mask(declared)
-            if values.dtype == object and pd.api.types.infer_dtype(values) not in (
-                "string",
-                "date",
-                "time",
-                "datetime",
-            ):
+            if values.dtype == object and pd.api.types.infer_dtype(values) not in _NOT_NUMBERS:
                 values = pd.to_numeric(values)
             if _DURATION.fullmatch(formats[name]):
                 values = durations(values.to_numpy(float) / (1000 if kind == "dta" else 1))

@@ -1,4 +1,4 @@
-"""This project's own design for a shadow variable."""
+"""This project's shadow_mean design for a shadow variable."""
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,11 @@ def shadow_variable(
     eta, baseline = -0.5 + x1 + x2 + 1.5 * x1**2, 1.5 + 0.5 * x1 - 1.5 * x1**2
     cumulant = np.log1p(expit(eta) * np.expm1(gamma)) if binary else gamma * eta + gamma**2 / 2
     missing = random.random(n) < expit(cumulant - baseline)
-    eta, own = eta + gamma * missing, 0.5 * x1 + 1.5 * x1**2
+    eta, shadow_mean = eta + gamma * missing, 0.5 * x1 + 1.5 * x1**2
     if binary:
         y = 1.0 * (random.random(n) < expit(eta))
-        z = 1.0 * (random.random(n) < expit(own - 2 + 3 * strength * y))
+        z = 1.0 * (random.random(n) < expit(shadow_mean - 2 + 3 * strength * y))
     else:
         y = eta + random.normal(size=n)
-        z = own + strength * y + random.normal(size=n)
+        z = shadow_mean + strength * y + random.normal(size=n)
     return pd.DataFrame({"X1": x1, "X2": x2, "Z": z, "Y": np.where(missing, np.nan, y), "Y_full": y})

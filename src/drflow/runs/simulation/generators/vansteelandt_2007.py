@@ -9,27 +9,28 @@ from drflow.inference.solvers.autodiff import expit
 __all__ = ["vansteelandt_1", "vansteelandt_2"]
 
 
-def _log_odds_of_missing(visit: int, x: Array, seen_before: Array, error_before: Array) -> Array:
-    return -2.25 + 0.25 * visit + 0.5 * (1 + (visit == 1)) * x + 2 * (1 - seen_before) + 2 * error_before
+def _log_odds_of_missing(visit: int, x: Array, observed_before: Array, error_before: Array) -> Array:
+    return -2.25 + 0.25 * visit + 0.5 * (1 + (visit == 1)) * x + 2 * (1 - observed_before) + 2 * error_before
 
 
 def vansteelandt_1(random: np.random.Generator, n: int, gamma: float) -> pd.DataFrame:
-    x, seen, error = random.normal(size=n), np.ones(n), np.zeros(n)
+    x, before, error = random.normal(size=n), np.ones(n), np.zeros(n)
     columns = {"X": x}
     for visit in range(1, 5):
-        now, innovation = random.random(n) >= expit(_log_odds_of_missing(visit, x, seen, error)), random.normal(size=n)
-        y = 2 * visit + 3 * x + seen + 2 * error - gamma * now + innovation
-        seen, error = 1.0 * now, now * innovation
-        columns |= {f"Y{visit}": np.where(now, y, np.nan), f"E{visit}": error}
+        observed = random.random(n) >= expit(_log_odds_of_missing(visit, x, before, error))
+        innovation = random.normal(size=n)
+        y = 2 * visit + 3 * x + before + 2 * error - gamma * observed + innovation
+        before, error = 1.0 * observed, observed * innovation
+        columns |= {f"Y{visit}": np.where(observed, y, np.nan), f"E{visit}": error}
     return pd.DataFrame(columns)
 
 
 def vansteelandt_2(random: np.random.Generator, n: int, gamma: float) -> pd.DataFrame:
     """E(Yt | X) = 2 t + 3 X."""
-    x, seen, error = random.normal(size=n), np.ones(n), np.zeros(n)
+    x, before, error = random.normal(size=n), np.ones(n), np.zeros(n)
     columns, errors = {"X": x}, 2 * random.normal(size=n) + random.normal(size=(4, n))
-    for visit, own in enumerate(errors, start=1):
-        now = random.random(n) >= expit(_log_odds_of_missing(visit, x, seen, error) + gamma * own)
-        seen, error = 1.0 * now, now * own
-        columns |= {f"Y{visit}": np.where(now, 2 * visit + 3 * x + own, np.nan), f"E{visit}": error}
+    for visit, residual in enumerate(errors, start=1):
+        observed = random.random(n) >= expit(_log_odds_of_missing(visit, x, before, error) + gamma * residual)
+        before, error = 1.0 * observed, observed * residual
+        columns |= {f"Y{visit}": np.where(observed, 2 * visit + 3 * x + residual, np.nan), f"E{visit}": error}
     return pd.DataFrame(columns)
