@@ -12,6 +12,7 @@ from helpers import assert_same_numbers, extract
 
 import drflow
 from drflow.cli import main
+from drflow.data.tables.names import named_like_an_identifier
 from drflow.data.tables.table import Table
 from drflow.runs.proposal.guess import propose
 
@@ -246,3 +247,9 @@ def test_skip_rows_reaches_the_reader_and_the_study_file(capsys):
     assert_same_numbers(analysed(keys), right_answer())
     assert main(["init", "table.csv", "--skip-rows", "500"]) == 1
     assert "With init, give --skip-rows." in capsys.readouterr().err
+
+
+def test_the_names_of_identifiers_are_told_from_those_of_measures():
+    identifiers = ["USUBJID", "PatientNo", "trial_site_id", "hhid", "id2", "mrn", "respondent", "record_number"]
+    measures = ["lipid", "paid", "cost_per_patient", "patient_age", "number"]
+    assert list(filter(named_like_an_identifier, identifiers + measures)) == identifiers

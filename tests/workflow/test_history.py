@@ -32,7 +32,10 @@ def test_history_says_what_changed_and_clean_keeps_it(folder, monkeypatch, capsy
     published = folder.published()
     moved = folder.estimates()["estimate"][2] - before["estimate"][2]
 
+    (foreign := folder.path / "data/store/mine/table.parquet").parent.mkdir()
+    foreign.touch()
     assert "Removed 8 cached stages" in folder.command("clean").stdout
+    assert foreign.exists()
     assert folder.published() == published
     assert folder.run(bootstrap=0) == []
 

@@ -36,7 +36,7 @@ class Scope(Protocol):
 
     @property
     def frequencies(self) -> np.ndarray | None:
-        """How many subjects reference row counts for, unless it is one."""
+        """How many subjects each row counts for, unless it is one."""
 
     def value(self, reference: Reference) -> Column: ...
 

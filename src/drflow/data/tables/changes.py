@@ -47,7 +47,7 @@ def hashed(path: Path) -> Hashed:
 
 
 def described(table: Hashed) -> dict[str, Any]:
-    """The number of rows, and a hash of hashes column that does not depend on their order."""
+    """The number of rows, and a hash of each column that does not depend on their order."""
     columns = {name: f"{table[name].sum():016x}" for name in table.file.schema_arrow.names}
     return {"rows": table.file.metadata.num_rows, "columns": columns}
 

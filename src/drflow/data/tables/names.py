@@ -2,11 +2,13 @@
 
 import re
 
-# These say so outright. The others could also name a measure or a role.
+_UNIT = r"subj|subject|patient|participant|person|respondent|record|seqn|mrn|pin|nr"
+_KEY = r"id|identifier|u?subjid|[ep]id|(pt|pat) ?(no|num)"
+_NUMBER = r" ?(no|nr|num|number|code|key)"
+# The first says so outright. The second also takes names, such as `patient`, that a measure or a role may have.
 STATED_ID = r"(.* )?id|u?subjid"
 ID = (
-    r"(.* )?(id|identifier|u?subjid|subj|subject|patient|participant|person|respondent|record|seqn|mrn|pin|nr)"
-    r"( ?(no|nr|num|number|code|key))?|(.* )?(pt|pat) ?(no|num)|(.* )?[ep]id|\w{1,7}id ?(num|no)"
+    rf"(.* )?({_KEY})({_NUMBER})?|(.* )?({_UNIT}){_NUMBER}|(\w+ )?({_UNIT})|\w{{1,7}}id ?(num|no)"
     r"|(c|s|pt|pat|patient|subject|person|part|ind|case|record|study|user|rand|resp|child|hh)id"
 )
 
@@ -17,5 +19,5 @@ def words(name: str) -> str:
 
 
 def named_like_an_identifier(name: str) -> bool:
-    """A number may follow, as in `id2`."""
+    """Digits are ignored, as in `id2`."""
     return bool(re.fullmatch(ID, words(re.sub(r"\d", " ", name))))

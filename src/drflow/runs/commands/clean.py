@@ -28,7 +28,7 @@ def clean() -> None:
 
 
 def _in_use() -> set[tuple[str, str]]:
-    """By job study's last finished run, and by any later run that did not finish."""
+    """By each study's last finished run, and by any later run that did not finish."""
     records = filter(None, (history.latest(folder.name) for folder in history.HISTORY.glob("*")))
     used = {(job["stage"], job["key"]) for record in records for job in record["stages"]}
     for path in Plan.path_of("*").parent.glob("*.json"):

@@ -8,13 +8,7 @@ import pandas as pd
 from drflow.data.study import limits
 from drflow.errors import InputError, count
 from drflow.runs.proposal import names
-from drflow.runs.proposal.draft import (
-    WITH_VISITS,
-    WITH_VISITS_MISSED,
-    WITHOUT_TREATMENT,
-    Given,
-    Proposal,
-)
+from drflow.runs.proposal.draft import WITH_VISITS, WITH_VISITS_MISSED, WITHOUT_TREATMENT, Given, Proposal
 
 # Up to this share of subjects who miss a visit and come back, little is lost by ignoring their later visits.
 FEW_RETURN = 0.02
@@ -72,7 +66,7 @@ def wide(frame: pd.DataFrame, given: Given, proposal: Proposal) -> None:
         proposal.comes_back = _returning(frame[[*run, outcome]].notna().to_numpy()) > 0
     elif design in WITH_VISITS:
         raise InputError(
-            f"The design {design!r} needs visits, and none were runs. For long data, give --id and --time. In wide "
+            f"The design {design!r} needs visits, and none were found. For long data, give --id and --time. In wide "
             "data, number the columns, as in y1, y2, y3."
         )
     elif treatment := treatment or next(iter(binary), None):

@@ -10,13 +10,7 @@ from drflow.data.tables.table import Table
 from drflow.errors import InputError, count
 from drflow.runs.proposal import adam, design, layout, names
 from drflow.runs.proposal.covariates import MOST_LEVELS, add_covariates
-from drflow.runs.proposal.draft import (
-    NOT_A_MEASURE,
-    WITH_VISITS,
-    WITHOUT_TREATMENT,
-    Given,
-    Proposal,
-)
+from drflow.runs.proposal.draft import NOT_A_MEASURE, WITH_VISITS, WITHOUT_TREATMENT, Given, Proposal
 from drflow.runs.proposal.rows import Rows
 from drflow.runs.proposal.sampling import sampling_roles
 

@@ -1,4 +1,4 @@
-"""This project's shadow_mean design for a shadow variable."""
+"""This project's own design for a shadow variable."""
 
 import numpy as np
 import pandas as pd
