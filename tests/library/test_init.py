@@ -250,6 +250,6 @@ def test_skip_rows_reaches_the_reader_and_the_study_file(capsys):
 
 
 def test_the_names_of_identifiers_are_told_from_those_of_measures():
-    identifiers = ["USUBJID", "PatientNo", "trial_site_id", "hhid", "id2", "mrn", "respondent", "record_number"]
+    identifiers = ["USUBJID", "PatientNo", "trial_site_id", "hhid", "id2", "case_nr", "respondent", "record_number"]
     measures = ["lipid", "paid", "cost_per_patient", "patient_age", "number"]
     assert list(filter(named_like_an_identifier, identifiers + measures)) == identifiers

@@ -2,8 +2,8 @@
 
 import re
 
-_UNIT = r"subj|subject|patient|participant|person|respondent|record|seqn|mrn|pin|nr"
-_KEY = r"id|identifier|u?subjid|[ep]id|(pt|pat) ?(no|num)"
+_UNIT = r"subj|subject|patient|participant|person|respondent|record"
+_KEY = r"id|identifier|seqn|mrn|pin|nr|u?subjid|[ep]id|(pt|pat) ?(no|num)"
 _NUMBER = r" ?(no|nr|num|number|code|key)"
 # The first says so outright. The second also takes names, such as `patient`, that a measure or a role may have.
 STATED_ID = r"(.* )?id|u?subjid"
