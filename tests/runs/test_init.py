@@ -12,6 +12,7 @@ from helpers import assert_same_numbers, extract
 
 import drflow
 from drflow.cli import main
+from drflow.data.tables.names import named_like_an_identifier
 from drflow.data.tables.table import Table
 from drflow.runs.proposal.guess import propose
 
@@ -237,3 +238,18 @@ def test_printed_commands_can_be_pasted(name, capsys):
         printed = "".join(capsys.readouterr())
         (study,) = shlex.split(printed.rpartition("drflow run ")[2])
         assert Path(study) == Path(name) and not study.startswith("-")
+
+
+def test_skip_rows_reaches_the_reader_and_the_study_file(capsys):
+    frame = pd.concat([pd.DataFrame([dict.fromkeys(trial(), 999)]), trial()])
+    keys = initialised(frame, "--skip-rows", "1")
+    assert keys["data"] == {"path": "table.csv", "skip_rows": 1}
+    assert_same_numbers(analysed(keys), right_answer())
+    assert main(["init", "table.csv", "--skip-rows", "500"]) == 1
+    assert "With init, give --skip-rows." in capsys.readouterr().err
+
+
+def test_the_names_of_identifiers_are_told_from_those_of_measures():
+    identifiers = ["USUBJID", "PatientNo", "trial_site_id", "hhid", "id2", "case_nr", "respondent", "record_number"]
+    measures = ["lipid", "paid", "cost_per_patient", "patient_age", "number"]
+    assert list(filter(named_like_an_identifier, identifiers + measures)) == identifiers
