@@ -37,9 +37,9 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(words[:most]) + rest
 
 
-def count(number: float, noun: str) -> str:
+def count(number: float, noun: str, plural: str = "") -> str:
     """`1 row`, `1,200 rows`."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
 def printable(text: str) -> str:

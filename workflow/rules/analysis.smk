@@ -102,6 +102,25 @@ rule estimate:
         "{params.python:q} -m drflow.runs.stages estimate {wildcards.key} 2> {log:q}"
 
 
+rule second_opinion:
+    input:
+        drflow.upstream("second_opinion"),
+    output:
+        "data/store/second_opinion/{key}.parquet",
+    log:
+        "data/store/second_opinion/{key}.log",
+    localrule: drflow.is_small(PLAN, "second_opinion")
+    conda:
+        "../envs/drflow.yaml"
+    resources:
+        mem_mb=drflow.memory("second_opinion"),
+        runtime=drflow.runtime("second_opinion"),
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m drflow.runs.stages second_opinion {wildcards.key} 2> {log:q}"
+
+
 rule bootstrap:
     input:
         drflow.upstream("bootstrap"),

@@ -1,5 +1,7 @@
 """The result of an analysis in Python."""
 
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +13,19 @@ from drflow.results.results import Results
 
 
 class Result:
-    def __init__(self, results: Results, study: Study) -> None:
-        self._results = results
-        self._study = study
+    """The estimates are ready. The diagnostics are computed when they, the notes or the report are first asked for."""
+
+    def __init__(self, estimates: pd.DataFrame, diagnose: Callable[[], Results], study: Study) -> None:
+        self._estimates, self._diagnose, self._study = estimates, diagnose, study
+
+    @cached_property
+    def _results(self) -> Results:
+        results = self._diagnose()
+        del self._diagnose  # and with it the fitted models
+        return results
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_results": self._results, "_estimates": self._estimates, "_study": self._study}
 
     @property
     def _report(self) -> Report[Study]:
@@ -22,7 +34,7 @@ class Result:
     @property
     def estimates(self) -> pd.DataFrame:
         """One row for each estimator, term, visit and gamma: the same as estimates.csv."""
-        return self._results.estimates
+        return self._estimates
 
     @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
@@ -32,7 +44,7 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """What the analyst must know, the most serious first."""
-        return [note.text for note in self._results.notes]
+        return [f"{note.text}\n{note.lines}".rstrip() for note in self._results.notes]
 
     def to_html(self, path: str | Path) -> Path:
         """Write the report, as one file that needs no network."""

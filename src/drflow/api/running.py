@@ -13,16 +13,22 @@ from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.pipeline import stages
+from drflow.results.results import Results
 
 Keywords = ParamSpec("Keywords")
 
 
 def run(frame: pd.DataFrame, study: Study) -> Result:
-    found = {}
+    # The diagnostics read the data later, by when the caller may have changed their frame. This copies no values.
+    frame, pending = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else frame, {}
     for name, variant in analyses(study).items():
         with in_variant(name):
-            found[name] = stages.run(DESIGNS[study.design], Table.of_frame(frame, variant), variant)
-    return Result(found[None].with_variants({name: found[name] for name in study.variants or {}}), study)
+            pending[name] = stages.run(DESIGNS[study.design], Table.of_frame(frame, variant), variant)
+
+    def diagnose() -> Results:
+        return pending[None].diagnose().with_variants({name: pending[name].diagnose() for name in study.variants or {}})
+
+    return Result(pending[None].estimates, diagnose, study)
 
 
 def runs_its_design(signature: Callable[Keywords, Result]) -> Callable[Keywords, Result]:

@@ -17,7 +17,6 @@ from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, Note
 
 Read = Callable[[str], Column]
-FEW_CLUSTERS = 30
 
 
 def complete(read: Read, key: str, name: str) -> Column:
@@ -155,14 +154,11 @@ def case_weight(read: Read, key: str, name: str | None) -> Array | None:
     return values
 
 
-def sampling_design(read: Read, size: int, study: Study) -> tuple[SamplingDesign, list[Note]]:
+def sampling_design(read: Read, size: int, study: Study) -> SamplingDesign:
     sampling_weights, counts = case_weight(read, "weights", study.weights), case_weight(read, "counts", study.counts)
     if study.cluster is None:
-        return SamplingDesign(size, sampling_weights, counts), []
+        return SamplingDesign(size, sampling_weights, counts)
     clusters = as_category(complete(read, "cluster", study.cluster))
-    number = len(clusters.categories)
-    if number < 2:
+    if len(clusters.categories) < 2:
         raise InputError(f"The column {study.cluster!r} has one cluster, so no variance can be estimated. Remove it.")
-    text = f"With only {number} clusters, standard errors tend to be too small. Read them as lower bounds."
-    notes = [Note(text, CAUTION)] if number < FEW_CLUSTERS else []
-    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int)), notes
+    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int))

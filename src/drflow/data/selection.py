@@ -58,8 +58,8 @@ class Selection:
         """The subjects in these rows of the table, with their outcomes coded. `read` gives one value for each."""
         event = self.table.level_called(self.study.roles().outcomes[0], self.study.event)
         coded = roles.outcomes(outcomes, names, self.study.family, event)
-        sampling, few_clusters = roles.sampling_design(read, rows.shape[-1], self.study)
-        said = [*self.notes, *coded.notes, *notes, *few_clusters]
+        sampling = roles.sampling_design(read, rows.shape[-1], self.study)
+        said = [*self.notes, *coded.notes, *notes]
         return Sample(rows, sampling, coded.family, coded.values, flow=self.flow, notes=said, event=coded.event)
 
     def _lenient(self, key: str, name: str | None) -> Array | None:

@@ -46,7 +46,7 @@ def simultaneous_bands(results: Results, level: float) -> Diagnostics:
             continue
         critical = largest_deviation(entries["covariance"].to_numpy().reshape(len(by_visit), -1), level)
         for row in by_visit.to_dict("records"):
-            band = wald(results.terms[name], row["estimate"], row["std_error"], 1 - two_sided_p(critical))
+            band = wald(results.terms[name], row["estimate"], row["std_error"], 1 - two_sided_p(critical), row["df"])
             rows.append(row | (band if np.isfinite(row["conf_low"]) else {}) | {"critical_value": critical})
     columns = [*GAMMAS, "estimator", "term", "estimate", "conf_low", "conf_high", "critical_value"]
     return Diagnostics({"simultaneous_bands": ResultTable(rows, columns)} if rows else {})

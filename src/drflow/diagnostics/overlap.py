@@ -107,11 +107,11 @@ def _support(
         merging = "merging rare levels; " if parametric and term in mechanism.model.categorical else ""
         text += " Their outcomes are not identified: weighting leaves them out, and outcome models extrapolate."
         advice = f"Consider {better_population(followed, rare)}{merging}a 'subset' without them."
-        yield model.note(f"{text} {advice}", SERIOUS, topic="no support")
+        yield model.note(f"{text} {advice}", SERIOUS, topic="no support", narrows="overlap is poor")
     elif unlikely.any() and not fitted.is_density:
         text = (
             f"Overlap is poor: the {model} gives {count(subjects[unlikely].sum(), 'subject')} a probability below "
             f"{SMALL} of {what}. Estimates for them rest on the outcome model. Consider "
             f"{better_population(followed, rare)}a 'subset' without them; or, last, 'truncate', which brings bias."
         )
-        yield model.note(text, CAUTION, topic="poor overlap")
+        yield model.note(text, CAUTION, topic="poor overlap", narrows="overlap is poor")

@@ -10,6 +10,8 @@ from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
 FEW = 10
+# The sandwich is too small below the first number of clusters, and below the second in an arm the jackknife is too.
+FEW_FOR_SANDWICH, FEW_FOR_JACKKNIFE = 30, 4
 
 
 def scarcity_notes(
@@ -18,12 +20,8 @@ def scarcity_notes(
     """`arms` holds each one's label and members. A label is empty where there is only one."""
     for label, members in arms:
         observed, where = members & ~np.isnan(outcome), f" among {label}" if label else ""
-        if label and sampling.cluster is not None and (clusters := len(np.unique(sampling.cluster[observed]))) < FEW:
-            yield Note(
-                f"The outcomes{where} come from only {count(clusters, 'cluster')}, which is too few to show how "
-                "clusters vary. Intervals will be too narrow and p-values too small: do not rest a conclusion on them.",
-                SERIOUS if clusters < FEW / 2 else CAUTION,
-            )
+        if sampling.cluster is not None and (clusters := len(np.unique(sampling.cluster[observed]))) < FEW:
+            yield _few_clusters(f"outcomes{where} come from only {count(clusters, 'cluster')}", clusters)
         if family == "gaussian" or (family == "binomial" and not np.isin(outcome[observed], (0, 1)).all()):
             continue
         subjects, events = sampling.subjects[observed].sum(), float(sampling.subjects[observed] @ outcome[observed])
@@ -40,3 +38,20 @@ def scarcity_notes(
         elif number < FEW:
             text = f"The {count(subjects, 'subject')}{where} have only {count(number, what)}."
             yield Note(f"{text} Intervals and p-values are rough with so few: report the counts too.", CAUTION)
+
+
+def _few_clusters(finding: str, clusters: int) -> Note:
+    if clusters >= FEW_FOR_JACKKNIFE:
+        return Note(f"The {finding}, which says little of how clusters vary. Report their number.", CAUTION)
+    text = f"The {finding}, which is too few to show how clusters vary. No method mends such an interval or p-value:"
+    return Note(f"{text} do not rest a conclusion on them.", SERIOUS, narrows=f"the {finding}")
+
+
+def cluster_notes(sampling: SamplingDesign, jackknifed: bool) -> Iterator[Note]:
+    if sampling.cluster is not None and (clusters := len(sampling.multiplicities)) < FEW_FOR_SANDWICH:
+        few = f"only {clusters} clusters"
+        if jackknifed:
+            yield Note(f"With {few}, rely on the jackknife's intervals: the bootstrap's would be too narrow.")
+        else:
+            text = f"With {few}, standard errors from the sandwich tend to be too small. Remove 'standard_errors'."
+            yield Note(text, CAUTION, narrows=f"it is the sandwich's, with {few}")

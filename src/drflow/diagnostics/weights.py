@@ -43,6 +43,7 @@ def weight_summary(followed: Followed, cohorts: Sequence[Cohort]) -> Diagnostics
                     SERIOUS if size < FEW else CAUTION,
                     topic=f"effective size of {cohort.label}",
                     visit=followed.visits[index],
+                    narrows="a few weights are very large",
                 )
         notes += [warning] if warning else []
     return Diagnostics({"weights": ResultTable(rows, COLUMNS)}, notes)

@@ -39,6 +39,15 @@ class Estimable(Protocol):
 
 
 @dataclass(frozen=True)
+class SmallSampleError:
+    """Of one term, from the jackknife."""
+
+    std_error: float
+    df: float
+    unsolved: int  # the units without which the term has no value
+
+
+@dataclass(frozen=True)
 class Estimate:
     estimator: str
     estimand: Estimand
@@ -46,6 +55,7 @@ class Estimate:
     covariance: Array | None = None
     note: str = ""
     method: str = "sandwich"  # of the covariance; "none" if not even the bootstrap is valid
+    jackknife: Sequence[SmallSampleError] = ()  # for each term
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,9 @@ class Repeats:
     @property
     def estimand(self) -> Estimand:
         return self.problems[0].estimand
+
+
+Task = tuple[EstimatorFunction, Estimable]
 
 
 def solved(result: Array, reason: str) -> Array:
@@ -109,9 +122,20 @@ def _reached(problem: Estimable, parameters: Array) -> list[Term]:
     return [term for term in problem.estimand.terms if term.index < parameters.shape[-1]]
 
 
+@np.errstate(all="ignore")
+def refit(function: EstimatorFunction, problem: Estimable, batch: Batch) -> Array | None:
+    """The parameters (splits into folds, R, p), unless no replicate has any."""
+    try:
+        return np.array(
+            [function(batch, split) for split in (problem.problems if isinstance(problem, Repeats) else [problem])]
+        )
+    except NoSolution:
+        return None
+
+
 @reusing_memory()
 def bootstrap(
-    tasks: Sequence[tuple[EstimatorFunction, Estimable]],
+    tasks: Sequence[Task],
     sampling: SamplingDesign,
     seed: int,
     replicates: range,
@@ -123,14 +147,11 @@ def bootstrap(
         batch = Batch(sampling.resample(seed, block))
         wanted = np.arange(max(block.start, replicates.start), min(block.stop, replicates.stop))
         for result, (function, problem) in zip(results, tasks, strict=True):
-            try:
+            if (splits := refit(function, problem, batch)) is not None:
                 with np.errstate(all="ignore"):
-                    splits = problem.problems if isinstance(problem, Repeats) else [problem]
-                    parameters = np.mean([function(batch, split) for split in splits], axis=0)
+                    parameters = splits.mean(axis=0)
                     values = [term.value(parameters) for term in _reached(problem, parameters)]
-            except NoSolution:
-                continue
-            result[wanted - replicates.start, : len(values)] = np.column_stack(values)[wanted - block.start]
+                result[wanted - replicates.start, : len(values)] = np.column_stack(values)[wanted - block.start]
     return [np.where(np.isfinite(result), result, np.nan) for result in results]
 
 

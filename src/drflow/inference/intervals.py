@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drflow.errors import count
 from drflow.inference.cells import CELL
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
@@ -17,17 +18,26 @@ from drflow.inference.terms import NEGLIGIBLE, RATIOS, Term
 COLUMNS = (
     *("estimator", "term", *CELL),
     *("estimate", "std_error", "conf_low", "conf_high", "p_value", "se_method"),
-    *("boot_std_error", "boot_low", "boot_high", "boot_failed", "note"),
+    *("boot_std_error", "boot_low", "boot_high", "boot_failed", "note", "df"),
 )
 Row = dict[str, Any]
 
 
-def two_sided_p(z: float) -> float:
-    return math.erfc(abs(z) / math.sqrt(2))
+def two_sided_p(z: float, df: float = math.nan) -> float:
+    """Without degrees of freedom, from the normal distribution."""
+    if math.isnan(df):
+        return math.erfc(abs(z) / math.sqrt(2))
+    from scipy.special import stdtr
+
+    return 2 * stdtr(df, -abs(z))
 
 
-def critical_value(level: float) -> float:
-    return NormalDist().inv_cdf(0.5 + level / 2)
+def critical_value(level: float, df: float = math.nan) -> float:
+    if math.isnan(df):
+        return NormalDist().inv_cdf(0.5 + level / 2)
+    from scipy.special import stdtrit
+
+    return stdtrit(df, 0.5 + level / 2)
 
 
 def estimate_rows(estimate: Estimate, draws: Array | None, level: float) -> list[Row]:
@@ -76,7 +86,16 @@ def _numbers(
     if len(kept) > 1:
         low, high = np.quantile(kept, [(1 - level) / 2, (1 + level) / 2])
         row |= {"boot_std_error": kept.std(ddof=1), "boot_low": low, "boot_high": high}
-    if estimate.covariance is not None:
+    small = estimate.jackknife[estimate.estimand.terms.index(term)] if estimate.jackknife else None
+    if small and small.unsolved:
+        row["unsolved"] = small.unsolved
+        notes.append(
+            f"It has no value without any one of {count(small.unsolved, 'unit')}, so its interval is too narrow."
+        )
+    if small and math.isfinite(small.std_error):
+        row |= {"std_error": small.std_error, "se_method": "jackknife", "df": small.df}
+        row |= wald(term, value, small.std_error, level, small.df)
+    elif estimate.covariance is not None:
         gradient = term.gradient(parameters)[0]
         error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
         row |= {"std_error": error, "se_method": estimate.method} | wald(term, value, error, level)
@@ -98,13 +117,13 @@ def _numbers(
 
 def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
     """A table of estimates and their standard errors, with Wald intervals on their own scale."""
-    margin = critical_value(level) * table["std_error"]
+    margin = table["std_error"] * [critical_value(level, df) for df in table.get("df", [math.nan] * len(table))]
     return table.assign(conf_low=table["estimate"] - margin, conf_high=table["estimate"] + margin)
 
 
-def wald(term: Term, value: float, error: float, level: float) -> dict[str, float]:
+def wald(term: Term, value: float, error: float, level: float, df: float = math.nan) -> dict[str, float]:
     """Ratios on the log scale, and risks on the logit scale."""
-    sides = np.array([-1.0, 1.0]) * critical_value(level)
+    sides = np.array([-1.0, 1.0]) * critical_value(level, df)
     if term.kind in RATIOS:
         value, error = math.log(value), error / value
         low, high = np.exp(value + sides * error)
@@ -113,4 +132,4 @@ def wald(term: Term, value: float, error: float, level: float) -> dict[str, floa
     else:
         low, high = value + sides * error
     tested = term.kind not in ("mean", "risk") and error > 0
-    return {"conf_low": low, "conf_high": high, "p_value": two_sided_p(value / error) if tested else np.nan}
+    return {"conf_low": low, "conf_high": high, "p_value": two_sided_p(value / error, df) if tested else np.nan}

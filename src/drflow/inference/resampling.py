@@ -40,6 +40,18 @@ class SamplingDesign:
             return None
         return self.weights[rows] * (self.subjects[rows].sum() / self.weights[rows].sum())
 
+    @cached_property
+    def multiplicities(self) -> Array:
+        """For each way of deleting one independent unit, how many units it stands for. They add up to all the units."""
+        return self.subjects if self.cluster is None else np.ones(self.cluster.max() + 1)
+
+    def delete(self, deletions: range) -> Array:
+        """Case weights (R, n) without one cluster, or without one of a row's subjects."""
+        deleted = np.array(deletions)[:, None]
+        if self.cluster is not None:
+            return self.weights * (self.cluster != deleted)
+        return self.weights * (1 - (np.arange(self.size) == deleted) / self.subjects)
+
     def resample(self, seed: int, replicates: range) -> Array:
         """Case weights (R, n). Those of replicate r depend on (seed, r) alone."""
         weights = np.empty((len(replicates), self.size))

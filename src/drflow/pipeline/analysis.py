@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from drflow.data.study.keys import Point
 from drflow.estimators.table import Estimator
 from drflow.inference.estimation import Estimable, Estimate
+from drflow.models.sequential.problem import Problem
 from drflow.results.diagnostics import Diagnostics
 
 
@@ -25,3 +26,7 @@ class Analysis:
     # For a design with a grid of gamma: the analysis at other points.
     restricted: Callable[[Sequence[Point]], "Analysis"] | None = None
     estimators: Sequence[Estimator] = ()
+    # The diagnostics that may refuse the study, and so cannot wait until they are asked for.
+    screen: Callable[[], Diagnostics] = Diagnostics
+    # The headline's problem under "at random", which the second opinion looks at; or why there is none.
+    at_random: Problem | str = "this design has none"

@@ -11,12 +11,14 @@ from drflow.data.study.keys import Point
 from drflow.data.study.schema import Study
 from drflow.diagnostics.failures import failure_notes
 from drflow.diagnostics.replicates import bootstrap_distribution
+from drflow.diagnostics.second_opinion.review import Opinion
 from drflow.diagnostics.specification import specification_tests
 from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
-from drflow.inference.intervals import estimate_rows, estimates_table
+from drflow.inference.intervals import Row, estimate_rows, estimates_table
 from drflow.inference.solvers import Array
 from drflow.pipeline.design import Design
+from drflow.pipeline.second_opinion import with_opinion
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results, Tally
 
@@ -39,18 +41,33 @@ class Estimated:
     testable: bool
 
 
-def combine(design: Design, parts: Sequence[tuple[Estimated, Sequence[list[Array]]]], study: Study) -> Results:
-    """From the estimates and their shards: one part, or several that between them cover the grid of gamma."""
-    first, diagnostics = parts[0][0], parts[0][0].diagnostics
+# The estimates with their shards: one part, or several that between them cover the grid of gamma.
+Parts = Sequence[tuple[Estimated, Sequence[list[Array]]]]
+
+
+def _runs(parts: Parts, study: Study) -> list[Run]:
     runs: list[Run] = []
     for part, shards in parts:
         replicates = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
         runs += zip_longest(part.estimates, replicates)
-    if grid := study.grid():
-        runs = _in_order(runs, first.reported, grid)
-        diagnostics = _tables_on_grid([part.diagnostics for part, _ in parts], runs)
-    reported = [(estimate, draws) for estimate, draws in runs if estimate.estimator in first.reported]
-    rows = [row for estimate, draws in reported for row in estimate_rows(estimate, draws, study.level)]
+    return _in_order(runs, parts[0][0].reported, grid) if (grid := study.grid()) else runs
+
+
+def _rows(runs: list[Run], estimators: Sequence[str], level: float) -> list[Row]:
+    return [row for run in runs if run[0].estimator in estimators for row in estimate_rows(*run, level)]
+
+
+def estimates_of(parts: Parts, study: Study) -> pd.DataFrame:
+    return estimates_table(_rows(_runs(parts, study), parts[0][0].reported, study.level))
+
+
+def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study) -> Results:
+    first, runs = parts[0][0], _runs(parts, study)
+    diagnostics = _tables_on_grid([part.diagnostics for part, _ in parts], runs) if study.grid() else first.diagnostics
+    reported, rows = (
+        [run for run in runs if run[0].estimator in first.reported],
+        _rows(runs, first.reported, study.level),
+    )
     diagnostics += Diagnostics(notes=failure_notes(rows, study.bootstrap))
     for name in first.always_reported:
         beside = [row for run in runs if run[0].estimator == name for row in estimate_rows(run[0], None, study.level)]
@@ -64,7 +81,8 @@ def combine(design: Design, parts: Sequence[tuple[Estimated, Sequence[list[Array
         diagnostics += bootstrap_distribution([run for run in reported if run[0].estimand.cell.visit == last])
     terms = {term.name: term for estimate, _ in runs for term in estimate.estimand.terms}
     results = Results(estimates_table(rows), terms, first.family, first.outcome_sd, first.flow, first.testable)
-    return design.stages.summarise(results + diagnostics, study)
+    results = design.stages.summarise(results + diagnostics, study)
+    return with_opinion(results, opinion or Opinion(skipped="'second_opinion' is false"), design, study)
 
 
 def _in_order(runs: list[Run], estimators: list[str], grid: list[Point]) -> list[Run]:

@@ -1,13 +1,15 @@
 """The stages of an analysis. The Python interface and the workflow both call these."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import cycle, groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from drflow.data.sample import Sample
+from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
@@ -15,15 +17,21 @@ from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
+from drflow.diagnostics.scarcity import cluster_notes
+from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
+from drflow.errors import InputError, NoSolution
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
+from drflow.inference.estimation import Estimate
+from drflow.inference.jackknife import FEW_UNITS, jackknife
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
 from drflow.pipeline.analysis import Analysis
-from drflow.pipeline.combining import Estimated, combine
+from drflow.pipeline.combining import Estimated, combine, estimates_of
 from drflow.pipeline.description import about_the_table
 from drflow.pipeline.design import Design
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
@@ -47,6 +55,11 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
     features |= {"known_probabilities" for learner in learners(study, "fit_propensity") if learner.column}
     for candidate in (study, *(other for stage in FITS for other in with_candidates(study, stage)[1:])):
         features |= design.stages.check(table, sample, candidate)
+    if study.standard_errors == "jackknife" and len(sample.sampling.multiplicities) > limits.JACKKNIFE_DELETIONS:
+        raise InputError(
+            f"The jackknife would refit {len(sample.sampling.multiplicities):,} times, more than the limit of "
+            f"{limits.JACKKNIFE_DELETIONS:,}. With so many units the sandwich is as good: remove 'standard_errors'."
+        )
     return design.choose(study, sample.family, features)
 
 
@@ -108,7 +121,7 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
 
 def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -> Estimated:
     with np.errstate(all="ignore"):
-        diagnostics = analysis.diagnose()
+        diagnostics = analysis.screen()
     reported = [entry.name for entry in analysis.estimators]
     comparators = _comparators(design, analysis.estimators, study) if analysis.testable else {}
     methods = {name: _error_method(entry, study) for name, entry in design.estimators.items()}
@@ -130,6 +143,9 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -
                 diagnostics += visit_covariance(traced, sample.sampling)
                 if by_visit[-1][1] is not None:
                     diagnostics += influential_rows(*traced[-1], sample.sampling, sample.first_rows)
+    diagnostics += Diagnostics(notes=list(cluster_notes(sample.sampling, _takes_jackknife(sample, study))))
+    if _takes_jackknife(sample, study):
+        estimates = _with_jackknife(design, analysis, sample, estimates, shown)
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([found for found in estimates if found.estimator in reported])
         outcome_sd = float(np.sqrt(moments(sample.outcomes[-1], sample.sampling.weights[None])[1][0]))
@@ -139,32 +155,97 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -
     )  # fmt: skip
 
 
+def diagnosed(analysis: Analysis, estimated: Estimated) -> Estimated:
+    """With the diagnostics that no estimate depends on."""
+    with np.errstate(all="ignore"):
+        return replace(estimated, diagnostics=analysis.diagnose() + estimated.diagnostics)
+
+
+def _refits(
+    design: Design, analysis: Analysis, sample: Sample, estimates: Sequence[Estimate]
+) -> tuple[dict[int, estimation.Task], int]:
+    """What to repeat with other weights, by the estimate's position, and how many replicates fit in a batch.
+
+    An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
+    """
+    tasks = {
+        position: (design.estimators[found.estimator].function, problem)
+        for position, (found, problem) in enumerate(zip(estimates, cycle(analysis.problems)))
+        if found.parameters is not None and found.method != "none"
+    }
+    width = (
+        analysis.wide_width if any(design.estimators[found.estimator].wide for found in estimates) else analysis.width
+    )
+    return tasks, int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
+
+
+def _takes_jackknife(sample: Sample, study: Study) -> bool:
+    if study.standard_errors == "auto":
+        return bool(sample.sampling.multiplicities.sum() <= FEW_UNITS)
+    return study.standard_errors == "jackknife"
+
+
+def _with_jackknife(
+    design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
+) -> list[Estimate]:
+    tasks, size = _refits(design, analysis, sample, estimates)
+    positions = [position for position in tasks if estimates[position].estimator in shown]
+    redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
+    by_position = dict(zip(positions, redone, strict=True))
+    return [by_position.get(position, found) for position, found in enumerate(estimates)]
+
+
 def bootstrap(
     design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range
 ) -> list[Array]:
     """For each of `estimated.estimates`, its terms in these replicates."""
-    entries = [design.estimators[name] for name in dict.fromkeys(found.estimator for found in estimated.estimates)]
-    tasks = [(entry.function, problem) for entry in entries for problem in analysis.problems]
-    width = analysis.wide_width if any(entry.wide for entry in entries) else analysis.width
-    size = int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
-    # An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
-    wanted = [
-        task if found.parameters is not None and found.method != "none" else None
-        for task, found in zip(tasks, estimated.estimates, strict=True)
-    ]
-    draws = iter(estimation.bootstrap(list(filter(None, wanted)), sample.sampling, study.seed, replicates, size))
+    tasks, size = _refits(design, analysis, sample, estimated.estimates)
+    draws = iter(estimation.bootstrap(list(tasks.values()), sample.sampling, study.seed, replicates, size))
     return [
-        next(draws) if task else np.full((len(replicates), len(found.estimand.terms)), np.nan)
-        for task, found in zip(wanted, estimated.estimates, strict=True)
+        next(draws) if position in tasks else np.full((len(replicates), len(found.estimand.terms)), np.nan)
+        for position, found in enumerate(estimated.estimates)
     ]
+
+
+def second_opinion(
+    design: Design, table: Table, sample: Sample, fits: Callable[[], list[list[Any]]], study: Study
+) -> Opinion:
+    """`fits` gives the study's own, which serve unless the models must be fitted to a sample of its subjects."""
+    study = for_stage(study, "second_opinion")
+    if learners(study, "fit_outcome"):
+        return Opinion(skipped="the outcome model is a learner or a column, and not a formula")
+    try:
+        some = sample.some(MOST_SUBJECTS, study.seed)
+        fitted = fits() if some is sample else fit_all(design, table, some, study)
+        analysis = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], study)
+        if isinstance(analysis.at_random, str):
+            return Opinion(skipped=analysis.at_random)
+        opinion = review(analysis.at_random, design.stages.working_models(table, some, study), some.sampling, study)
+        return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
+    except (InputError, NoSolution) as failure:
+        return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
+
+
+@dataclass(frozen=True)
+class Pending:
+    """The estimates, and the way to all the results."""
+
+    estimates: pd.DataFrame
+    diagnose: Callable[[], Results]
 
 
 @reusing_memory()
-def run(design: Design, table: Table, study: Study) -> Results:
+def run(design: Design, table: Table, study: Study) -> Pending:
     """All the stages in turn, in memory."""
     sample = prepare(design, table, study)
     check(design, table, sample, study)
-    analysis = assemble(design, table, sample, fit_all(design, table, sample, study), study)
+    fits = fit_all(design, table, sample, study)
+    analysis = assemble(design, table, sample, fits, study)
     estimated = estimate(design, analysis, sample, study)
     shards = [bootstrap(design, analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
-    return combine(design, [(estimated, shards)], study)
+
+    def diagnose() -> Results:
+        opinion = second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
+        return combine(design, [(diagnosed(analysis, estimated), shards)], opinion, study)
+
+    return Pending(estimates_of([(estimated, shards)], study), diagnose)

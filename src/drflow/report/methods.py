@@ -111,8 +111,13 @@ def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
     kinds, level = head.rows.set_index("estimator")["se_method"], percent(study.level)
     clustered = f", clustered by {study.cluster}" if study.cluster else ""
     used = {source: list(kinds.index[kinds == kind]) for kind, source in _ERRORS.items() if (kinds == kind).any()}
+    if (kinds == "jackknife").any():
+        unit = f"cluster of {study.cluster}" if study.cluster else "subject"
+        refitted = "holding the learners' predictions fixed" if cross_fitted(study) else "refitting every model"
+        yield f"Standard errors came from the jackknife, leaving out one {unit} at a time and {refitted},"
+        yield f"and {level} intervals from a t distribution with Satterthwaite's degrees of freedom."
     for source, names in used.items():
-        whose = f" of {_and(names)}" if len(used) > 1 else ""
+        whose = f" of {_and(names)}" if len(used) > 1 or (kinds == "jackknife").any() else ""
         yield f"Standard errors and {level} Wald intervals{whose} came from {source}{clustered}."
     if not study.bootstrap:
         return
@@ -129,9 +134,20 @@ def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
 def _checks(results: Results, study: Study, design: Methods) -> Iterator[str]:
     if "specification_tests" in results.tables:
         yield f"We examined the working models with the specification tests of {design.tests_of}."
+    if "second_opinion" in results.tables:
+        moved = (
+            "moved the estimate by more"
+            if results.tables["second_opinion"]["flagged"].any()
+            else "found no bias larger"
+        )
+        yield f"Correcting the outcome model by gradient boosting of its residuals {moved} than the standard error."
     if "simultaneous_bands" in results.tables:
         yield "Simultaneous bands over the visits used the distribution of the largest standardised deviation."
     if "e_values" in results.tables:
         yield "Sensitivity to unmeasured confounding is summarised by E-values (VanderWeele and Ding, 2017)."
+    if "confounding_bounds" in results.tables:
+        yield (
+            "We bounded the bias from an unmeasured confounder as strong as each covariate (Chernozhukov et al., 2022)."
+        )
     if study.variants:
         yield f"We repeated the analysis under {count(len(study.variants), 'alternative specification')}."

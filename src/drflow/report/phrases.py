@@ -93,7 +93,26 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
         compared = f"{size} {'lower' if row['estimate'] < 0 else 'higher'} {first} than"
         value = f"{compared if row['estimate'] else f'the same {first} as'} {second}{among}"
     reading = _reading(term, results) if term.kind == "coefficient" else ""
-    return f"T{subject[1:]} is estimated to be {value} ({bounds}; by {row['estimator']}).{reading}"
+    return f"T{subject[1:]} is estimated to be {value} ({bounds}; by {row['estimator']}).{reading}{_doubts(report)}"
+
+
+def _doubts(report: Report[Any]) -> str:
+    """What stands against the headline, beside it."""
+    row, notes, text = report.head.lead, report.results.notes, ""
+    if interval(row) and (
+        reasons := dict.fromkeys(note.narrows for note in notes if note.narrows and not note.variant)
+    ):
+        text = f" The interval may be too narrow: {'; '.join(reasons)}."
+    opinions = report.results.tables.get("second_opinion")
+    if opinions is not None and opinions["flagged"].any():
+        flagged = opinions[opinions["flagged"]]
+        other = flagged.iloc[int((flagged["term"] == row["term"]).argmax())]
+        what = "it" if other["term"] == row["term"] else other["term"]
+        value = rounded(other["flexible_estimate"], other["std_error"])
+        text += (
+            f" Do not rely on this yet: the working models miss something, and a flexible model puts {what} at {value}."
+        )
+    return text
 
 
 def _reading(term: Term, results: Results) -> str:

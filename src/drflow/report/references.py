@@ -10,6 +10,11 @@ REFERENCES = {
     ("Chernozhukov et al.", 2018): "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J "
     "(2018). Double/debiased machine learning for treatment and structural parameters. The Econometrics Journal "
     "21:C1-C68.",
+    (
+        "Chernozhukov et al.",
+        2022,
+    ): "Chernozhukov V, Cinelli C, Newey W, Sharma A, Syrgkanis V (2022). Long story short: "
+    "omitted variable bias in causal machine learning. NBER Working Paper 30302.",
     ("Han and Wang", 2013): "Han P, Wang L (2013). Estimation with missing data: beyond double robustness. "
     "Biometrika 100:417-430.",
     ("Miao and Tchetgen Tchetgen", 2016): "Miao W, Tchetgen Tchetgen EJ (2016). On varieties of doubly robust "

@@ -10,7 +10,7 @@ from drflow.errors import count, printable
 from drflow.report.content import Report
 from drflow.report.numbers import interval, percent, precision, rounded
 from drflow.report.views import robustness
-from drflow.results.notes import CAUTION
+from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
 
 
@@ -34,10 +34,13 @@ def summary(report: Report[Study]) -> str:
 def _warnings(results: Results) -> str:
     # A variant's cautions mostly repeat the study's own, with other counts.
     warnings = [note for note in results.notes if note.severity >= CAUTION]
-    shown = [note.text for note in warnings if note.severity > CAUTION or note.variant is None]
+    shown = [note for note in warnings if note.severity > CAUTION or note.variant is None]
     if len(shown) < len(warnings):
-        shown.append(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants.")
-    return "\n".join(textwrap.fill(text, 100, initial_indent="! ", subsequent_indent="  ") for text in shown)
+        shown.append(Note(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants."))
+    filled = [textwrap.fill(note.text, 100, initial_indent="! ", subsequent_indent="  ") for note in shown]
+    return "\n".join(
+        text + (note.lines and f"\n\n{note.lines}\n") for text, note in zip(filled, shown, strict=True)
+    ).rstrip()
 
 
 def _cells(row: Any, name: str) -> list[str]:

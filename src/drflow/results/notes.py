@@ -15,6 +15,8 @@ class Note:
     # Notes on one topic differ only in their visit and their numbers, and are said once.
     topic: str = ""
     visit: str | float | None = None
+    narrows: str = ""  # in a few words, why it makes the intervals too narrow, which is then said beside them
+    lines: str = ""  # to paste into the study file
     variant: str | None = None  # if it is about a variant alone
 
     @property
@@ -37,8 +39,8 @@ class ModelName:
     def __str__(self) -> str:
         return self.kind if self.visit is None else f"{self.kind} at visit {self.visit}"
 
-    def note(self, text: str, severity: int, topic: str) -> Note:
-        return Note(text, severity, topic=f"{self.kind}: {topic}", visit=self.visit)
+    def note(self, text: str, severity: int, topic: str, narrows: str = "") -> Note:
+        return Note(text, severity, topic=f"{self.kind}: {topic}", visit=self.visit, narrows=narrows)
 
 
 def worst_first(notes: Iterable[Note]) -> list[Note]:

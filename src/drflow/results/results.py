@@ -32,6 +32,7 @@ class Results:
     tables: Tables = field(default_factory=Tables)
     notes: list[Note] = field(default_factory=list)
     models: list[ModelName] = field(default_factory=list)  # one for each row of the table `models`
+    no_second_opinion: str = ""  # why, if there is none
     variants: dict[str, "Results"] = field(default_factory=dict)
 
     def __add__(self, more: Diagnostics) -> "Results":

@@ -13,3 +13,4 @@ GAMMAS = 500
 REPLICATES = 100_000
 VARIANTS = 50
 EXPANDED_SUBJECTS = 10_000_000  # what `counts` may add up to, beside a learner
+JACKKNIFE_DELETIONS = 20_000

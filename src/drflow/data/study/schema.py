@@ -80,6 +80,10 @@ class Study(Keys):
     """A floor for fitted probabilities."""
     missing_covariates: Literal["error", "indicator", "drop"] = "error"
     """What to do about gaps in covariates."""
+    standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto"
+    """`auto` takes the jackknife up to 500 independent units, and beyond that the sandwich."""
+    second_opinion: bool = True
+    """Whether to ask a flexible learner what the working models left out."""
     bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 0
     """The number of bootstrap replicates."""
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 1

@@ -13,8 +13,8 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
-_PRESENTATION = {"title", "data", "level", "bootstrap", "seed", "variants"}
-_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted"}
+_PRESENTATION = {"title", "data", "level", "bootstrap", "seed", "variants", "second_opinion"}
+_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
 
@@ -46,6 +46,8 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         if study.missing_covariates == "drop" or expands_counts(study):
             return later - {"target_model"}
         return later | fitting | {"covariates", "missing_covariates"}
+    if stage == "second_opinion":
+        return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
         return _PRESENTATION
     hidden = (later | fitting) - fitting_keys(study, stage)

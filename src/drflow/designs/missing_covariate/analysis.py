@@ -131,7 +131,8 @@ def assemble(
     weighting = Weighting(study.truncate or 0.0)
     problem = Incomplete(Estimand(terms), propensity, imputation, equations, sample.sampling.weights, weighting)
     at_random = missing_at_random(partial, study, propensity, outcome, [(rows, formulas[:2])])
-    return Analysis([problem], at_random.diagnose, width=len(copies) + 4 * len(terms), testable=False)
+    width, why = len(copies) + 4 * len(terms), "this design has an imputation model, and no outcome model"
+    return Analysis([problem], at_random.diagnose, width, testable=False, screen=at_random.screen, at_random=why)
 
 
 def _user_function(study: EstimatingEquation, sample: Sample, columns: list[Column]) -> UserFunction:

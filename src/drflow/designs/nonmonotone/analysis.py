@@ -134,6 +134,14 @@ def assemble(
     in_reference = ~sample.everyone if sample.arms is None else sample.arms.codes == sample.arms.reference
     width = 3 * len(sample.visits) * (1 if study.target_model is None else len(targets[0].estimand.terms))
 
+    at_random = [_at_random(panel, sample, study, block) for block in blocks]
+    last = at_random[-1].at_random
+    if study.share_coefficients or study.target_model is not None:
+        last = "this design has one only for means, with coefficients for each visit"
+
+    def screen() -> Diagnostics:
+        return sum((visit.screen() for visit in at_random), Diagnostics())
+
     def problems_at(point: Point) -> list[Sensitivity]:
         gammas = _reference_last(point, study, sample.arms)
         return [
@@ -145,12 +153,20 @@ def assemble(
         by_point = [problems_at(point) for point in points]
 
         def diagnose() -> Diagnostics:
-            at_random = [_at_random(panel, sample, study, block) for block in blocks]
+            seen = patterns(sample.observed, groups, sample.sampling.subjects)
             # What a gamma implies does not depend on the target.
             implied = implications([problems[0] for problems in by_point], sample.visits, groups, sample.sampling)
-            return sum(at_random, patterns(sample.observed, groups, sample.sampling.subjects)) + implied
+            return sum((visit.diagnose() for visit in at_random), seen) + implied
 
-        return Analysis(list(chain(*by_point)), diagnose, width, testable=False, restricted=analysis_at)
+        return Analysis(
+            list(chain(*by_point)),
+            diagnose,
+            width,
+            testable=False,
+            restricted=analysis_at,
+            screen=screen,
+            at_random=last,
+        )
 
     return analysis_at(study.grid() or default_grid(sample))
 
@@ -162,7 +178,7 @@ def _reference_last(point: Point, study: Nonmonotone, arms: Levels | None) -> tu
     return tuple(point)
 
 
-def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -> Diagnostics:
+def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -> Analysis:
     """Overlap and weights at gamma = 0; and for a single visit, balance."""
     histories: list[History] = []
     label: str | float = "all"
@@ -170,7 +186,7 @@ def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -
         (propensity, rows), (outcome, _) = _models(panel, KEYS, block.visits)
         histories, label = [(rows, [propensity.formula, outcome.formula])], sample.visits[block.visits[0]]
     stacked = repeated_sample(sample, block.visits)
-    return missing_at_random(stacked, study, block.mechanism, block.model, histories, visit=label).diagnose()
+    return missing_at_random(stacked, study, block.mechanism, block.model, histories, visit=label)
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

@@ -14,10 +14,19 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Levels, Sample
 from drflow.data.tables.columns import meaning_none
 from drflow.data.tables.table import Table
+from drflow.designs.point_treatment.confounding import (
+    MOST_SUBJECTS,
+    Scales,
+    likeliest_confounders,
+    scales,
+    strengths,
+    with_bounds,
+)
 from drflow.designs.point_treatment.curve import dose_response
 from drflow.designs.point_treatment.spec import PointTreatment
 from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import sequential_analysis
+from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.cohorts import Cohort
 from drflow.diagnostics.e_values import e_values
 from drflow.errors import InputError, count
@@ -155,8 +164,9 @@ def assemble(
     step = Step(sample.everyone, sample.observed[0], propensity, outcome, weighting, measure)
     outcomes = [Outcome(outcome.fitted_response, [design], design.taken)]
     regime_designs = list(zip(design.counterfactuals, measure, strict=True))
+    problem = Problem(Estimand(terms), [step], outcomes, regime_designs, link, members)
     analysis = sequential_analysis(
-        [Problem(Estimand(terms), [step], outcomes, regime_designs, link, members)],
+        [problem],
         sample,
         study,
         _cohorts(sample),
@@ -166,9 +176,31 @@ def assemble(
         populations=_populations(arms) if arms and population is None and study.target_model is None else (),
         more=lambda: Diagnostics(_population(table, arms, population), list(_notes(table, sample, study, dose))),
     )
-    if dose is None:
+    if dose is not None:
+        return replace(analysis, derive=partial(dose_response, dose.nodes, design.counterfactuals, sample))
+    if study.target_model is not None:
         return analysis
-    return replace(analysis, derive=partial(dose_response, dose.nodes, design.counterfactuals, sample))
+    return replace(analysis, diagnose=lambda: analysis.diagnose() + _confounding(table, sample, study, problem))
+
+
+def _confounding(table: Table, sample: Sample, study: PointTreatment, problem: Problem) -> Diagnostics:
+    """The benchmarks refit each model as a formula in its terms, whatever learner or column the study gives."""
+    formulas = {model.name.key: model.formula for model in _specifications(table, study)}
+    names = dict.fromkeys(used.name for formula in formulas.values() for used in formula.references)
+    # Without a learner, rows with counts need no expanding.
+    some = sample if sample.sampling.size <= MOST_SUBJECTS else sample.some(MOST_SUBJECTS, study.seed)
+
+    def refitted(left_out: str | None) -> Scales:
+        short = {key: str(formula.without(lambda used: used.name == left_out)) for key, formula in formulas.items()}
+        keys = study.model_copy(update=short)
+        analysis = assemble(table, some, fit_propensity(table, some, keys), fit_outcome(table, some, keys), keys)
+        assert isinstance(analysis.at_random, Problem)
+        return scales(analysis.at_random, some.sampling.weights)
+
+    columns = {
+        name: raw_covariates(some.view(table), [main_effects([name])]) for name in names if name != study.treatment
+    }
+    return strengths(scales(problem, sample.sampling.weights), refitted, likeliest_confounders(columns, some))
 
 
 def _population(table: Table, arms: Levels | None, population: int | None) -> dict[str, ResultTable]:
@@ -232,4 +264,4 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, dose: Stabiliser
 def summarise(results: Results, study: PointTreatment) -> Results:
     if "dose_response" in results.tables:
         return results.with_table("dose_response", with_intervals(results.tables["dose_response"], study.level))
-    return results + e_values(results)
+    return (with_bounds(results) if "confounding_bounds" in results.tables else results) + e_values(results)

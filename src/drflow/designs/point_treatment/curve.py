@@ -18,9 +18,10 @@ def dose_response(doses: Array, designs: Sequence[Array], sample: Sample, estima
     for estimate in estimates:
         if estimate.parameters is None:
             continue
+        shared = {"estimator": estimate.estimator, "df": min((term.df for term in estimate.jackknife), default=np.nan)}
         for dose, design in zip(doses, designs, strict=True):
             mean = family.mean(design @ estimate.parameters)
             gradient = (shares * family.mu_eta(mean)) @ design
             error = np.nan if estimate.covariance is None else np.sqrt(gradient @ estimate.covariance @ gradient)
-            rows.append({"estimator": estimate.estimator, "dose": dose, "estimate": shares @ mean, "std_error": error})
-    return Diagnostics({"dose_response": ResultTable(rows, ["estimator", "dose", "estimate", "std_error"])})
+            rows.append(shared | {"dose": dose, "estimate": shares @ mean, "std_error": error})
+    return Diagnostics({"dose_response": ResultTable(rows, ["estimator", "dose", "estimate", "std_error", "df"])})

@@ -34,7 +34,10 @@ def methods(report: Report[PointTreatment]) -> Methods:
 
 
 def figures(report: Report[PointTreatment]) -> Figures:
-    from drflow.designs.point_treatment.figures import dose_response
+    from drflow.designs.point_treatment.figures import confounding_contours, dose_response
 
     curve = report.results.tables.get("dose_response")
-    return [] if curve is None or curve.empty else [dose_response(curve, report.study)]
+    if curve is not None and len(curve):
+        return [dose_response(curve, report.study)]
+    bounds = report.head.select(report.results.tables.get("confounding_bounds"), "term")
+    return [confounding_contours(bounds, report.head.lead["estimate"])] if len(bounds) else []

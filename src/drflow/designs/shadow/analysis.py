@@ -126,7 +126,14 @@ def assemble(
         proxy = fitted_model(fit, shadow_model.fitted_response, weights) + described([shadow_model])
         return Diagnostics(notes=notes) + checks + at_random.diagnose() + proxy
 
-    return Analysis([problem], diagnose, width=30, testable=False)
+    return Analysis(
+        [problem],
+        diagnose,
+        width=30,
+        testable=False,
+        screen=at_random.screen,
+        at_random="gamma is estimated from the working models, which the learner cannot correct",
+    )
 
 
 def summarise(results: Results, study: ShadowStudy) -> Results:

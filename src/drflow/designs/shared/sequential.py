@@ -51,9 +51,10 @@ def sequential_analysis(
     """
     steps = problems[-1].steps
 
+    batch = Batch(sample.sampling.weights[None], full_sample=True)
+    followed = Followed(batch, sample.sampling, problems[-1], visits, populations)
+
     def diagnose() -> Diagnostics:
-        batch = Batch(sample.sampling.weights[None], full_sample=True)
-        followed = Followed(batch, sample.sampling, problems[-1], visits, populations)
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
         working: list[Any] = [
             model for step in steps for model in (*(mechanism.model for mechanism in step.mechanisms), step.model)
@@ -62,7 +63,6 @@ def sequential_analysis(
         exported = isinstance(study, Learnable) and study.export_fitted
         return (
             Diagnostics(notes=notes)
-            + overlap(followed, levels)
             + weight_summary(followed, cohorts)
             + balance(followed, cohorts, covariates, sample.dose)
             + described(working)
@@ -72,7 +72,9 @@ def sequential_analysis(
             + more()
         )
 
-    return Analysis(problems, diagnose, *_widths(problems))
+    return Analysis(
+        problems, diagnose, *_widths(problems), screen=lambda: overlap(followed, levels), at_random=problems[-1]
+    )
 
 
 def _widths(problems: Sequence[Problem]) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from drflow.api.running import run
 from drflow.designs import validate
@@ -27,6 +28,18 @@ def generator_named(name: str | None) -> Callable[..., pd.DataFrame]:
     return known[name]
 
 
+def _analysed(frame: pd.DataFrame, keys: dict[str, Any], follow_advice: bool) -> pd.DataFrame:
+    """The second opinion costs more than the estimates, so it is asked for only if the study says so."""
+    study = validate(keys)
+    result = run(frame, study)
+    if not (study.second_opinion and "second_opinion" in keys):
+        return result.estimates[KEPT]
+    if follow_advice and (lines := "".join(note.partition("\n")[2] for note in result.notes)):
+        result = run(frame, validate(keys | yaml.safe_load(lines)))
+    opinions = result.diagnostics.get("second_opinion")
+    return result.estimates[KEPT].assign(flagged=np.nan if opinions is None else 1.0 * opinions["flagged"].any())
+
+
 def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:
     """The estimates of each replicate. Its data depend on the seed and its number alone.
 
@@ -41,9 +54,9 @@ def simulate(recipe: Mapping[str, Any], replicates: range) -> pd.DataFrame:
     for replicate in replicates:
         frame = generate(np.random.default_rng([recipe["seed"], replicate]), **arguments)
         try:
-            tables[replicate] = run(frame, validate(recipe["study"])).estimates
+            tables[replicate] = _analysed(frame, recipe["study"], recipe.get("follow_advice", False))
         except InputError as error:
             refusal = error
     if not tables:
         raise InputError(f"Every simulated data set was refused. {refusal}")
-    return pd.concat(tables, names=["replicate"])[KEPT].reset_index("replicate").reset_index(drop=True)
+    return pd.concat(tables, names=["replicate"]).reset_index("replicate").reset_index(drop=True)

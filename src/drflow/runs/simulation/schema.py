@@ -26,6 +26,8 @@ class Scenario(Keys):
     """The keys of a study, added to the simulation's own."""
     generator: Text | None = None
     truth: list[Truth] | None = None
+    follow_advice: bool = False
+    """Whether a data set that the second opinion flags is analysed again, with the lines that it suggests."""
 
 
 class Simulation(Keys):
@@ -45,7 +47,12 @@ class Simulation(Keys):
     def recipe(self, scenario: Scenario) -> dict[str, Any]:
         """All that a scenario's replicates depend on."""
         generator = scenario.generator or self.generator
-        return {"generator": generator, "data": scenario.data, "study": self.study | scenario.study, "seed": self.seed}
+        return {
+            "generator": generator,
+            "data": scenario.data,
+            "study": self.study | scenario.study,
+            "seed": self.seed,
+        } | ({"follow_advice": True} if scenario.follow_advice else {})
 
 
 def validate_simulation(keys: Mapping[str, Any]) -> Simulation:

@@ -52,7 +52,10 @@ def _metrics(solved: pd.DataFrame, truth: float, scale: float) -> dict[str, tupl
     averaged = {"mean": solved["estimate"]}
     if solved["std_error"].notna().any():
         averaged["coverage"] = 100.0 * ((solved["conf_low"] <= truth) & (truth <= solved["conf_high"]))
+        averaged["width"] = (solved["conf_high"] - solved["conf_low"]) * scale
         averaged["estimated_variance"] = (solved["std_error"] * scale) ** 2
+    if "flagged" in solved:
+        averaged["flagged"] = 100.0 * solved["flagged"]
     return of_errors | {name: (values.mean(), values.sem()) for name, values in averaged.items()}
 
 

@@ -36,7 +36,13 @@ fit_outcome = fit_propensity
 
 def estimate(job: Job, plan: Plan, target: Path) -> None:
     design, study = _study(job, plan)
-    save(pipeline.estimate(design, *_assembled(job, design, study), study), target)
+    analysis, sample = _assembled(job, design, study)
+    save(pipeline.diagnosed(analysis, pipeline.estimate(design, analysis, sample, study)), target)
+
+
+def second_opinion(job: Job, plan: Plan, target: Path) -> None:
+    design, study = _study(job, plan)
+    save(pipeline.second_opinion(design, _table(job, study), _input(job, "prepare"), lambda: _fits(job), study), target)
 
 
 def bootstrap(job: Job, plan: Plan, target: Path) -> None:
@@ -55,7 +61,7 @@ def combine(job: Job, plan: Plan, target: Path) -> None:
         if stage == "estimate"
     ]
     design, study = _study(job, plan)
-    save(combine_parts(design, parts, study), target)
+    save(combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study), target)
 
 
 def report(job: Job, plan: Plan, target: Path) -> None:
@@ -81,6 +87,10 @@ def _input(job: Job, stage: str) -> Any:
     return load(job.paths(stage)[0])
 
 
+def _fits(job: Job) -> list[list[Any]]:
+    return [[load(path) for path in job.paths(stage)] for stage in FITS]
+
+
 def _assembled(job: Job, design: Design, study: Study) -> tuple[Analysis, Sample]:
-    sample, fits = _input(job, "prepare"), [[load(path) for path in job.paths(stage)] for stage in FITS]
+    sample, fits = _input(job, "prepare"), _fits(job)
     return pipeline.assemble(design, _table(job, study), sample, fits, study, job.options.get("points", ())), sample

@@ -124,14 +124,24 @@ def _jobs_after(ingest: Job, study: Study, numbers: float, division: Division) -
         family = job("bootstrap", study.seed, [ingest, prepare, *fits, part], **part.options)
         seconds = sizing.replicate_seconds(study, numbers, len(part.options.get("points", [None])))
         shards += sharded(family, study.bootstrap, division.shard_size(study.bootstrap, seconds), seconds)
+    opinions = [
+        job("second_opinion", scopes.settings(study, "second_opinion"), [ingest, prepare, *fits])
+    ] * study.second_opinion
     # However the work is divided, its results are the same.
     key = key_of(
-        fingerprint(), "combine", whole.key, grid, study.bootstrap, study.bootstrap and study.seed, study.level
+        fingerprint(),
+        "combine",
+        whole.key,
+        grid,
+        study.bootstrap,
+        study.bootstrap and study.seed,
+        study.level,
+        [opinion.key for opinion in opinions],
     )
-    combine = Job("combine", key, [planned.address for planned in (*estimates, *shards)])
+    combine = Job("combine", key, [planned.address for planned in (*estimates, *opinions, *shards)])
     single = [
         replace(planned, seconds=sizing.fit_seconds(numbers, planned.options.get("learns", False)))
-        for planned in (prepare, *fits, *estimates)
+        for planned in (prepare, *fits, *estimates, *opinions)
     ]
     return [*single, *shards, combine]
 

@@ -20,6 +20,11 @@ FORMAT = 1
 DISK_FULL = "The disk is full. Free some space and run the study again: the finished stages are kept."
 
 
+def state() -> Path:
+    """The folder that holds `store/`, `history/` and `versions/`."""
+    return Path(os.environ.get("DRFLOW_STATE") or "data")
+
+
 def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

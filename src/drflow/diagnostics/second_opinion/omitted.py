@@ -1,0 +1,138 @@
+"""Naming what a regression missed: forward selection, by BIC, among simple terms in what the trees used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from drflow.data.tables.columns import label
+from drflow.diagnostics.second_opinion.boosting import Correction
+from drflow.diagnostics.second_opinion.inputs import Covariate, Inputs
+from drflow.inference.solvers import Array
+from drflow.models.mechanisms.dose import Dose
+
+MOST_COVARIATES = 8
+MOST_TERMS = 10
+MOST_ROWS = 5_000
+SPLINE_DF = 5
+
+
+@dataclass(frozen=True)
+class Omitted:
+    term: str  # as in a formula
+    covariates: tuple[str, ...]
+    has_treatment: bool
+    share: float = 0.0  # of the residual variance, which it explains
+
+
+def omitted_terms(correction: Correction) -> list[Omitted]:
+    """Best first."""
+    inputs, model = correction.inputs, correction.inputs.step.model
+    kept = np.linspace(0, len(correction.rows) - 1, min(len(correction.rows), MOST_ROWS)).astype(int)
+    rows, root = correction.rows[kept], np.sqrt(correction.weights[kept])[:, None]
+    matrix = inputs.matrix(None)[rows]
+    # A term that is added to a formula gets a coefficient in each group that is fitted apart.
+    groups = (matrix[:, -2:-1] == np.unique(matrix[:, -2])) * root
+    basis = _orthonormal(model.dense(model.taken)[rows] * root)
+    residual = _beyond(basis, correction.residual[kept, None] * root)[:, 0]
+    whole, suspects = residual @ residual, _most_used(correction, matrix)
+    chosen: list[Omitted] = []
+    fixed = list(_candidates(inputs, suspects, matrix))
+    while len(chosen) < MOST_TERMS:
+        steps = [step for at in suspects for step in _step(inputs.covariates[at], matrix[:, at], residual, root, basis)]
+        best: tuple[float, Omitted, Array] | None = None
+        for term, columns in (*fixed, *steps):
+            added = _orthonormal(_beyond(basis, (columns[:, :, None] * groups[:, None]).reshape(len(rows), -1), True))
+            left = max(1 - np.sum((residual @ added) ** 2) / (residual @ residual), 1e-12)
+            # Beside its coefficients, a term pays for having been picked from many.
+            gain = -len(rows) * np.log(left) - (
+                added.shape[1] + 1 + 2 * any(term is step for step, _ in steps)
+            ) * np.log(len(rows))
+            if gain > (0 if best is None else best[0]) and all(term.term != other.term for other in chosen):
+                best = gain, term, added
+        if best is None:
+            break
+        chosen.append(replace(best[1], share=float(np.sum((residual @ best[2]) ** 2) / whole)))
+        basis, residual = np.hstack([basis, best[2]]), _beyond(best[2], residual[:, None])[:, 0]
+    return chosen
+
+
+def _most_used(correction: Correction, matrix: Array) -> list[int]:
+    """The covariates whose shuffling changes the trees' predictions most."""
+    sample, count = correction.inputs.binned(matrix[:: max(len(matrix) // 300, 1)]), len(correction.inputs.covariates)
+    shuffled = np.tile(sample, (count + 1, 1, 1))
+    for at in range(count):
+        shuffled[at, :, at] = np.random.default_rng(at).permutation(sample[:, at])
+    predicted = correction.learner.predict(shuffled.reshape(-1, sample.shape[1])).reshape(count + 1, -1)
+    return np.argsort(-np.var(predicted[:-1] - predicted[-1], axis=1), kind="stable")[:MOST_COVARIATES].tolist()
+
+
+def _candidates(inputs: Inputs, suspects: list[int], matrix: Array) -> Iterator[tuple[Omitted, Array]]:
+    from formulaic.transforms import natural_cubic_spline
+
+    main = {inputs.covariates[at].name: _columns(inputs.covariates[at], matrix[:, at]) for at in suspects}
+    single: list[tuple[str, str, Array]] = [(name, name, columns) for name, columns in main.items()]
+    for name, x in main.items():
+        if x.shape[1] == 1 and (distinct := len(np.unique(x))) > 2:
+            single.append((f"I({name}**2)", name, x**2))
+            if distinct > 2 * SPLINE_DF:
+                spline = natural_cubic_spline(x[:, 0], df=SPLINE_DF, constraints="center")
+                single.append(
+                    (f"cr({name}, df={SPLINE_DF}, constraints='center')", name, np.column_stack(list(spline.values())))
+                )
+    for term, name, columns in single:
+        yield Omitted(term, (name,), False), columns
+    for first, second in combinations(main, 2):
+        if main[first].shape[1] * main[second].shape[1] <= 20:
+            yield Omitted(f"{first}:{second}", (first, second), False), _products(main[first], main[second])
+    if inputs.treatment and len(inputs.step.model.group_fits) == 1:
+        is_dose, treatment = isinstance(inputs.step.mechanisms[0], Dose), matrix[:, -1:]
+        columns = treatment if is_dose else 1.0 * (treatment == np.unique(treatment)[1:])
+        spelling = inputs.treatment if columns.shape[1] == 1 else f"C({inputs.treatment})"
+        for term, name, other in single:
+            yield Omitted(f"{spelling}:{term}", (name,), True), _products(columns, other)
+        if is_dose:
+            yield Omitted(f"I({spelling}**2)", (), True), treatment**2
+
+
+def _step(
+    covariate: Covariate, values: Array, residual: Array, root: Array, basis: Array
+) -> Iterator[tuple[Omitted, Array]]:
+    """The threshold that explains most, with as few digits as split the rows in the same way."""
+    x = _columns(covariate, values)[:, 0]
+    order = np.argsort(x, kind="stable")
+    cuts = np.flatnonzero(np.diff(x[order]) > 0)
+    cuts = cuts[(cuts >= 10) & (cuts < len(x) - 10)]
+    if covariate.levels or len(np.unique(x)) < 3 or not len(cuts):
+        return
+    explained, size, spanned = (
+        np.cumsum((columns * root)[order], axis=0)[cuts] for columns in (residual[:, None], root, basis)
+    )
+    at = cuts[np.argmax(explained[:, 0] ** 2 / np.maximum(size[:, 0] - (spanned**2).sum(axis=1), 1e-9 * size[-1]))]
+    low, high = x[order[at]], x[order[at + 1]]
+    threshold = next(cut for digits in range(-15, 330) if low <= (cut := round(float(low + high) / 2, digits)) < high)
+    yield Omitted(f"I({covariate.name} > {label(threshold)})", (covariate.name,), False), 1.0 * (x > threshold)[:, None]
+
+
+def _columns(covariate: Covariate, values: Array) -> Array:
+    if covariate.levels:
+        return 1.0 * (values[:, None] == np.arange(1, max(covariate.levels, 2)))
+    known = values[~np.isnan(values)]
+    return np.where(np.isnan(values), known.mean() if len(known) else 0.0, values)[:, None]
+
+
+def _products(first: Array, second: Array) -> Array:
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+
+
+def _beyond(basis: Array, columns: Array, drop_spanned: bool = False) -> Array:
+    """Their residuals on an orthonormal basis."""
+    rest = columns - basis @ (basis.T @ columns)
+    return rest[:, np.linalg.norm(rest, axis=0) > 1e-9 * np.linalg.norm(columns, axis=0)] if drop_spanned else rest
+
+
+def _orthonormal(columns: Array) -> Array:
+    lengths = np.linalg.norm(columns, axis=0)
+    directions, sizes, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], full_matrices=False)
+    return directions[:, sizes > 1e-7]
