@@ -3,6 +3,7 @@ design: simulation
 replicates: 1000
 published: published/bang-robins-2005-table-2.csv
 study:
+  standard_errors: sandwich
   outcome: Y
   estimators: [horvitz_thompson, regression, bang_robins]
 # The paper prints the wrong propensity models without an intercept, but its figures need one.

@@ -5,6 +5,7 @@ replicates: 1000
 published: published/bang-robins-2005-table-3.csv
 truth: [{term: mean, visit: Y, value: 11}]
 study:
+  standard_errors: sandwich
   design: dropout
   estimators: [horvitz_thompson, regression, bang_robins]
 # The right first regression is the one that the design implies. The paper's "true s1" only generates L2.

@@ -5,6 +5,7 @@ replicates: 1000
 published: published/bang-robins-2005-table-4.csv
 truth: [{term: Intercept, value: -1}, {term: cumulative, value: 20}]
 study:
+  standard_errors: sandwich
   design: longitudinal_treatment
   outcome: Y
   target_model: cumulative

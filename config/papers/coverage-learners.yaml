@@ -3,7 +3,7 @@ design: simulation
 replicates: 500
 published: published/coverage-learners.csv
 truth: [{term: "difference[1 vs 0]", value: 1}]
-study: {design: point_treatment, outcome: y, treatment: a, estimators: [aipw, tmle]}
+study: {standard_errors: sandwich, design: point_treatment, outcome: y, treatment: a, estimators: [aipw, tmle]}
 scenarios:
   - name: non-linear; linear models
     generator: nonlinear_confounding

@@ -5,6 +5,7 @@ replicates: 1000
 published: published/rotnitzky-2012-table-1.csv
 truth: [{term: mean, value: 210}]
 study:
+  standard_errors: sandwich
   design: missing_outcome
   outcome: Y
   estimators: [regression, aipw, ipw, cao, rotnitzky]

@@ -7,6 +7,7 @@ scale: 100
 # The paper centres its errors here. The exact mean is 0.04914.
 truth: [{term: mean, value: 0.0496}]
 study:
+  standard_errors: sandwich
   design: missing_outcome
   outcome: Y
   estimators: [regression, aipw, ipw, cao, rotnitzky]

@@ -6,6 +6,7 @@ published: published/seaman-2018-example-1.csv
 scale: 316.227766  # so that variances are multiplied by 100,000
 truth: [{term: mean, value: 1}]
 study:
+  standard_errors: sandwich
   design: missing_outcome
   outcome: Y
   covariates: [W]

@@ -4,7 +4,7 @@ generator: vansteelandt_1
 replicates: 1000
 scale: 100
 published: published/vansteelandt-2007-table-1.csv
-study: {design: nonmonotone, estimators: [ipw, regression, multiply_robust]}
+study: {standard_errors: sandwich, design: nonmonotone, estimators: [ipw, regression, multiply_robust]}
 # E1 is the error at visit 1, and 0 if Y1 is missing. The right models need it: as printed, with Y1, they are wrong.
 scenarios:
   - name: "gamma 0; wrong: none"

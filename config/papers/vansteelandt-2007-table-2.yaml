@@ -5,7 +5,7 @@ replicates: 1000
 scale: 100
 published: published/vansteelandt-2007-table-2.csv
 truth: [{term: X, value: 3}, {term: time, value: 2}]
-study: {design: nonmonotone, target_model: time + X, estimators: [multiply_robust]}
+study: {standard_errors: sandwich, design: nonmonotone, target_model: time + X, estimators: [multiply_robust]}
 # E1 is the error at visit 1, and 0 if Y1 is missing. The right models need it: as printed, with Y1, they are wrong.
 scenarios:
   - name: "gamma 0; wrong: none"

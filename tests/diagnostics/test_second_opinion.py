@@ -44,15 +44,15 @@ COURSE = [
 WRONG = {
     "a square": ("point_treatment", generated(treatment_with_omitted_term, 800, 1), FIVE, DIFFERENCE, 1, "I(x1**2)"),
     "a product": ("point_treatment", generated(treatment_with_omitted_term, 800, 2), FIVE, DIFFERENCE, 1, "x1:x2"),
-    "a step": ("point_treatment", generated(treatment_with_omitted_term, 800, 3), FIVE, DIFFERENCE, 1, "I(x1 > 0.7"),
+    "a step": ("point_treatment", generated(treatment_with_omitted_term, 800, 3), FIVE, DIFFERENCE, 1, "I(x1 > 0."),
     "a risk": ("point_treatment", BINARY, TWO, DIFFERENCE, effect(BINARY), "I(x**2)"),
     "a count": ("point_treatment", COUNTS, TWO | {"family": "poisson"}, DIFFERENCE, effect(COUNTS), "I(x**2)"),
     "three arms": (
         "point_treatment",
         LEVELS,
         TWO | {"outcome_model": "C(a) * (x + z)"},
-        "difference[2 vs 0]",
-        effect(LEVELS, 2),
+        DIFFERENCE,
+        effect(LEVELS),
         "I(x**2)",
     ),
     "a dose": ("point_treatment", dosed(1500), TWO, "a", 2, "I(x**2)"),

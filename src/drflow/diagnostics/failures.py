@@ -35,5 +35,5 @@ def _hanging(estimator: str, rows: Sequence[Row]) -> Note:
         "uses the other deletions, so that interval is too narrow. Look for an arm, a level or an event that "
         "only they have.",
         SERIOUS,
-        topic=f"{terms} hang on {units}",
+        topic=f"hangs on {units}",
     )

@@ -90,7 +90,7 @@ def _numbers(
     if small and small.unsolved:
         row["unsolved"] = small.unsolved
         notes.append(
-            f"It has no value without any one of {count(small.unsolved, 'unit')}, so its interval is too narrow."
+            f"There is no solution without any one of {count(small.unsolved, 'unit')}, so the interval is too narrow."
         )
     if small and math.isfinite(small.std_error):
         row |= {"std_error": small.std_error, "se_method": "jackknife", "df": small.df}

@@ -19,8 +19,6 @@ from drflow.results.notes import SERIOUS, Note
 from drflow.results.results import Results
 from drflow.results.tables import ResultTable
 
-# By how many of its own standard errors a shift must differ from zero. With one model right, it is only noise.
-REAL_SHIFT = 2.0
 COLUMNS = ["term", "estimate", "flexible_estimate", "std_error", "flagged"]
 
 
@@ -49,13 +47,11 @@ def _is_like(term: Term, main: Term) -> bool:
 
 
 def _compared(row: dict[str, Any], opinion: Opinion, needs: str) -> dict[str, Any]:
-    shift = opinion.shifts[row["term"]]
+    shift, is_robust = opinion.shifts[row["term"]], needs in ("either", "any")
     error = row["std_error"] if np.isfinite(row["std_error"]) else shift.parametric_error
     # In a large study, a doubly robust estimate stands for the full sample's AIPW.
-    flexible = (
-        row["estimate"] if opinion.of_a_sample and needs in ("either", "any") else shift.parametric
-    ) + shift.size
-    moves = abs(shift.size) > max(error, REAL_SHIFT * shift.std_error)
+    flexible = shift.flexible + (row["estimate"] - shift.parametric if opinion.of_a_sample and is_robust else 0)
+    moves = shift.is_real and abs(shift.size) > error
     # An estimator that trusts the outcome model alone is wrong with it, whatever the propensity model does for AIPW.
     flagged = (
         opinion.outcome_model_is_wrong and (moves or needs == "outcome") and abs(flexible - row["estimate"]) > error

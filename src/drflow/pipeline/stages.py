@@ -13,6 +13,7 @@ from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.validation import validate_as
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
@@ -214,16 +215,23 @@ def second_opinion(
     study = for_stage(study, "second_opinion")
     if learners(study, "fit_outcome"):
         return Opinion(skipped="the outcome model is a learner or a column, and not a formula")
-    try:
-        some = sample.some(MOST_SUBJECTS, study.seed)
-        fitted = fits() if some is sample else fit_all(design, table, some, study)
-        analysis = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], study)
-        if isinstance(analysis.at_random, str):
-            return Opinion(skipped=analysis.at_random)
-        opinion = review(analysis.at_random, design.stages.working_models(table, some, study), some.sampling, study)
-        return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
-    except (InputError, NoSolution) as failure:
-        return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
+    some = sample.some(MOST_SUBJECTS, study.seed)
+
+    def reviewed(keys: Study) -> Opinion:
+        try:
+            fitted = fits() if some is sample and keys is study else fit_all(design, table, some, keys)
+            problem = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], keys).at_random
+            if isinstance(problem, str):
+                return Opinion(skipped=problem)
+            return review(problem, design.stages.working_models(table, some, keys), some.sampling, keys)
+        except (InputError, NoSolution) as failure:
+            return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
+
+    opinion = reviewed(study)
+    if opinion.changes and any(shift.is_real for shift in opinion.shifts.values()):
+        # Trees alone undo only part of a smooth bias. With the terms that they point to, they undo nearly all.
+        opinion = opinion.refined_by(reviewed(validate_as(type(study), dict(study) | opinion.changes)))
+    return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ if the outcome model is right, since then r does, and if the propensity model is
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ MOST_SUBJECTS = 50_000
 MOST_REGRESSIONS = 60
 # The standard errors by which a correction must predict the residuals, for the outcome model to count as wrong.
 REAL_GAIN = 3.0
+# And by how many of its own a shift must differ from zero. With one model right, it is only noise.
+REAL_SHIFT = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Shift:
     size: float
     std_error: float  # of the shift itself
     parametric_error: float
+    flexible: float
+
+    @property
+    def is_real(self) -> bool:
+        return abs(self.size) > REAL_SHIFT * self.std_error
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,11 @@ class Opinion:
     changes: dict[str, Any] = field(default_factory=dict)  # to the study's keys, which add those terms
     of_a_sample: bool = False  # of the subjects, so that only its shifts carry over
     skipped: str = ""  # why, if it did not run
+
+    def refined_by(self, richer: "Opinion") -> "Opinion":
+        """With the flexible estimates of the opinion on the models that have the omitted terms, if it ran."""
+        shifts = {name: replace(self.shifts[name], flexible=shift.flexible) for name, shift in richer.shifts.items()}
+        return replace(self, shifts=shifts or self.shifts)
 
 
 def review(
@@ -106,7 +118,8 @@ def _shift(term: Term, parameters: Array, derivatives: Array, sampling: Sampling
     halves = list(zip(np.split(parameters[None], 2, axis=1), np.split(derivatives, 2), strict=True))
     plain, flexible = (float(term.value(values)[0]) for values, _ in halves)
     before, after = (term.gradient(values)[0] @ slopes for values, slopes in halves)
-    return Shift(plain, flexible - plain, *np.sqrt(np.diag(sampling.covariance(np.array([after - before, before])))))
+    errors = np.sqrt(np.diag(sampling.covariance(np.array([after - before, before]))))
+    return Shift(plain, flexible - plain, errors[0], errors[1], flexible)
 
 
 def _aipw(batch: Batch, problem: Problem, rule: Rule) -> Array:

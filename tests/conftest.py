@@ -1,0 +1,15 @@
+import pytest
+
+from drflow.diagnostics.second_opinion.review import Opinion
+from drflow.pipeline import stages
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_large_study(request, monkeypatch):
+    """Most tests are of formulas, on small tables, where the jackknife and the second opinion would take all the time.
+
+    They get the sandwich and no second opinion, unless they are marked `defaults`.
+    """
+    if request.node.get_closest_marker("defaults") is None:
+        monkeypatch.setattr(stages, "FEW_UNITS", 0)
+        monkeypatch.setattr(stages, "second_opinion", lambda *_: Opinion(skipped="this test does without"))
