@@ -17,7 +17,7 @@ GROUPS = 10
 def out_of_fold(models: Sequence[Learned], weights: Array) -> Diagnostics:
     checked = [_checks(model, weights) for model in models if None in model.predictions and model.fitted.any()]
     text = (
-        "The learners are cross-fitted. Standard errors come from the influence function, and need both working "
+        "The learners are cross-fitted. Standard errors take their predictions as fixed, and need both working "
         "models to approach the truth. The bootstrap holds the folds and the learners' predictions fixed, and repeats "
         "only what follows them."
     )

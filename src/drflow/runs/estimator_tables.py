@@ -27,7 +27,7 @@ def _table(title: str, entries: Sequence[Estimator], designs: list[Design]) -> s
         remarks = {
             "Beats `ipw`": entry.beats_weighting,
             "A risk may leave [0, 1]": not entry.in_range,
-            "Its error needs `bootstrap`": not entry.sandwich,
+            "No sandwich": not entry.sandwich,
             "No counts": entry.families != FAMILIES,
             f"Not in {lacking}": lacking,
         }
