@@ -50,7 +50,7 @@ def test_the_methods_paragraph_follows_what_was_run():
     for words in ("Cao W, Tsiatis", "10 bootstrap resamples", "truncated at 0.05", "sandwich", "Bang H, Robins"):
         assert words in first
         assert words not in second
-    for words in ("van der Laan MJ", "fitted by lasso", "in 3 folds", "Chernozhukov V", "influence function"):
+    for words in ("van der Laan MJ", "fitted by lasso", "in 3 folds", "Double/debiased", "influence function"):
         assert words in second
         assert words not in first
 

@@ -17,6 +17,7 @@ from drflow.models.sequential.problem import Step
 from drflow.models.specification import Specification
 
 MOST_LEVELS = 255  # of a category, in scikit-learn's boosting
+BINS = 48  # of a number
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Inputs:
         return np.column_stack([*(covariate.values for covariate in self.covariates), group, self.treatments(level)])
 
     def binned(self, matrix: Array) -> Array:
-        """With numbers in at most as many bins as the trees use. scikit-learn is slow to bin weighted rows itself."""
+        """With numbers in a few bins, which the trees search quickly. scikit-learn is slow to bin weighted rows."""
         binned = matrix.copy()
         for at, edges in self._edges.items():
             binned[:, at] = np.where(np.isnan(matrix[:, at]), np.nan, np.searchsorted(edges, matrix[:, at]))
@@ -73,10 +74,14 @@ class Inputs:
     @cached_property
     def _edges(self) -> dict[int, Array]:
         columns = (np.unique(column[~np.isnan(column)]) for column in self.matrix(None)[self.step.at_risk].T)
-        shares = np.linspace(0, 1, MOST_LEVELS + 1)[1:-1]
-        return {at: np.quantile(values, shares) for at, values in enumerate(columns) if len(values) > MOST_LEVELS}
+        shares = np.linspace(0, 1, BINS + 1)[1:-1]
+        return {
+            at: np.quantile(values, shares)
+            for at, values in enumerate(columns)
+            if len(values) > BINS and not self.categorical[at]
+        }
 
-    @property
+    @cached_property
     def categorical(self) -> list[bool]:
         return [2 < covariate.levels <= MOST_LEVELS for covariate in self.covariates] + [False, False]
 

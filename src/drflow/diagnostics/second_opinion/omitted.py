@@ -35,32 +35,38 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
     # A term that is added to a formula gets a coefficient in each group that is fitted apart.
     groups = (matrix[:, -2:-1] == np.unique(matrix[:, -2])) * root
     basis = _orthonormal(model.dense(model.taken)[rows] * root)
-    residual = _beyond(basis, correction.residual[kept, None] * root)[:, 0]
+    residual = _beyond(basis, correction.residual[kept] * root[:, 0])
     whole, suspects = residual @ residual, _most_used(correction, matrix)
+    # What each candidate would add to the basis.
+    smooth = {
+        term: _added(basis, _products(columns, groups)) for term, columns in _candidates(inputs, suspects, matrix)
+    }
     chosen: list[Omitted] = []
-    fixed = list(_candidates(inputs, suspects, matrix))
     while len(chosen) < MOST_TERMS:
-        steps = [step for at in suspects for step in _step(inputs.covariates[at], matrix[:, at], residual, root, basis)]
-        best: tuple[float, Omitted, Array] | None = None
-        for term, columns in (*fixed, *steps):
-            added = _orthonormal(_beyond(basis, (columns[:, :, None] * groups[:, None]).reshape(len(rows), -1), True))
-            left = max(1 - np.sum((residual @ added) ** 2) / (residual @ residual), 1e-12)
-            # Beside its coefficients, a term pays for having been picked from many.
-            gain = -len(rows) * np.log(left) - (
-                added.shape[1] + 1 + 2 * any(term is step for step, _ in steps)
-            ) * np.log(len(rows))
-            if gain > (0 if best is None else best[0]) and all(term.term != other.term for other in chosen):
-                best = gain, term, added
-        if best is None:
+        thresholds = (
+            step for at in suspects for step in _step(inputs.covariates[at], matrix[:, at], residual, root, basis)
+        )
+        steps = {term: _added(basis, _products(columns, groups)) for term, columns in thresholds}
+        candidates = smooth | steps
+        explained = {term: np.sum((residual @ added) ** 2) for term, added in candidates.items()}
+        # Beside its coefficients, a term pays for having been picked from many, and a step for its threshold.
+        gains = {
+            term: -len(rows) * np.log(max(1 - explained[term] / (residual @ residual), 1e-12))
+            - (added.shape[1] + 1 + 2 * (term in steps)) * np.log(len(rows))
+            for term, added in candidates.items()
+        }
+        best = max(gains, key=gains.__getitem__, default=None)
+        if best is None or not gains[best] > 0:
             break
-        chosen.append(replace(best[1], share=float(np.sum((residual @ best[2]) ** 2) / whole)))
-        basis, residual = np.hstack([basis, best[2]]), _beyond(best[2], residual[:, None])[:, 0]
+        chosen.append(replace(best, share=float(explained[best] / whole)))
+        basis, residual = np.hstack([basis, candidates[best]]), _beyond(candidates[best], residual)
+        smooth = {term: _added(candidates[best], added) for term, added in smooth.items() if term != best}
     return chosen
 
 
 def _most_used(correction: Correction, matrix: Array) -> list[int]:
     """The covariates whose shuffling changes the trees' predictions most."""
-    sample, count = correction.inputs.binned(matrix[:: max(len(matrix) // 300, 1)]), len(correction.inputs.covariates)
+    sample, count = correction.inputs.binned(matrix[:: max(len(matrix) // 150, 1)]), len(correction.inputs.covariates)
     shuffled = np.tile(sample, (count + 1, 1, 1))
     for at in range(count):
         shuffled[at, :, at] = np.random.default_rng(at).permutation(sample[:, at])
@@ -106,6 +112,7 @@ def _step(
     cuts = cuts[(cuts >= 10) & (cuts < len(x) - 10)]
     if covariate.levels or len(np.unique(x)) < 3 or not len(cuts):
         return
+    # Of the indicator of each cut: its products with the residual, with itself and with the basis.
     explained, size, spanned = (
         np.cumsum((columns * root)[order], axis=0)[cuts] for columns in (residual[:, None], root, basis)
     )
@@ -126,10 +133,14 @@ def _products(first: Array, second: Array) -> Array:
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
 
-def _beyond(basis: Array, columns: Array, drop_spanned: bool = False) -> Array:
+def _beyond(basis: Array, columns: Array) -> Array:
     """Their residuals on an orthonormal basis."""
-    rest = columns - basis @ (basis.T @ columns)
-    return rest[:, np.linalg.norm(rest, axis=0) > 1e-9 * np.linalg.norm(columns, axis=0)] if drop_spanned else rest
+    return columns - basis @ (basis.T @ columns)
+
+
+def _added(basis: Array, columns: Array) -> Array:
+    rest = _beyond(basis, columns)
+    return _orthonormal(rest[:, np.linalg.norm(rest, axis=0) > 1e-9 * np.linalg.norm(columns, axis=0)])
 
 
 def _orthonormal(columns: Array) -> Array:

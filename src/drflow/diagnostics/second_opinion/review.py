@@ -65,6 +65,7 @@ class Opinion:
 def review(
     problem: Problem, models: Sequence[tuple[Specification, Rows]], sampling: SamplingDesign, study: Study
 ) -> Opinion:
+    import sklearn.ensemble  # noqa: F401  # a limit on threads reaches only the libraries that are loaded
     from threadpoolctl import threadpool_limits
 
     if (needed := sum(1 + outcome.last * len(outcome.mixtures) for outcome in problem.outcomes)) > MOST_REGRESSIONS:
@@ -94,8 +95,6 @@ def review(
         return concatenate([_aipw(batch, problem, rule) for rule in (ordinary, corrected)])
 
     # The first pass learns the corrections, and the second holds them fixed. One thread, so that sums keep their order.
-    import sklearn.ensemble  # noqa: F401  # the limit reaches only the libraries that are loaded
-
     with threadpool_limits(1), np.errstate(all="ignore"):
         both(sampling.weights[None])
         learned = [correction for correction in corrections.values() if correction is not None]
