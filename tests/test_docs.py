@@ -22,6 +22,7 @@ PAGES = {
 }
 # The words in which the manual states each limit.
 LIMITS = {
+    "JACKKNIFE_DELETIONS": "Deletions of the jackknife | {}",
     "STUDY_FILE_BYTES": "| Bytes of a study file | {} |",
     "STUDY_FILE_VALUES": "| Its values, once its aliases are expanded | {} |",
     "FORMULA_CHARACTERS": "| Characters of a formula | {} |",

@@ -143,7 +143,9 @@ def test_a_count_is_its_rows_and_a_large_study_is_sampled(monkeypatch):
 def test_it_is_seeded_and_ignores_the_number_of_threads():
     def opinion(threads, seed):
         with threadpool_limits(threads):
-            return drflow.point_treatment(treated(600), seed=seed, **TWO).diagnostics["second_opinion"]
+            return drflow.point_treatment(treated(600), seed=seed, propensity_model="x + I(x**2)", **TWO).diagnostics[
+                "second_opinion"
+            ]
 
     assert opinion(1, 1).equals(opinion(2, 1))
     assert not opinion(1, 1).equals(opinion(1, 2))
@@ -156,7 +158,9 @@ def test_the_estimates_alone_pay_nothing_and_later_edits_of_the_data_change_noth
     result = drflow.point_treatment(frame, **TWO)
     assert len(result.estimates) == 3 and not calls
     frame.loc[:, "x"] = 0.0
-    assert result.notes == expected and repr(result) and len(calls) == 1
+    assert result.notes == expected and calls
+    learned = len(calls)
+    assert repr(result) and result.diagnostics and len(calls) == learned
 
 
 @pytest.mark.parametrize(

@@ -217,20 +217,20 @@ def second_opinion(
         return Opinion(skipped="the outcome model is a learner or a column, and not a formula")
     some = sample.some(MOST_SUBJECTS, study.seed)
 
-    def reviewed(keys: Study) -> Opinion:
+    def reviewed(keys: Study, ignored: Sequence[str] = ()) -> Opinion:
         try:
             fitted = fits() if some is sample and keys is study else fit_all(design, table, some, keys)
             problem = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], keys).at_random
             if isinstance(problem, str):
                 return Opinion(skipped=problem)
-            return review(problem, design.stages.working_models(table, some, keys), some.sampling, keys)
+            return review(problem, design.stages.working_models(table, some, keys), some.sampling, keys, ignored)
         except (InputError, NoSolution) as failure:
             return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
 
     opinion = reviewed(study)
     if opinion.changes and any(shift.is_real for shift in opinion.shifts.values()):
         # Trees alone undo only part of a smooth bias. With the terms that they point to, they undo nearly all.
-        opinion = opinion.refined_by(reviewed(validate_as(type(study), dict(study) | opinion.changes)))
+        opinion = opinion.refined_by(reviewed(validate_as(type(study), dict(study) | opinion.changes), opinion.idle))
     return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
 
 

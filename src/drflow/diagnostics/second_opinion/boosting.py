@@ -5,6 +5,7 @@ Their out-of-fold prediction r is then a correction to the linear predictor, and
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,16 @@ class Correction:
     learner: Any  # of one fold
     shifts: dict[int | None, Array]  # of the linear predictor, at the treatment taken and under each level
     gain: float  # how well r predicts the residuals, in standard errors
+
+    @cached_property
+    def most_used(self) -> list[int]:
+        """The covariates, by how much shuffling each changes the trees' predictions."""
+        some, count = self.rows[:: max(len(self.rows) // 150, 1)], len(self.inputs.covariates)
+        shuffled = np.tile(self.inputs.binned(self.inputs.matrix(None)[some]), (count + 1, 1, 1))
+        for at in range(count):
+            np.random.default_rng(at).shuffle(shuffled[at, :, at])
+        predicted = self.learner.predict(shuffled.reshape(-1, shuffled.shape[2])).reshape(count + 1, -1)
+        return np.argsort(-np.var(predicted[:-1] - predicted[-1], axis=1), kind="stable").tolist()
 
 
 def boosted(fit: Fit, response: Array, inputs: Inputs, sampling: SamplingDesign, seed: int) -> Correction | None:

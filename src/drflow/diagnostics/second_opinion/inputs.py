@@ -1,7 +1,7 @@
 """What the learner is told at one step: the raw columns that any working model uses there, and the treatment."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,9 @@ class Inputs:
                     column = rows.replaced[used] if used in rows.replaced else rows.read(used)
                     covariates[used] = _covariate(spelled(used), column, used in coded)
         return cls(list(covariates.values()), step, treatment and quote(treatment))
+
+    def without(self, names: Collection[str]) -> "Inputs":
+        return replace(self, covariates=[covariate for covariate in self.covariates if covariate.name not in names])
 
     def treatments(self, level: int | None) -> Array:
         """The dose or the level's number: as it was taken, or as if everybody had this one."""

@@ -36,7 +36,7 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
     groups = (matrix[:, -2:-1] == np.unique(matrix[:, -2])) * root
     basis = _orthonormal(model.dense(model.taken)[rows] * root)
     residual = _beyond(basis, correction.residual[kept] * root[:, 0])
-    whole, suspects = residual @ residual, _most_used(correction, matrix)
+    whole, suspects = residual @ residual, correction.most_used[:MOST_COVARIATES]
     # What each candidate would add to the basis.
     smooth = {
         term: _added(basis, _products(columns, groups)) for term, columns in _candidates(inputs, suspects, matrix)
@@ -62,16 +62,6 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
         basis, residual = np.hstack([basis, candidates[best]]), _beyond(candidates[best], residual)
         smooth = {term: _added(candidates[best], added) for term, added in smooth.items() if term != best}
     return chosen
-
-
-def _most_used(correction: Correction, matrix: Array) -> list[int]:
-    """The covariates whose shuffling changes the trees' predictions most."""
-    sample, count = correction.inputs.binned(matrix[:: max(len(matrix) // 150, 1)]), len(correction.inputs.covariates)
-    shuffled = np.tile(sample, (count + 1, 1, 1))
-    for at in range(count):
-        shuffled[at, :, at] = np.random.default_rng(at).permutation(sample[:, at])
-    predicted = correction.learner.predict(shuffled.reshape(-1, sample.shape[1])).reshape(count + 1, -1)
-    return np.argsort(-np.var(predicted[:-1] - predicted[-1], axis=1), kind="stable")[:MOST_COVARIATES].tolist()
 
 
 def _candidates(inputs: Inputs, suspects: list[int], matrix: Array) -> Iterator[tuple[Omitted, Array]]:

@@ -4,7 +4,7 @@ For one step and two arms, the shift is En[r(1, X) - r(0, X) - (A / pi - (1 - A)
 if the outcome model is right, since then r does, and if the propensity model is right, whatever r is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -28,6 +28,7 @@ from drflow.models.specification import Specification
 # In a larger study, the models are refitted to a sample of this many subjects.
 MOST_SUBJECTS = 50_000
 MOST_REGRESSIONS = 60
+MOST_REFINED = 16  # covariates, for the learner that follows the omitted terms
 # The standard errors by which a correction must predict the residuals, for the outcome model to count as wrong.
 REAL_GAIN = 3.0
 # And by how many of its own a shift must differ from zero. With one model right, it is only noise.
@@ -53,6 +54,7 @@ class Opinion:
     outcome_model_is_wrong: bool = False
     omitted: list[Omitted] = field(default_factory=list)
     changes: dict[str, Any] = field(default_factory=dict)  # to the study's keys, which add those terms
+    idle: list[str] = field(default_factory=list)  # of many covariates, those that the trees used least
     of_a_sample: bool = False  # of the subjects, so that only its shifts carry over
     skipped: str = ""  # why, if it did not run
 
@@ -63,8 +65,13 @@ class Opinion:
 
 
 def review(
-    problem: Problem, models: Sequence[tuple[Specification, Rows]], sampling: SamplingDesign, study: Study
+    problem: Problem,
+    models: Sequence[tuple[Specification, Rows]],
+    sampling: SamplingDesign,
+    study: Study,
+    ignored: Collection[str] = (),
 ) -> Opinion:
+    """The learner is not told of the covariates that are `ignored`."""
     import sklearn.ensemble  # noqa: F401  # a limit on threads reaches only the libraries that are loaded
     from threadpoolctl import threadpool_limits
 
@@ -74,7 +81,9 @@ def review(
     for index, step in enumerate(problem.steps):
         at_step = [(model, rows) for model, rows in models if model.name.visit == step.model.name.visit]
         inputs.append(
-            Inputs.of(step, at_step, treatments[min(index, len(treatments) - 1)] if treatments else None, not index)
+            Inputs.of(
+                step, at_step, treatments[min(index, len(treatments) - 1)] if treatments else None, not index
+            ).without(ignored)
         )
     corrections: dict[tuple[int, int, int], Correction | None] = {}
 
@@ -109,7 +118,9 @@ def review(
         )
         shifts = {term.name: _shift(term, parameters, derivatives, sampling) for term in problem.estimand.terms}
     omitted = list({term.term: term for term in omitted}.values())
-    return Opinion(shifts, bool(real), omitted, with_terms(omitted, models, study))
+    names = [[correction.inputs.covariates[at].name for at in correction.most_used] for correction in real]
+    idle = {name for order in names for name in order} - {name for order in names for name in order[:MOST_REFINED]}
+    return Opinion(shifts, bool(real), omitted, with_terms(omitted, models, study), sorted(idle))
 
 
 def _shift(term: Term, parameters: Array, derivatives: Array, sampling: SamplingDesign) -> Shift:
