@@ -19,7 +19,15 @@ Pre-screening | Screening | Run-in | Baseline | Week 2 | Week 12 | End of Study
 Screening | Week -4 | Week -2 | Baseline | Week 4 | Week 12 | Follow-up
 Day \u22127 | Day minus 1 | Baseline | Day 7
 D-7 | D-1 | D0 | D7
-Baseline | Week-2 | Week-4 | Week-12
+Week-0 | Week-2 | Week-4 | Week-12
+Baseline | Visit-1 | Visit-2 | Visit-3
+Pre-op | Post-op day-1 | Post-op day-3
+Day-14 | Day-7 | Day 1 | Day 8
+2019-H1 | 2019-H2 | 2020-H1
+2019-W51 | 2019-W52 | 2020-W01
+Wave 01 | Wave 02 | Wave 12
+Week 04 | Week 96
+08:00 | 12:00 | 21:00
 T-1 | T0 | T1 | T10
 -2 | -1 | 0 | 1.5 | 10
 Baseline | 1 | 3 | 12 | 2000
@@ -86,6 +94,15 @@ Wave 1 Visit 2 | Wave 2 Visit 1
 Consent | Baseline
 Baseline | Visit 2 | Week 4
 t-3 | t-2 | t-1
+Day-14 | Day-7 | Day-1
+Week-4 | Week-2 | Baseline
+Day 0 | Week-2 | Week-4
+Baseline | Week-2 | Week-4 | Week-12
+20:00 | 23:00 | 02:00
+Baseline | 8 PM | 12 AM | 4 AM
+08:00 | 16:00 | 00:00
+Wave 96 | Wave 98 | Wave 00
+98/99 | 99/00 | 00/01
 Nov | Dec | Jan
 01/02/2020 | 02/01/2020
 Baseline | Week 4 | 4 weeks after end of treatment | Week 24

@@ -31,6 +31,8 @@ class Followed:
     visits: Sequence[str | float | None]
     # Where `population` could be set but is not: what it calls each arm.
     populations: Sequence[str] = ()
+    # What the study would then have to give up.
+    against_population: Sequence[str] = ()
 
     def untruncated(self) -> "Followed":
         steps = [replace(step, weighting=replace(step.weighting, truncation=0.0)) for step in self.problem.steps]

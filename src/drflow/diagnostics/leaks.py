@@ -1,47 +1,73 @@
 """Covariates that hold what they should not: the outcome, or the treatment."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from drflow.errors import listing
 from drflow.inference.solvers import Array
-from drflow.results.notes import SERIOUS, Note
+from drflow.results.notes import CAUTION, SERIOUS, Note
 
 # Both checks look for relations that hold in every row, and so need only some of them.
 ROWS = 400
 FEW = 10
 EXACT = 1e-4  # the share of a column's variance that is left when others determine it, up to rounding
+# Rank correlations with the outcome. Its baseline value may well be close, but is hardly ever a copy.
+CLOSE, COPY = 0.99, 0.9995
 
 
-def outcome_leaks(covariates: Mapping[str, Array], outcome: Array, subjects: Array) -> list[Note]:
-    """A covariate that orders the outcomes all but perfectly, or several that add up to the outcome."""
+def outcome_leaks(covariates: Mapping[str, Array], outcome: Array, subjects: Array, adjusting: bool) -> list[Note]:
+    """With `adjusting`, the covariates adjust a comparison. Otherwise they only help to predict missing outcomes."""
+    names, exact = _giving_away(covariates, outcome, subjects)
+    if not names or not (exact or adjusting):
+        return []
+    text = f"The outcome is {'all but given away' if exact else 'very closely predicted'} by {listing(names)}."
+    if adjusting:
+        text += (
+            " Keep a covariate that was measured before the treatment, such as the outcome's baseline value. Leave out "
+            "one that was measured later, or computed from the outcome: it adjusts away what is to be estimated."
+        )
+    else:
+        text += " Keep what was really measured. But if its gaps were filled in, the estimate rests on that filling."
+    return [Note(text, SERIOUS if exact and adjusting else CAUTION, topic="outcome leak")]
+
+
+def _giving_away(covariates: Mapping[str, Array], outcome: Array, subjects: Array) -> tuple[list[str], bool]:
+    """The covariates that all but determine the outcome, and whether as a formula would, up to rounding."""
     observed = np.flatnonzero(~np.isnan(outcome))
     binary = bool(np.isin(outcome[observed], (0, 1)).all())
     classes = [observed[outcome[observed] == level] for level in (0, 1)] if binary else [observed]
     if not covariates or min(subjects[rows].sum() for rows in classes) < (2 * FEW if binary else 3 * FEW):
-        return []
+        return [], False
     rows = np.concatenate([_spaced(rows) for rows in classes])
-    weights, y, names = subjects[rows], _standardised(outcome[rows, None], subjects[rows])[:, 0], list(covariates)
-    x = _standardised(np.array([values[rows] for values in covariates.values()]).T, weights)
-    leaking = []
-    for column in np.flatnonzero(np.abs(y @ x) > 0.3):
-        ranks = _midranks(covariates[names[column]][rows], weights)
+    outcome, weights, names = outcome[rows], subjects[rows], list(covariates)
+    raw = np.array([values[rows] for values in covariates.values()]).T
+    x, y = _standardised(raw, weights), _standardised(outcome[:, None], weights)[:, 0]
+
+    def agreement(values: Array) -> float:
+        """The size of the rank correlation: Spearman's, or for a binary outcome Somers's D."""
+        ranks = _midranks(values, weights)
         if binary:
-            means = [np.average(ranks, weights=weights * (outcome[rows] == level)) for level in (0, 1)]
-            agreement = 2 * (means[1] - means[0])  # Somers's D
-        else:
-            agreement = np.prod(_standardised(np.column_stack([ranks, _midranks(outcome[rows], weights)]), weights), 1)
-        leaking += [names[column]] if abs(agreement.sum()) > 0.99 else []
-    if not leaking and y.any() and len(rows) > len(names) + FEW:
+            means = [np.average(ranks, weights=weights * (outcome == level)) for level in (0, 1)]
+            return float(2 * abs(means[1] - means[0]))
+        return abs(np.prod(_standardised(np.column_stack([ranks, _midranks(outcome, weights)]), weights), 1).sum())
+
+    alone = {names[column]: agreement(raw[:, column]) for column in np.flatnonzero(np.abs(y @ x) > 0.3)}
+    if copies := [name for name in alone if alone[name] > (CLOSE if binary else COPY)]:
+        return copies, True
+    if y.any() and len(rows) > len(names) + FEW:
         slopes = np.linalg.lstsq(x, y)[0]
         if np.sum((y - x @ slopes) ** 2) < EXACT:
-            leaking = [name for name, slope in zip(names, slopes, strict=True) if abs(slope) > 0.05]
-    text = (
-        f"The outcome is all but given away by {listing(leaking)}. A column that was computed from the outcome, or "
-        "measured after it, adjusts away what is to be estimated: leave it out of the models."
-    )
-    return [Note(text, SERIOUS, topic="outcome leak")] if leaking else []
+            return [name for name, slope in zip(names, slopes, strict=True) if abs(slope) > 0.05], True
+        # A change score, or a relative change, of two covariates that say much less apart.
+        leading = [column for column in np.argsort(-np.abs(slopes))[:4] if alone.get(names[column], 0) < 0.95]
+        for first, second in combinations(sorted(leading), 2):
+            with np.errstate(all="ignore"):
+                changes = raw[:, first] - raw[:, second], raw[:, first] / raw[:, second]
+            if max(map(agreement, changes)) > CLOSE:
+                return [names[first], names[second]], True
+    return [name for name in alone if alone[name] > CLOSE], False
 
 
 def treatment_leaks(

@@ -44,5 +44,10 @@ def _checks(model: Learned, weights: Array) -> Diagnostics:
         means = [np.average(values.ravel()[group], weights=weights[group]) for values in (predicted, observed)]
         groups.append(name | {"rows": len(group), "predicted": means[0], "observed": means[1]})
     tables = {"learners": ResultTable([losses], list(losses)), "calibration": ResultTable(groups, list(groups[0]))}
-    text = f"The {model.name} predicts new rows worse than a constant does. Use a simpler learner."
+    if model.method != "column":
+        text = f"The {model.name} predicts new rows worse than a constant does. Use a simpler learner."
+    elif model.name.key == "outcome_model":
+        text = f"{model.formula!r} predicts worse than a constant does. Check that it is on the outcome's scale."
+    else:
+        return Diagnostics(tables)  # known probabilities are tested when they are read
     return Diagnostics(tables, [Note(text, CAUTION)] if loss > 1.05 * baseline else [])

@@ -9,7 +9,7 @@ import numpy as np
 
 from drflow.diagnostics.cohorts import Followed
 from drflow.diagnostics.propensities import Propensities, propensities
-from drflow.errors import InputError, count
+from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
 from drflow.models.mechanisms.mechanism import NO_SUPPORT, Mechanism, Weighting
 from drflow.models.regression import WorkingModel
@@ -73,7 +73,8 @@ def better_population(followed: Followed, unlikely: Collection[int]) -> str:
     """Of two arms, the one that some subjects are unlikely to be in can be the population: they then weigh little."""
     if len(unlikely) != 1 or not followed.populations:
         return ""
-    return f"'population: {followed.populations[min(unlikely)]}', which asks only about those like that arm; "
+    cost = f" (first remove {listing(followed.against_population)})" if followed.against_population else ""
+    return f"'population: {followed.populations[min(unlikely)]}', which asks only about those like that arm{cost}; "
 
 
 def _support(

@@ -6,20 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.errors import count
 from drflow.inference.solvers import Array
 from drflow.results.notes import SERIOUS, Note
 
 FEW_UNITS = 20
-_IDENTIFIER = re.compile(
-    r"(.* )?(id|identifier|subject|subj|patient|participant|person|respondent|seqn|mrn|eid|pid|pin|patno|ptno|nr)"
-    r"( (no|nr|num|number|code|key))?|(u?subj|subject|pat|patient|pt|person|case|record|study|hh|resp|part|user|ind)id"
-)
-
-
-def named_like_an_identifier(name: str) -> bool:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    return bool(_IDENTIFIER.fullmatch(" ".join(words).lower()))
+# Sites or strata may be few and harmless. Subjects who repeat never are.
+FEW_SUBJECTS = 3
+_SUBJECT = re.compile(r"subj|patient|participant|person|respondent|child|animal|mouse|^(p|pt|pat|rat)? ?(id|no)$")
 
 
 def repeated_units(name: str, column: pd.Series, covariates: Mapping[str, Array]) -> Note | None:
@@ -27,9 +22,11 @@ def repeated_units(name: str, column: pd.Series, covariates: Mapping[str, Array]
     codes = pd.factorize(column, sort=pd.api.types.is_numeric_dtype(column))[0]
     sizes = np.bincount(codes[codes >= 0])
     sharing = int(sizes[sizes > 1].sum())
-    if len(sizes) < FEW_UNITS or sharing < len(codes) / 10:
+    named = named_like_an_identifier(name)
+    fewest = FEW_SUBJECTS if named and _SUBJECT.search(words(name)) else FEW_UNITS
+    if len(sizes) < fewest or sharing < len(codes) / 10:
         return None
-    if not named_like_an_identifier(name):
+    if not named:
         if sharing < max(len(codes) / 2, 2 * FEW_UNITS) or (codes < 0).any():
             return None
         example = np.empty(len(sizes), dtype=int)

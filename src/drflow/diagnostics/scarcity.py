@@ -1,6 +1,7 @@
 """Arms with too few clusters, or too few events, for their intervals to hold."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +16,19 @@ FEW_FOR_SANDWICH, FEW_FOR_JACKKNIFE = 30, 4
 
 
 def scarcity_notes(
-    arms: Iterable[tuple[str, Array]], outcome: Array, family: str, sampling: SamplingDesign
+    arms: Iterable[tuple[str, Array]],
+    outcome: Array,
+    family: str,
+    sampling: SamplingDesign,
+    visit: str | float | None = None,
 ) -> Iterator[Note]:
     """`arms` holds each one's label and members. A label is empty where there is only one."""
     for label, members in arms:
         observed, where = members & ~np.isnan(outcome), f" among {label}" if label else ""
+        where += "" if visit is None else f" at visit {visit}"
         if sampling.cluster is not None and (clusters := len(np.unique(sampling.cluster[observed]))) < FEW:
-            yield _few_clusters(f"outcomes{where} come from only {count(clusters, 'cluster')}", clusters)
+            note = _few_clusters(f"outcomes{where} come from only {count(clusters, 'cluster')}", clusters)
+            yield replace(note, topic=f"few clusters: {label}", visit=visit)
         if family == "gaussian" or (family == "binomial" and not np.isin(outcome[observed], (0, 1)).all()):
             continue
         subjects, events = sampling.subjects[observed].sum(), float(sampling.subjects[observed] @ outcome[observed])
@@ -34,10 +41,13 @@ def scarcity_notes(
                 f"anywhere up to about {min(3 / subjects, 1):.2g} (the rule of three), and no standard error here "
                 "counts that. Report the counts, with an exact interval.",
                 SERIOUS,
+                topic=f"no {what}: {label}",
+                visit=visit,
             )
         elif number < FEW:
             text = f"The {count(subjects, 'subject')}{where} have only {count(number, what)}."
-            yield Note(f"{text} Intervals and p-values are rough with so few: report the counts too.", CAUTION)
+            text += " Intervals and p-values are rough with so few: report the counts too."
+            yield Note(text, CAUTION, topic=f"few {what}s: {label}", visit=visit)
 
 
 def _few_clusters(finding: str, clusters: int) -> Note:

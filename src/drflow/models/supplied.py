@@ -19,6 +19,8 @@ from drflow.results.notes import CAUTION, INFO, SERIOUS, Note
 
 # Right probabilities give a score this large in about 1 table of 1,000.
 LARGEST_SCORE = 3.5
+# And this large in about 1 of 100. That is reason to ask, if the other arm's probabilities fit.
+DOUBTFUL_SCORE = 2.6
 
 
 def predictions(specification: Specification, family: str, rows: Rows, outcome: Array, arms: Levels | None) -> Learned:
@@ -67,16 +69,21 @@ def _doubts(
     for level, name in names.items():
         chance, event, other = chances[level], _event(levels, level), 1 - level
         relabel = f"write {{column: {{{levels.labels[other]}: {name}}}}}" if len(names) == 1 else "swap the columns"
-        if not _contradicted(chance, took[level], sampling):
+        score, reversed_score = (_score(values, took[level], sampling) for values in (chance, 1 - chance))
+        if score <= LARGEST_SCORE:
             plain = levels.reference == 0 and meaning_none(levels.labels) == levels.labels[0]
-            either = (np.abs(chance - 0.5) > 1e-9).any() and not _contradicted(1 - chance, took[level], sampling)
-            if bare and levels.column and either and not plain:
+            either = (np.abs(chance - 0.5) > 1e-9).any() and reversed_score <= LARGEST_SCORE
+            if len(chances) == 2 and reversed_score < DOUBTFUL_SCORE < score:
+                text = f"{name!r} is taken as the probability of {event}, but the data fit 1 - {name} better."
+                advice = f"If it is the probability of {_event(levels, other)}, {relabel}."
+                yield Note(f"{text} {advice}", SERIOUS, topic=f"{name} is contradicted")
+            elif bare and levels.column and either and not plain:
                 text = f"{name!r} is taken as the probability of {event}. Confirm that with"
                 confirm = f"{{column: {{{levels.labels[level]}: {name}}}}}; if it is the other arm's, {relabel}."
                 yield Note(f"{text} {confirm}", CAUTION, topic=f"whose is {name}")
             continue
         text = f"{name!r} is taken as the probability of {event}, but the data contradict that"
-        if len(chances) == 2 and not _contradicted(1 - chance, took[level], sampling):
+        if len(chances) == 2 and reversed_score <= LARGEST_SCORE:
             text += f", and agree with 1 - {name}. If it is the probability of {_event(levels, other)}, {relabel}."
             if bare:
                 raise InputError(text)
@@ -86,8 +93,8 @@ def _doubts(
         return
 
 
-def _contradicted(chance: Array, took: Array, sampling: SamplingDesign) -> bool:
-    """Score tests of calibration: overall, and along the probabilities.
+def _score(chance: Array, took: Array, sampling: SamplingDesign) -> float:
+    """The larger of two score statistics of calibration: overall, and along the probabilities.
 
     The variance is the larger of the binomial one and that of the sampling units' residuals, which allows for clusters.
     """
@@ -95,7 +102,7 @@ def _contradicted(chance: Array, took: Array, sampling: SamplingDesign) -> bool:
     residuals = (directions * (took - chance))[: 1 + (np.ptp(chance) > 1e-9)]
     binomial = directions[: len(residuals)] ** 2 @ (chance * (1 - chance) * sampling.weights**2 / sampling.subjects)
     variance = np.maximum(binomial, np.diag(sampling.covariance(residuals)))
-    return bool((np.abs(residuals @ sampling.weights) > LARGEST_SCORE * np.sqrt(variance)).any())
+    return float(np.max(np.abs(residuals @ sampling.weights) / np.sqrt(np.maximum(variance, 1e-300))))
 
 
 def _given(specification: Specification) -> str | Mapping[str, str]:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cmp_to_key
 from itertools import pairwise
 
@@ -14,8 +15,10 @@ from drflow.errors import InputError
 _DATES = (
     "ISO8601", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y",
     "%d%b%Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y", "%B %Y", "%b-%y",
-    "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d%b%Y:%H:%M:%S", "%H:%M", "%H:%M:%S", "%I %p", "%I%p", "%I:%M %p",
+    "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d%b%Y:%H:%M:%S",
 )  # fmt: skip
+_CLOCKS = ("%H:%M", "%H:%M:%S", "%I %p", "%I%p", "%I:%M %p")
+_DAY = 86_400  # seconds
 _MOST_LISTED = 30
 
 
@@ -29,20 +32,35 @@ def chronological(name: str, labels: Sequence[str]) -> list[str]:
 
 
 def _ways_to_read(labels: Sequence[str]) -> list[list[Timing]]:
-    """One for each format that fits the dates, if the labels are dates."""
+    """One for each format that fits the dates, if the labels are dates; and one more if they may wrap around."""
     as_words = timings(labels)
     unnamed = [label for label, timing in zip(labels, as_words, strict=True) if not timing.named]
     if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label) for label in unnamed):
         return [as_words]
     ways = []
-    for form in _DATES:
+    for form in (*_DATES, *_CLOCKS):
         if (dates := pd.to_datetime(unnamed, format=form, errors="coerce", utc=True)).notna().all():
             dated = {
                 label: Timing((DURING, FOLLOW_UP), counts={("date", 0): date.timestamp()})
                 for label, date in zip(unnamed, dates, strict=True)
             }
             ways.append([dated.get(label, timing) for label, timing in zip(labels, as_words, strict=True)])
+            if form in _CLOCKS:
+                ways += _wrapped(ways[-1], _DAY, _DAY - (dates.max() - dates.min()).total_seconds())
+    if not ways and all(re.search(r"^[^0-9]*[0-9]{2}(?![0-9])", label) for label in unnamed):
+        return [as_words, *_wrapped(as_words, 100, 61)]  # years without their century
     return ways or [as_words]
+
+
+def _wrapped(visits: list[Timing], period: float, least_gap: float) -> list[list[Timing]]:
+    """The reading in which the numbers start after their widest gap and go round, if that gap is wide enough."""
+    numbers = sorted(next(iter(timing.counts.values())) for timing in visits if timing.counts)
+    gap, start = max(((later - earlier, later) for earlier, later in pairwise(numbers)), default=(0, 0))
+
+    def turned(timing: Timing) -> Timing:
+        return replace(timing, counts={key: (number - start) % period for key, number in timing.counts.items()})
+
+    return [list(map(turned, visits))] if gap >= least_gap else []
 
 
 def _sorted(name: str, timing: dict[str, Timing]) -> list[str]:

@@ -74,9 +74,11 @@ def timings(labels: Sequence[str]) -> list[Timing]:
     """The labels are read together, since each settles what a hyphen or an `m` means in the others."""
     texts = [_plain(label) for label in labels]
     numbered = [text for text in texts if re.search("[0-9]", text)]
-    # `t-1` and `t-2` may well count backwards.
-    separates = all(re.search(_HYPHEN, text) and not text.startswith("t-") for text in numbered)
-    subtracts = any(re.search(r"^[a-z]+[0-9]|\b0\b", text) for text in numbered if not re.search(_HYPHEN, text))
+    separates = all(re.search(_HYPHEN, text) for text in numbered) and any(map(_cannot_be_minus, numbered))
+    # `day-7` is negative if days are otherwise written as `day7`, `day 0` or `day 1`.
+    unhyphenated = " | ".join(text for text in numbered if not re.search(_HYPHEN, text))
+    hyphenated_words = re.findall(rf"([a-z]+){_HYPHEN}", " | ".join(numbered))
+    subtracts = all(re.search(rf"\b{word}([0-9]| 0\b|(?<=day) 1\b)", unhyphenated) for word in hyphenated_words)
     visits = [
         _read(re.sub(_HYPHEN, " " if separates else " -", text))
         if separates or subtracts or not re.search(_HYPHEN, text)
@@ -86,6 +88,13 @@ def timings(labels: Sequence[str]) -> list[Timing]:
     _settle_m(visits)
     _place(visits)
     return visits
+
+
+def _cannot_be_minus(text: str) -> bool:
+    """As in `wave-2`, `day-0` and `post-op day-3`. But `day-7` and `t-1` may count back from a baseline."""
+    hyphenated = re.findall(rf"([a-z]+){_HYPHEN}([0-9.]*[0-9])", text)
+    counted = any(not (_unit(word) or word == "t") or not number.strip("0.") for word, number in hyphenated)
+    return counted or bool(re.search(r"\b(post|after|follow)", text))
 
 
 def _plain(label: str) -> str:
@@ -133,12 +142,14 @@ def _take_numbers(tokens: list[str], timing: Timing) -> bool:
             continue
         number, words[at] = float(token), ""
         calendar_year = len(tokens) > 1 and re.fullmatch("(19|20)[0-9]{2}", token)
+        # In `2019-W52`, the unit belongs to the number after it.
+        number_follows = re.fullmatch(_NUMBER, [*words, ""][at + 2])
         if unit := _unit(words[at - 1]):
             timing.durations.append((unit, number))
             words[at - 1] = ""
-        elif words[at - 1] in _ROUNDS or (calendar_year and not _unit(words[at + 1])):
+        elif words[at - 1] in _ROUNDS or (calendar_year and (number_follows or not _unit(words[at + 1]))):
             timing.round += (number,)
-        elif (unit := _unit(words[at + 1])) and not (words[at - 1] and re.fullmatch(_NUMBER, [*words, ""][at + 2])):
+        elif (unit := _unit(words[at + 1])) and not (words[at - 1] and number_follows):
             timing.durations.append((unit, number))
             words[at + 1], elapsed = "", True
         else:

@@ -10,7 +10,7 @@ from drflow.data.formulas.formula import explained, spelled, sum_of
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
-from drflow.data.tables.columns import meaning_none
+from drflow.data.tables.columns import is_missing, meaning_none, pick
 from drflow.data.tables.table import Table
 from drflow.designs.longitudinal_treatment.history import TreatmentHistory
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
@@ -38,7 +38,7 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
         table.require(study.outcome)
     kept = Selection(table, study)
     panel = Panel.arrange(kept, study)
-    _require_no_ending_event(panel, study)
+    kept.notes += _ending_events(panel, study)
     if study.missing_covariates == "drop":
         history = TreatmentHistory.of(panel, "censor", [])
         target = [(history.baseline, list(structural_formula(history) or [])[1:])]
@@ -59,16 +59,17 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
     )
 
 
-def _require_no_ending_event(panel: Panel, study: LongitudinalTreatment) -> None:
-    treated = panel.recorded
-    if panel.long and panel.varying(study.outcome).any():
-        outcomes = [panel.at(study.outcome, visit) for visit in range(len(treated) - 1)]
-        attendance.require_no_ending_event(panel, study.outcome, outcomes, panel.followed[1:])
-    elif len(treated) > 1:
-        # With one outcome for each subject: those whose treatments stop early have it, and it is always the same.
-        outcome = panel.fixed(study.outcome)
-        last = max(visit for visit, given in enumerate(treated) if given.any() or not visit)
-        attendance.require_one_ending(panel, study.outcome, outcome, ~treated[last])
+def _ending_events(panel: Panel, study: LongitudinalTreatment) -> list[Note]:
+    treated, name = panel.recorded, study.outcome
+    if panel.long and panel.varying(name).any():
+        outcomes = [panel.at(name, visit) for visit in range(len(treated) - 1)]
+        attendance.require_no_ending_event(panel, name, outcomes, panel.followed[1:])
+        return []
+    # A subject's one outcome may stand on any of their rows.
+    rows = np.where(is_missing(panel.table[name])[panel.rows], -1, panel.rows)
+    outcome = pick(panel.table[name], np.atleast_2d(rows).max(axis=0))
+    last = max(visit for visit, given in enumerate(treated) if given.any() or not visit)
+    return attendance.final_events(panel, name, outcome, ~treated[last]) if last else []
 
 
 def _history(table: Table, sample: Sample, study: LongitudinalTreatment) -> TreatmentHistory:
@@ -86,12 +87,12 @@ def _specify(history: TreatmentHistory, key: str, step: int) -> Specification:
 def _with_earlier_outcomes(specification: Specification, history: TreatmentHistory, step: int) -> Specification:
     """The outcome so far is the commonest reason to change a treatment, and so the commonest confounder."""
     outcome, (complete, partial) = history.panel.outcome, history.earlier_outcomes(step)
-    if specification.study.missing_covariates == "indicator":
+    if specification.study.missing_covariates != "error":
         complete, partial = complete + partial, []
     formula, notes = specification.formula + sum_of(complete), list(specification.notes)
     if partial := [term for term in partial if term not in map(spelled, formula.references)]:
         text = f"The default models leave out {', '.join(partial)}, which some subjects lack."
-        advice = "If earlier outcomes affect the treatment, set 'missing_covariates: indicator'."
+        advice = "If earlier outcomes affect the treatment, set 'missing_covariates' to 'indicator' or 'drop'."
         notes.append(Note(f"{text} {advice}", CAUTION, topic="partial"))
     if history.outcome_comes_later and not formula.names(outcome):
         text = f"The default models use {outcome!r} from earlier visits, but not from the treatment's own visit."

@@ -52,7 +52,11 @@ def sequential_analysis(
     steps = problems[-1].steps
 
     batch = Batch(sample.sampling.weights[None], full_sample=True)
-    followed = Followed(batch, sample.sampling, problems[-1], visits, populations)
+    listed = [entry for entry in SHARED if entry.name in (study.estimators or [])]
+    obstacles = [entry.name for entry in listed if entry.obstacle(None, {"population"})]
+    if study.estimators is None and study.candidate_formulas():
+        obstacles = ["candidates"]
+    followed = Followed(batch, sample.sampling, problems[-1], visits, populations, obstacles)
 
     def diagnose() -> Diagnostics:
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]

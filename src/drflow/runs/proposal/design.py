@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.data.study import limits
+from drflow.designs.shared.visits.attendance import nearly_monotone
 from drflow.errors import InputError, count
 from drflow.runs.proposal import names
 from drflow.runs.proposal.draft import WITH_VISITS, WITH_VISITS_MISSED, WITHOUT_TREATMENT, Given, Proposal
@@ -127,7 +128,7 @@ def _returning(observed: np.ndarray) -> int:
 
 def _over_visits(observed: np.ndarray, reason: str, given: Given, proposal: Proposal) -> None:
     returned = _returning(observed)
-    few = returned <= max(1, FEW_RETURN * len(observed))
+    few = returned <= max(1, FEW_RETURN * len(observed)) or nearly_monotone(observed.T, np.ones(len(observed)))
     proposal.design = given.design or ("dropout" if few else "nonmonotone")
     proposal.comes_back = returned > 0 and proposal.design == "dropout"
     who = f"{returned:,} of {count(len(observed), 'subject')}" if returned else "nobody"

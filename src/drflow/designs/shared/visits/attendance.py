@@ -1,66 +1,92 @@
 """Patterns of attendance that a design would misread: unscheduled visits, events that end follow-up, no returns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from drflow.data.formulas.tokens import quote
-from drflow.data.tables.columns import Column, as_category, is_missing, label
+from drflow.data.tables.columns import Column, as_category, is_missing, label, meaning_none
+from drflow.data.tables.names import words
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
-# A visit is not a planned one if it has rows for less than this share of the subjects who are still followed.
+# A visit is not a planned one if it has values for less than this share of the subjects who are expected at it.
 RARE = 0.25
+# Dropout is all but monotone if less than this share of those who miss a visit come back.
+FEW_RETURN = 0.1
 _DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
+_EVENTS_AS_DROPOUT = (
+    "This design would read those events as dropout, and estimate neither a risk nor a hazard. For the risk of an "
+    "event by the last visit, give long data whose outcome says whether the event has happened by each visit. Keep "
+    "those who had it at all later visits, with their last values of the other columns."
+)
 
 
 def unscheduled(panel: Panel) -> str:
-    """What to say about times at which few subjects have a row, if there are any."""
+    """What to say about times at which few subjects have a value, if there are any."""
     if not panel.long:
         return ""
     subjects = panel.sampling.subjects
-    attending, followed = (panel.rows >= 0) @ subjects, panel.followed @ subjects
-    rare = attending < RARE * followed
-    # After the last planned visit, nobody comes back to show who was still followed.
-    planned = max(visit for visit, number in enumerate(attending) if number >= attending[:visit].max(initial=0) / 20)
-    rare[planned + 1 :] = True
-    if not rare.any():
+    valued = np.array([known | ~is_missing(panel.at(panel.outcome, at)) for at, known in enumerate(panel.recorded)])
+    # A time at which nobody has a treatment or an outcome is there for its covariates.
+    present = np.where(valued.any(axis=1, keepdims=True), valued, panel.rows >= 0)
+    attending, followed = present @ subjects, np.logical_or.accumulate(present[::-1])[::-1] @ subjects
+    rare, at_last_planned = {}, 0
+    for time, number, still_followed in zip(panel.labels, attending, followed, strict=True):
+        if number < RARE * max(still_followed, at_last_planned):
+            rare[time] = number
+        else:
+            at_last_planned = number
+    if not rare:
         return ""
-    times = [time for time, is_rare in zip(panel.labels, rare, strict=True) if is_rare]
     return (
-        f"At {panel.study.time} {listing(map(label, times))}, at most {count(attending[rare].max(), 'subject')} of "
-        f"{subjects.sum():,.0f} have a row. Each time is a visit for everybody, so the others count as having missed "
+        f"At {panel.study.time} {listing(map(label, rare))}, at most {count(max(rare.values()), 'subject')} of "
+        f"{subjects.sum():,.0f} have a value. Each time is a visit for everybody, so the others count as having missed "
         "it, and lag() at the next visit looks back to it. If those visits were not planned, move their rows to a "
-        f"planned visit, or add 'subset: {quote(str(panel.study.time))} not in {times[:20]}'."
+        f"planned visit, or add 'subset: {quote(str(panel.study.time))} not in {list(rare)[:20]}'."
     )
 
 
 def require_no_ending_event(panel: Panel, name: str, outcomes: Sequence[Column], continued: Sequence[Array]) -> None:
     """`continued` says, for each visit's outcome, who was observed again after it."""
     if (ending := _ending_level(panel, outcomes, continued)) is not None:
-        raise _time_to_event(name, ending)
+        raise InputError(f"Follow-up ends once {name} is {ending}, as in time-to-event data. {_EVENTS_AS_DROPOUT}")
 
 
-def require_one_ending(panel: Panel, name: str, outcome: Column, stopped: Array) -> None:
-    """The same for a single final outcome, which those who `stopped` early have, and always with one value."""
+def final_events(panel: Panel, name: str, outcome: Column, stopped: Array) -> list[Note]:
+    """The same for a single final outcome. Those who `stopped` early are then a mix of events and dropouts."""
     category = as_category(outcome)
-    known = category.codes >= 0
-    if len(category.categories) == 2 and len(codes := np.unique(category.codes[stopped & known])) == 1:
-        subjects = panel.sampling.subjects
-        share = (subjects @ ((category.codes == codes[0]) & ~stopped) + 1) / (subjects @ (known & ~stopped) + 1)
-        if share ** (subjects @ (stopped & known)) < 1e-4:
-            raise _time_to_event(name, category.categories[codes[0]])
+    subjects = panel.sampling.subjects * (category.codes >= 0)
+    for code, level in enumerate(category.categories if len(category.categories) == 2 else ()):
+        has_level = category.codes == code
+        odds_ratio, p_value = _association(has_level, stopped, subjects)
+        if odds_ratio > 2 and p_value < 1e-4:
+            shares = [np.average(has_level, weights=subjects * group) for group in (stopped, ~stopped)]
+            text = (
+                f"{name} is {level} for {shares[0]:.0%} of those whose treatments stop early, and for {shares[1]:.0%} "
+                f"of the others, as in time-to-event data where an event ends follow-up. {_EVENTS_AS_DROPOUT} If "
+                "they left for other reasons, leave their outcome blank."
+            )
+            # Where events end follow-up, the odds ratio is about 1 over the share who drop out at each visit.
+            if odds_ratio > 10:
+                raise InputError(text)
+            return [Note(text, SERIOUS)]
+    return []
 
 
-def _time_to_event(name: str, ending: str) -> InputError:
-    return InputError(
-        f"Follow-up ends once {name} is {ending}, as in time-to-event data. This design would read those events as "
-        "dropout, and estimate neither a risk nor a hazard. For the risk of an event by the last visit, keep those "
-        f"subjects at all later visits, with the outcome {ending} and their last values of the other columns."
-    )
+def _association(first: Array, second: Array, subjects: Array) -> tuple[float, float]:
+    """The odds ratio, and Fisher's p-value against its being no more than 1."""
+    if not subjects @ (first & second):
+        return 0.0, 1.0
+    from scipy.stats import fisher_exact  # slow to import, and seldom needed
+
+    cells = [[int(subjects @ (row & column)) for column in (second, ~second)] for row in (first, ~first)]
+    odds_ratio, p_value = fisher_exact(cells, alternative="greater")
+    return odds_ratio, p_value
 
 
 def notes(panel: Panel) -> list[Note]:
@@ -69,18 +95,36 @@ def notes(panel: Panel) -> list[Note]:
 
 
 def _deaths(panel: Panel) -> list[Note]:
-    """Long data whose rows stop at a death, which another column records."""
-    later = panel.followed[1:] if panel.long else []
-    for name in panel.table.names if later else ():
-        if _DEATH.search(name.lower()) and panel.table.names.count(name) == 1:
-            values = [panel.at(name, visit) for visit in range(len(later))]
-            if (ending := _ending_level(panel, values, later)) is not None:
-                text = (
-                    f"The rows stop once {name} is {ending}, and that is read as dropout. The estimates are then of "
-                    "a world in which nobody dies. Say so; or give those subjects an outcome that counts death."
-                )
-                return [Note(text, CAUTION)]
+    """Subjects who lack the last outcome, and whose death another column records."""
+    left, subjects = is_missing(panel.at(panel.outcome, -1)), panel.sampling.subjects
+    for mark, dead in _marked_as_dead(panel) if left.any() else ():
+        if dead.any() and (left[dead].all() or _association(dead, left, subjects)[1] < 0.01):
+            text = (
+                f"The last outcome is missing for {count(subjects @ (dead & left), 'subject')} with {mark}, and that "
+                "is read as dropout. The estimates are then of a world in which nobody dies. Say so; or give those "
+                "subjects an outcome that counts death."
+            )
+            return [Note(text, CAUTION)]
     return []
+
+
+def _marked_as_dead(panel: Panel) -> Iterator[tuple[str, Array]]:
+    """Each value that means death, by its own words or its column's, and the subjects who have it in any row."""
+    for at, name in enumerate(panel.table.names):
+        column, value_labels = panel.table.load(at), panel.table.reading.value_labels.get(name, {})
+        is_flag = bool(_DEATH.search(words(name)))
+        if name == panel.outcome or (pd.api.types.is_numeric_dtype(column) and not (is_flag or value_labels)):
+            continue
+        try:
+            codes, values = pd.factorize(column)
+        except TypeError:  # lists, or other objects that mark nothing
+            continue
+        levels = [value_labels.get(label(value), label(value)) for value in values] if len(values) <= 50 else []
+        for code, level in enumerate(levels):
+            flagged = is_flag and len(set(levels) - {""}) <= 2 and level and not meaning_none([level])
+            if flagged or _DEATH.match(level.lower()):
+                marked = (codes[panel.rows] == code) & (panel.rows >= 0)
+                yield f"{name} = {level}", np.logical_or.reduce(np.atleast_2d(marked))
 
 
 def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[Array]) -> str | None:
@@ -102,17 +146,29 @@ def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[A
     return None
 
 
+def _returns(observed: Array, subjects: Array) -> tuple[float, float]:
+    """How many subjects missed a visit before the last, and how many of them came back."""
+    missed = ~np.logical_and.accumulate(observed)
+    return float(subjects @ missed[:-1].any(axis=0)), float(subjects @ (missed & observed).any(axis=0))
+
+
+def nearly_monotone(observed: Array, subjects: Array) -> bool:
+    """Whether too few come back for the design `nonmonotone`. `observed` is (visits, subjects)."""
+    absent, returned = _returns(observed, subjects)
+    return bool(returned < FEW_RETURN * absent)
+
+
 def no_returns(panel: Panel) -> list[Note]:
     """For a design that needs some of those who miss a visit to come back."""
-    missed = ~np.logical_and.accumulate(panel.recorded)
-    absent = float(panel.sampling.subjects @ missed[:-1].any(axis=0))
-    returned = panel.sampling.subjects @ (missed & np.asarray(panel.recorded)).any(axis=0)
-    if not absent or returned >= min(3, absent / 10):
+    observed, subjects = np.array(panel.recorded), panel.sampling.subjects
+    if not nearly_monotone(observed, subjects):
         return []
+    absent, returned = _returns(observed, subjects)
     censor = ", with 'intermittent: censor'" if returned else ""
     text = (
         f"Dropout is {'all but ' * bool(returned)}monotone: of the {count(absent, 'subject')} who missed a visit, "
-        f"{f'only {returned:.0f}' if returned else 'none'} came back. This design learns their later outcomes from "
-        "those who did, so its estimates after the first missed visit are not identified, even at gamma = 0."
+        f"{f'only {returned:,.0f}' if returned else 'none'} came back. This design learns their later outcomes from "
+        f"those who did, so its estimates after the first missed visit are {'barely' if returned else 'not'} "
+        "identified, even at gamma = 0."
     )
     return [Note(f"{text} Use 'design: dropout'{censor}.", SERIOUS)]

@@ -62,19 +62,20 @@ def visit_model(panel: Panel, key: str, visit: int, first: int = 0, outcome_know
 
 def monotone(observed: Sequence[Array], panel: Panel, intermittent: str, notes: list[Note]) -> list[Array]:
     """Who is still followed at each point. Those who miss one and come back are an error, or are censored."""
-    followed = np.logical_and.accumulate(observed)
+    followed, subjects = np.logical_and.accumulate(observed), panel.sampling.subjects
     returned = np.asarray(observed) & ~followed
     if returned.any():
-        who, of_outcomes = panel.named(returned.any(axis=0)), panel.study.role == "outcome"
+        who, few = panel.named(returned.any(axis=0)), attendance.nearly_monotone(np.array(observed), subjects)
+        usable = panel.study.role == "outcome" and not few
         if intermittent == "error":
-            other = ", or use the design 'nonmonotone'" if of_outcomes else ""
+            other = ", or use the design 'nonmonotone'" if usable else ""
             raise InputError(
                 attendance.unscheduled(panel)
                 or f"This design needs monotone dropout, but {who} missed a visit and came back. Set 'intermittent: "
                 f"censor' to ignore what follows a gap{other}."
             )
         text = f"{who} missed a visit and came back. Their {count(returned.sum(), 'later value')} went unused."
-        advice = "The design 'nonmonotone' can use them." if of_outcomes else "Report this."
+        advice = "The design 'nonmonotone' can use them." if usable else "Report this."
         notes.append(Note(f"{text} {advice}", CAUTION, panel.examples(returned.any(axis=0))))
     return list(followed)
 
