@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -37,10 +38,19 @@ def versions() -> dict[str, str]:
     return found
 
 
-@cache
+def identity(libraries: Iterable[str]) -> dict[str, str | None]:
+    """Of drflow's own source, Python, and these libraries."""
+    return {"drflow": _source_hash()} | {name: versions().get(name) for name in ("python", *libraries)}
+
+
 def fingerprint() -> str:
-    """A hash of drflow's own source and of the versions of the libraries under it."""
-    digest = hashlib.sha256(repr(sorted(versions().items())).encode())
+    """A hash of drflow's own source and of the versions of all the libraries under it."""
+    return hashlib.sha256(repr((_source_hash(), sorted(versions().items()))).encode()).hexdigest()
+
+
+@cache
+def _source_hash() -> str:
+    digest = hashlib.sha256()
     for path in sorted(PACKAGE.rglob("*")):
         name = path.relative_to(PACKAGE)
         if path.suffix in (".py", ".html", ".css") and name.parts[0] != "_workflow":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -41,16 +41,35 @@ class Estimated:
     testable: bool
 
 
+@dataclass(frozen=True)
+class Shard:
+    """Consecutive bootstrap replicates: for each estimate of some estimators, its terms (replicates, terms)."""
+
+    start: int
+    terms: dict[str, list[Array]]
+
+
 # The estimates with their shards: one part, or several that between them cover the grid of gamma.
-Parts = Sequence[tuple[Estimated, Sequence[list[Array]]]]
+Parts = Sequence[tuple[Estimated, Sequence[Shard]]]
 
 
 def _runs(parts: Parts, study: Study) -> list[Run]:
     runs: list[Run] = []
     for part, shards in parts:
-        replicates = [np.vstack(pieces)[: study.bootstrap] for pieces in zip(*shards, strict=True)]
-        runs += zip_longest(part.estimates, replicates)
+        for name, estimates in groupby(part.estimates, lambda estimate: estimate.estimator):
+            runs += zip_longest(estimates, _replicates(name, shards, study.bootstrap))
     return _in_order(runs, parts[0][0].reported, grid) if (grid := study.grid()) else runs
+
+
+def _replicates(estimator: str, shards: Sequence[Shard], number: int) -> list[Array]:
+    """Cached shards may overlap, or reach further than is needed."""
+    pieces, done = [], 0
+    for shard in sorted(shards, key=lambda shard: shard.start):
+        if estimator in shard.terms and shard.start <= done:
+            pieces.append([terms[done - shard.start : number - shard.start] for terms in shard.terms[estimator]])
+            done += len(pieces[-1][0])
+    assert done == number, f"The shards hold only {done} replicates of {estimator}."
+    return [np.vstack(by_shard) for by_shard in zip(*pieces, strict=True)]
 
 
 def _rows(runs: list[Run], estimators: Sequence[str], level: float) -> list[Row]:

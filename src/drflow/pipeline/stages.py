@@ -28,7 +28,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
 from drflow.pipeline.analysis import Analysis
-from drflow.pipeline.combining import Estimated, combine, estimates_of
+from drflow.pipeline.combining import Estimated, Shard, combine, estimates_of
 from drflow.pipeline.description import about_the_table
 from drflow.pipeline.design import Design
 from drflow.results.diagnostics import Diagnostics
@@ -93,12 +93,11 @@ def assemble(
         )
     elif any(entry.uses_candidates for entry in estimators):
         problems = [problem.with_candidates(propensity_candidates, outcome_candidates) for problem in problems]
-    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
     return replace(
         analysis,
         problems=problems,
         estimators=estimators,
-        diagnose=lambda: about_the_table(design, table, sample, study) + analysis.diagnose(),
+        diagnose=lambda: Diagnostics(notes=table.notes) + analysis.diagnose(),
     )
 
 
@@ -161,22 +160,29 @@ def diagnosed(analysis: Analysis, estimated: Estimated) -> Estimated:
         return replace(estimated, diagnostics=analysis.diagnose() + estimated.diagnostics)
 
 
-def _refits(
-    design: Design, analysis: Analysis, sample: Sample, estimates: Sequence[Estimate]
-) -> tuple[dict[int, estimation.Task], int]:
-    """What to repeat with other weights, by the estimate's position, and how many replicates fit in a batch.
+def described(design: Design, table: Table, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
+    """With what there is to say about the table. Only this reads the columns that the study does not name."""
+    with np.errstate(all="ignore"):
+        description = about_the_table(design, table, sample, for_stage(study, "estimate"))
+    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
+    return replace(estimated, diagnostics=description + estimated.diagnostics)
+
+
+def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -> dict[int, estimation.Task]:
+    """What to repeat with other weights, by the estimate's position.
 
     An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
     """
-    tasks = {
+    return {
         position: (design.estimators[found.estimator].function, problem)
         for position, (found, problem) in enumerate(zip(estimates, cycle(analysis.problems)))
         if found.parameters is not None and found.method != "none"
     }
-    width = (
-        analysis.wide_width if any(design.estimators[found.estimator].wide for found in estimates) else analysis.width
-    )
-    return tasks, int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
+
+
+def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
+    width = analysis.wide_width if wide else analysis.width
+    return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
 
 
 def _takes_jackknife(sample: Sample, study: Study) -> bool:
@@ -188,7 +194,8 @@ def _takes_jackknife(sample: Sample, study: Study) -> bool:
 def _with_jackknife(
     design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
 ) -> list[Estimate]:
-    tasks, size = _refits(design, analysis, sample, estimates)
+    tasks = _refits(design, analysis, estimates)
+    size = _batch_size(analysis, sample, any(design.estimators[found.estimator].wide for found in estimates))
     positions = [position for position in tasks if estimates[position].estimator in shown]
     redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
     by_position = dict(zip(positions, redone, strict=True))
@@ -197,14 +204,20 @@ def _with_jackknife(
 
 def bootstrap(
     design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range
-) -> list[Array]:
-    """For each of `estimated.estimates`, its terms in these replicates."""
-    tasks, size = _refits(design, analysis, sample, estimated.estimates)
-    draws = iter(estimation.bootstrap(list(tasks.values()), sample.sampling, study.seed, replicates, size))
-    return [
-        next(draws) if position in tasks else np.full((len(replicates), len(found.estimand.terms)), np.nan)
-        for position, found in enumerate(estimated.estimates)
-    ]
+) -> Shard:
+    """An estimator's batches have the same size beside any others, so that not even its rounding depends on them."""
+    estimates, draws = estimated.estimates, dict[int, Array]()
+    tasks = _refits(design, analysis, estimates)
+    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator].wide) for at in tasks}
+    for size in set(sizes.values()):
+        alike = {at: task for at, task in tasks.items() if sizes[at] == size}
+        terms = estimation.bootstrap(list(alike.values()), sample.sampling, study.seed, replicates, size)
+        draws |= zip(alike, terms, strict=True)
+    by_estimator: dict[str, list[Array]] = {}
+    for at, found in enumerate(estimates):
+        failed = np.full((len(replicates), len(found.estimand.terms)), np.nan)
+        by_estimator.setdefault(found.estimator, []).append(draws.get(at, failed))
+    return Shard(replicates.start, by_estimator)
 
 
 def second_opinion(
@@ -246,6 +259,7 @@ def run(design: Design, table: Table, study: Study) -> Pending:
 
     def diagnose() -> Results:
         opinion = second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
-        return combine(design, [(diagnosed(analysis, estimated), shards)], opinion, study)
+        whole = described(design, table, sample, diagnosed(analysis, estimated), study)
+        return combine(design, [(whole, shards)], opinion, study)
 
     return Pending(estimates_of([(estimated, shards)], study), diagnose)

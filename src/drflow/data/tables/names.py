@@ -1,4 +1,4 @@
-"""The words of a column's name, and whether they call it an identifier."""
+"""The words of a column's name, and what they say that it holds."""
 
 import re
 
@@ -16,6 +16,10 @@ ID = (
 def words(name: str) -> str:
     """In lower case and with single spaces."""
     return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).strip().lower()
+
+
+def named_like_a_death(name: str) -> bool:
+    return bool(re.search(r"(^|[^a-z])(died|death|dead|deceased|dth)", name.lower()))
 
 
 def named_like_an_identifier(name: str) -> bool:

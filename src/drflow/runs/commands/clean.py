@@ -6,19 +6,19 @@ import re
 from drflow.errors import count
 from drflow.runs.stages import history
 from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.store import STORE, lock
+from drflow.runs.stages.store import lock, store
 
 # A job's files, finished or not, are named after its key, in the folder of its stage.
 _OF_A_JOB = re.compile(r"\.?[0-9a-f]{24}[-.].*")
 
 
 def clean() -> None:
-    if not STORE.is_dir():
-        print(f"There is no {STORE} here, so nothing to clean.")
+    if not store().is_dir():
+        print(f"There is no {store()} here, so nothing to clean.")
         return
     lock()
     used, plans = _in_use(), Plan.path_of("*").parent
-    files = [path for path in STORE.glob("*/*") if _OF_A_JOB.fullmatch(path.name) and path.parent != plans]
+    files = [path for path in store().glob("*/*") if _OF_A_JOB.fullmatch(path.name) and path.parent != plans]
     unused = [path for path in files if (path.parent.name, path.stem) not in used]
     freed = sum(path.stat().st_size for path in unused)
     for path in unused:

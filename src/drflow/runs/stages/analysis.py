@@ -1,5 +1,6 @@
 """The stages of an analysis. Each reads its inputs, calls the library, and writes one file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import combine as combine_parts
 from drflow.pipeline.design import Design
 from drflow.runs.stages.codec import load, save
+from drflow.runs.stages.contents import used_columns
 from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.publish import write_bundle
 from drflow.software import versions
@@ -37,7 +39,8 @@ fit_outcome = fit_propensity
 def estimate(job: Job, plan: Plan, target: Path) -> None:
     design, study = _study(job, plan)
     analysis, sample = _assembled(job, design, study)
-    save(pipeline.diagnosed(analysis, pipeline.estimate(design, analysis, sample, study)), target)
+    estimated = pipeline.diagnosed(analysis, pipeline.estimate(design, analysis, sample, study))
+    save(estimated, target, list(dict.fromkeys(found.estimator for found in estimated.estimates)))
 
 
 def second_opinion(job: Job, plan: Plan, target: Path) -> None:
@@ -46,21 +49,24 @@ def second_opinion(job: Job, plan: Plan, target: Path) -> None:
 
 
 def bootstrap(job: Job, plan: Plan, target: Path) -> None:
-    (design, study), replicates = _study(job, plan), range(*job.options["range"])
-    save(
-        pipeline.bootstrap(design, *_assembled(job, design, study), _input(job, "estimate"), study, replicates), target
-    )
+    (design, study), estimated = _study(job, plan), _input(job, "estimate")
+    estimates = [found for found in estimated.estimates if found.estimator not in job.options["without"]]
+    left, replicates = replace(estimated, estimates=estimates), range(*job.options["range"])
+    shard = pipeline.bootstrap(design, *_assembled(job, design, study), left, study, replicates)
+    save(shard, target, list(shard.terms))
 
 
 def combine(job: Job, plan: Plan, target: Path) -> None:
     jobs = {planned.key: planned for planned in plan.jobs}
-    shards = [jobs[key] for stage, key in job.inputs if stage == "bootstrap"]
-    parts = [
-        (load(jobs[key].output), [load(shard.output) for shard in shards if [stage, key] in shard.inputs])
-        for stage, key in job.inputs
-        if stage == "estimate"
-    ]
     design, study = _study(job, plan)
+    table, sample = Table.of_parquet(job.paths("ingest")[0], study), _input(job, "prepare")
+    shards = [jobs[key] for stage, key in job.inputs if stage == "bootstrap"]
+    (first, first_shards), *others = (
+        (load(part.output), [load(shard.output) for shard in shards if _points(shard) == _points(part)])
+        for part in (jobs[key] for stage, key in job.inputs if stage == "estimate")
+    )
+    pipeline.check(design, table, sample, study)
+    parts = [(pipeline.described(design, table, sample, first, study), first_shards), *others]
     save(combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study), target)
 
 
@@ -80,7 +86,20 @@ def _study(job: Job, plan: Plan) -> tuple[Design, Study]:
 
 
 def _table(job: Job, study: Study) -> Table:
-    return Table.of_parquet(job.paths("ingest")[0], study)
+    """With only the columns that keys cover, since a result that read another could go stale."""
+    table = Table.of_parquet(job.paths("ingest")[0], study)
+    covered = set(used_columns(study, table.names))
+
+    def load_covered(position: int) -> Any:
+        if table.names[position] not in covered:
+            raise LookupError(f"The key of {job.stage} does not cover the column {table.names[position]!r}.")
+        return table.load(position)
+
+    return replace(table, load=load_covered)
+
+
+def _points(job: Job) -> Any:
+    return job.options.get("points", ())
 
 
 def _input(job: Job, stage: str) -> Any:
@@ -93,4 +112,4 @@ def _fits(job: Job) -> list[list[Any]]:
 
 def _assembled(job: Job, design: Design, study: Study) -> tuple[Analysis, Sample]:
     sample, fits = _input(job, "prepare"), _fits(job)
-    return pipeline.assemble(design, _table(job, study), sample, fits, study, job.options.get("points", ())), sample
+    return pipeline.assemble(design, _table(job, study), sample, fits, study, _points(job)), sample

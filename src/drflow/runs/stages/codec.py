@@ -7,6 +7,7 @@ Unlike a pickle, a stored file can build only drflow's own dataclasses, and cann
 import dataclasses
 import importlib
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ _SHORT = 1000
 _SCHEMA = pa.schema([pa.field("value", pa.float64(), nullable=False), pa.field("json", pa.binary())])
 
 
-def save(content: Any, path: Path) -> None:
+def save(content: Any, path: Path, estimators: Sequence[str] = ()) -> None:
+    """The footer names the `estimators` whose results the file holds, for planning to read."""
     encoder = _Encoder()
     tree = json.dumps(encoder.encode(content)).encode()
     with pq.ParquetWriter(path, _SCHEMA, compression="none", use_dictionary=False, write_statistics=False) as writer:
@@ -37,7 +39,8 @@ def save(content: Any, path: Path) -> None:
         starts = range(0, len(tree), _GROUP)
         for start in starts:
             writer.write_table(pa.table([[0.0], [tree[start : start + _GROUP]]], schema=_SCHEMA))
-        writer.add_key_value_metadata({"drflow": json.dumps({"format": FORMAT, "json_groups": len(starts)})})
+        footer = {"format": FORMAT, "json_groups": len(starts), "estimators": list(estimators)}
+        writer.add_key_value_metadata({"drflow": json.dumps(footer)})
 
 
 def load(path: Path) -> Any:

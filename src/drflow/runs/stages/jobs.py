@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from drflow.runs.stages.store import FORMAT, STORE, intact, output_path, read_json, write_json
+from drflow.runs.stages.store import FORMAT, intact, output_path, read_json, store, write_json
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,19 @@ class Job:
     inputs: list[list[str]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
     variant: str | None = None  # whose settings it follows, if not the study's own
-    # Rough: how long it takes, and how many cells the table has.
+    # Rough: how long it takes, and how many of the table's cells it reads.
     seconds: float = 0.0
     numbers: float = 0.0
+    # What its key hashes besides its inputs: the software, the study's keys and the table's columns, each by name.
+    basis: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def output(self) -> Path:
         return output_path(self.stage, self.key)
+
+    @property
+    def log(self) -> Path:
+        return self.output.with_suffix(".log")
 
     @property
     def address(self) -> list[str]:
@@ -52,12 +58,21 @@ class Plan:
 
     @staticmethod
     def path_of(identifier: str) -> Path:
-        return STORE / "plans" / f"{identifier}.json"
+        return store() / "plans" / f"{identifier}.json"
 
     @classmethod
     def load(cls, identifier: str) -> "Plan":
-        fields = read_json(cls.path_of(identifier))
+        return cls.read(cls.path_of(identifier))
+
+    @classmethod
+    def read(cls, path: Path) -> "Plan":
+        fields = read_json(path)
         return cls(**fields | {"jobs": [Job(**job) for job in fields["jobs"]]})
+
+    @property
+    def is_draft(self) -> bool:
+        """The later stages' keys wait for the table to be ingested."""
+        return self.jobs[-1].stage == "ingest"
 
     def of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs if job.stage == stage]
@@ -66,14 +81,13 @@ class Plan:
         """Discard any damaged output, and write down what each job is to do."""
         for job in self.jobs:
             job.output.with_suffix(".error").unlink(missing_ok=True)
-            if not intact(job.output):
+            if job.output.exists() and not intact(job.output):
                 job.output.unlink(missing_ok=True)
-            write_json(
-                job.output.with_suffix(".json"),
-                {"format": FORMAT, "plan": identifier, **asdict(job)},
-            )
         self.path_of(identifier).with_suffix(".error").unlink(missing_ok=True)
         write_json(self.path_of(identifier), asdict(self) | {"stamps": [job.stamp() for job in self.jobs]})
+        # After the plan, as a job that another study shares may start at any moment.
+        for job in self.jobs:
+            write_json(job.output.with_suffix(".json"), {"format": FORMAT, "plan": identifier, **asdict(job)})
 
     def failure(self, identifier: str) -> str | None:
         """The message of the first job that failed."""

@@ -3,7 +3,9 @@
 They never touch a result.
 """
 
+import gzip
 import math
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +16,8 @@ from drflow.designs import DESIGNS
 MOST_SHARDS = 200
 # A stage that takes less than this is not worth a place in a cluster's queue.
 SMALL_SECONDS = 10
-_COMPRESSED = (".gz", ".xlsx", ".parquet", ".feather", ".rds", ".rda", ".rdata", ".zip")
+# How much of a file's start is looked at.
+_SAMPLE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,40 @@ class Division:
 
 
 def numbers_in(table: Path) -> float:
-    """About how many cells a data file has."""
-    size = sum(file.stat().st_size for file in files_of(table))
-    return size / (3 if table.is_dir() or table.suffix.lower() in _COMPRESSED else 6)
+    """About how many cells a data file has, without reading all of it."""
+    return sum(map(_cells, files_of(table)))
+
+
+def _cells(file: Path) -> float:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    size = file.stat().st_size
+    with file.open("rb") as content:
+        start = content.read(_SAMPLE)
+    try:
+        if start.startswith(b"PAR1"):
+            footer = pq.read_metadata(file)
+            return footer.num_rows * footer.num_columns
+        if start.startswith(b"ARROW1"):
+            with pa.memory_map(str(file)) as mapped:
+                batches = pa.ipc.open_file(mapped)
+                first = batches.get_batch(0)
+                return batches.num_record_batches * first.num_rows * first.num_columns
+        if zipfile.is_zipfile(file):
+            with zipfile.ZipFile(file) as archive:
+                return sum(member.file_size for member in archive.infolist()) / 2
+        if start.startswith(b"\x1f\x8b"):
+            with file.open("rb") as packed, gzip.open(packed) as content:
+                start = content.read(16 * _SAMPLE)
+                size = round(size * len(start) / packed.tell())
+    except Exception:  # ingesting it will say what is wrong with it
+        return size
+    if start.startswith((b"\xfd7zXZ", b"BZh", b"$FL3")):  # R's and SPSS's compressed files do not state their size
+        return 20 * size
+    if b"\0" in start:  # a binary cell takes a byte at least
+        return size
+    return size * sum(map(start.count, b",;\t| \n")) / max(len(start), 1)
 
 
 def replicate_seconds(study: Study, numbers: float, points: int) -> float:

@@ -8,21 +8,36 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from drflow.data.study.source import files_of
+from drflow.errors import InputError
 
-# Relative to the folder in which the workflow runs.
-STORE = Path("data/store")
 FORMAT = 1
 DISK_FULL = "The disk is full. Free some space and run the study again: the finished stages are kept."
+_STATE: ContextVar[Path | None] = ContextVar("state", default=None)
 
 
 def state() -> Path:
     """The folder that holds `store/`, `history/` and `versions/`."""
-    return Path(os.environ.get("DRFLOW_STATE") or "data")
+    return _STATE.get() or Path(os.environ.get("DRFLOW_STATE") or "data")
+
+
+@contextmanager
+def using_state(folder: Path | None) -> Iterator[None]:
+    """None stands for the default."""
+    token = _STATE.set(folder)
+    try:
+        yield
+    finally:
+        _STATE.reset(token)
+
+
+def store() -> Path:
+    return state() / "store"
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -30,7 +45,7 @@ def is_disk_full(error: BaseException) -> bool:
 
 
 def output_path(stage: str, key: str) -> Path:
-    return STORE / stage / f"{key}.{'zip' if stage.endswith('report') else 'parquet'}"
+    return store() / stage / f"{key}.{'zip' if stage.endswith('report') else 'parquet'}"
 
 
 def digest(path: Path) -> str:
@@ -80,14 +95,33 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-@cache
 def lock() -> int:
-    """Wait until no other run uses this folder, and keep it until this process ends, however it ends."""
-    STORE.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(STORE / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+    """Wait until no other run uses this store, and keep it until this process ends, however it ends."""
+    return _locked(store().resolve())
+
+
+@cache
+def _locked(folder: Path) -> int:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+    except OSError as error:
+        if is_disk_full(error):
+            raise
+        raise InputError(
+            f"Cannot write in {str(state())!r}: {error.strerror}. Keep drflow's own files elsewhere, with "
+            "--state FOLDER or DRFLOW_STATE."
+        ) from None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         print("Waiting for another drflow run in this folder to finish.", file=sys.stderr, flush=True)
         fcntl.flock(descriptor, fcntl.LOCK_EX)
+    except OSError as error:
+        print(
+            f"Going on without a lock, which this file system refuses ({error.strerror}). Start one run at a time "
+            "here, or give --state a folder on another file system.",
+            file=sys.stderr,
+            flush=True,
+        )
     return descriptor

@@ -1,12 +1,12 @@
 """Patterns of attendance that a design would misread: unscheduled visits, events that end follow-up, no returns."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from drflow.data.formulas.tokens import quote
 from drflow.data.tables.columns import Column, as_category, is_missing, label
+from drflow.data.tables.names import named_like_a_death
 from drflow.designs.shared.visits.panel import Panel
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
@@ -14,7 +14,6 @@ from drflow.results.notes import CAUTION, SERIOUS, Note
 
 # A visit is not a planned one if it has rows for less than this share of the subjects who are still followed.
 RARE = 0.25
-_DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
 
 
 def unscheduled(panel: Panel) -> str:
@@ -72,7 +71,7 @@ def _deaths(panel: Panel) -> list[Note]:
     """Long data whose rows stop at a death, which another column records."""
     later = panel.followed[1:] if panel.long else []
     for name in panel.table.names if later else ():
-        if _DEATH.search(name.lower()) and panel.table.names.count(name) == 1:
+        if named_like_a_death(name) and panel.table.names.count(name) == 1:
             values = [panel.at(name, visit) for visit in range(len(later))]
             if (ending := _ending_level(panel, values, later)) is not None:
                 text = (
