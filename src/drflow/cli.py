@@ -45,7 +45,8 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="check a study against its data, without fitting anything")
     run = commands.add_parser("run", help="run a study and write its report", epilog="After --, Snakemake's options.")
     history = commands.add_parser("history", help="list a study's runs, what changed and how the estimates moved")
-    for command in (check, run, history):
+    restore = commands.add_parser("restore", help="write an earlier run's study file, data and results to a folder")
+    for command in (check, run, history, restore):
         command.add_argument("study", type=Path, help="the study file")
     run.add_argument("--cores", "-c", type=_cores, default="all", help="how many cores to use here (default: all)")
     run.add_argument("--executor", choices=["local", "slurm"], default="local", help="where the large stages run")
@@ -53,7 +54,12 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's own log")
     history.add_argument("--all", dest="everything", action="store_true", help="show every estimate that moved")
 
-    commands.add_parser("clean", help="remove the cached stages that no study's latest run uses")
+    restore.add_argument("run", type=_positive, help="the run's number in the history")
+    restore.add_argument("--to", type=Path, required=True, metavar="FOLDER", help="a new or empty folder")
+
+    clean = commands.add_parser("clean", help="remove the cached stages that no latest run uses", allow_abbrev=False)
+    clean.add_argument("--dry-run", "-n", action="store_true", help="say what would go, and remove nothing")
+    clean.add_argument("--versions", dest="old_data", action="store_true", help="also delete earlier data, for good")
     return parser
 
 

@@ -1,6 +1,5 @@
 """Crashes, damage, a full disk, and runs that get in each other's way."""
 
-import contextlib
 import json
 import os
 import resource
@@ -18,7 +17,6 @@ import worlds
 from drflow.runs.stages import __main__ as stages
 from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.planning import plan_run
-from drflow.runs.stages.publish import publish
 from drflow.runs.stages.sizing import Division
 
 RUN = [sys.executable, "-m", "drflow", "run"]
@@ -70,43 +68,18 @@ def test_a_full_disk_is_named_and_loses_nothing(folder):
     assert not list(folder.path.glob("data/store/*/.*.tmp"))
 
 
-@pytest.mark.parametrize("renames", [0, 1, 2])
-def test_results_are_published_all_at_once(folder, monkeypatch, renames):
-    monkeypatch.chdir(folder.path)
-    (plan,) = (Plan.load(path.stem) for path in Plan.path_of("*").parent.glob("*.json"))
-    ours = json.loads((folder.results / "provenance.json").read_text())["files"]
-    for name in (*ours, "mine.txt"):
-        (folder.results / name).write_text("old")
-    rename, allowed = Path.rename, iter(range(renames))
-
-    def ages():
-        return {(folder.results / name).read_bytes() == b"old" for name in ours} if folder.results.exists() else set()
-
-    with monkeypatch.context() as patch, contextlib.suppress(StopIteration):
-        patch.setattr(Path, "rename", lambda path, target: (next(allowed), rename(path, target)))
-        publish(plan)
-    assert ages() == [{True}, set(), {False}][renames]
-    publish(plan)
-    assert ages() == {False}
-    assert (folder.results / "mine.txt").read_text() == "old"
-
-
 def test_two_runs_in_one_folder_take_turns(folder):
     (folder.path / "other").mkdir()
-    folder.write(title="Second", data="../table.csv", level=0.5)
+    folder.write(title="Second", name="other", data="../table.csv", level=0.5)
     (folder.path / "study.yaml").rename(folder.path / "other/study.yaml")
     folder.write(title="First")
     processes = [start(folder, path) for path in ("study.yaml", "other/study.yaml")]
     assert sum("Waiting for another" in process.communicate()[1] for process in processes) == 1
     assert [process.returncode for process in processes] == [0, 0]
-    records = [json.loads(path.read_text()) for path in sorted(folder.path.glob("data/history/study/*.json"))[1:]]
-    for record in records:
-        row = record["estimates"][0]
-        quantile = {"First": 1.959964, "Second": 0.674490}[record["study"]["title"]]
+    for name, title, quantile in (("study", "First", 1.959964), ("other", "Second", 0.674490)):
+        row = json.loads(max(folder.path.glob(f"data/history/{name}/*.json")).read_text())["estimates"][0]
         assert (row["conf_high"] - row["estimate"]) / row["std_error"] == pytest.approx(quantile)
-    assert len(records) == 2
-    assert f"<h1>{records[-1]['study']['title']}</h1>" in (folder.results / "report.html").read_text()
-    assert folder.estimates()["conf_high"][0] == records[-1]["estimates"][0]["conf_high"]
+        assert f"<h1>{title}</h1>" in (folder.path / "reports" / name / "report.html").read_text()
 
 
 def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):

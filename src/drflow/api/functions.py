@@ -58,6 +58,8 @@ def missing_outcome(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Estimate the mean of an outcome that is missing at random, or its regression on `target_model`.
 
@@ -99,6 +101,8 @@ def point_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Estimate the effect of a binary, multi-level or continuous treatment.
 
@@ -140,6 +144,8 @@ def dropout(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Estimate the mean at each visit when subjects leave, at random given their past, and do not return.
 
@@ -182,6 +188,8 @@ def longitudinal_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
 
@@ -222,6 +230,8 @@ def nonmonotone(
     level: float = 0.95,
     variants: Mapping[str, Keys] | None = None,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Show how means by visit, or `target_model`, depend on how far the missing outcomes are from random.
 
@@ -257,6 +267,8 @@ def shadow(
     level: float = 0.95,
     variants: Mapping[str, Keys] | None = None,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Estimate the mean of an outcome that is missing not at random, through a fully observed proxy.
 
@@ -291,6 +303,8 @@ def missing_covariate(
     level: float = 0.95,
     variants: Mapping[str, Keys] | None = None,
     title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
 ) -> Result:
     """Fit a regression in which one covariate is partly observed, as in a two-phase study.
 

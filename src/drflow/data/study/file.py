@@ -47,10 +47,38 @@ def with_line(path: Path, message: str) -> str:
     return f"{path.name}, line {found.pop()}: {message}" if len(found) == 1 else message
 
 
+def as_written(path: Path) -> dict[str, str]:
+    """Text that gives back the file's very bytes when it is encoded."""
+    raw = path.read_bytes()
+    encoding = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(raw[:2], "utf-8")
+    return {"text": raw.decode(encoding), "encoding": encoding}
+
+
+def with_value(path: Path, location: tuple[str, ...], value: str) -> str:
+    """The file's text with one value replaced. Its comments and layout stay, unless it has anchors."""
+    text, node = _text(path), _composed(path)
+    if any(isinstance(token, yaml.AnchorToken) for token in yaml.scan(_quoted(text))):
+        keys = inner = _plain(node, (), {})
+        for key in location[:-1]:
+            inner = inner[key]
+        inner[location[-1]] = value
+        return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
+    for key in location:
+        assert node is not None
+        node = next(item for name, item in node.value if name.value == key)
+    assert node is not None
+    start = node.start_mark.index
+    end = start + len(text[start : node.end_mark.index].rstrip())
+    return text[:start] + "'" + value.replace("'", "''") + "'" + text[end:]
+
+
 def _composed(path: Path) -> yaml.Node | None:
+    return yaml.compose(_quoted(_text(path)), yaml.SafeLoader)
+
+
+def _quoted(text: str) -> str:
     # Between double quotes, YAML would read the backslashes of a Windows path as escapes.
-    text = re.sub(r"""\b((?:data|path): +)"([^"'\n]*\\[^"'\n]*)\"""", _single_quoted, _text(path))
-    return yaml.compose(text, yaml.SafeLoader)
+    return re.sub(r"""\b((?:data|path): +)"([^"'\n]*\\[^"'\n]*)\"""", _single_quoted, text)
 
 
 def _single_quoted(match: re.Match[str]) -> str:

@@ -1,12 +1,13 @@
 """The types from which a study's schema is built."""
 
+import re
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
 
 
-def _text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """A name or a level may look like a number."""
     value = value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value
     if isinstance(value, int | float):
@@ -20,8 +21,17 @@ def as_list(value: Any) -> Any:
     return as_list(value.tolist()) if hasattr(value, "tolist") else value
 
 
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .-]{0,58}\w)?", name):
+        raise ValueError(
+            "The key 'name' names a folder. Use up to 60 letters and digits, with '_', '-', '.' or spaces between them."
+        )
+    return name
+
+
 _SCALAR = {"type": ["string", "number", "boolean"]}
-Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_SCALAR)]
+Text = Annotated[str, BeforeValidator(as_text), WithJsonSchema(_SCALAR)]
+FolderName = Annotated[Text, AfterValidator(_folder_name)]
 Texts = Annotated[list[Text], BeforeValidator(as_list), WithJsonSchema({"anyOf": [_SCALAR, {"type": "array"}]})]
 
 

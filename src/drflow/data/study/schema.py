@@ -8,7 +8,7 @@ from pydantic import Field, field_serializer, model_validator
 from pydantic_core import to_jsonable_python
 
 from drflow.data.study import limits
-from drflow.data.study.keys import Keys, Point, Text, Texts, as_list
+from drflow.data.study.keys import FolderName, Keys, Point, Text, Texts, as_list
 from drflow.data.study.models import Candidates, Model
 from drflow.data.study.source import DataSource
 
@@ -53,7 +53,11 @@ class Study(Keys):
     design: str
     title: Text | None = None
     """The report's heading."""
+    name: FolderName | None = None
+    """The study's folder under `reports/`, and its history. By default the study file's stem."""
     data: DataSource | None = None
+    keep_data: bool = True
+    """Whether to keep a copy of each version of the data, so that a run can be restored."""
     subset: Text | None = None
     """A condition for the rows to keep."""
     family: Literal["gaussian", "binomial", "poisson"] | None = None

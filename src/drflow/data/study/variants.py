@@ -8,7 +8,7 @@ from drflow.data.study.schema import Study
 from drflow.data.study.validation import BadKey, Schemas, validate_as
 from drflow.errors import InputError
 
-_SHARED = ("design", "data", "title", "level", "variants")
+_SHARED = ("design", "data", "keep_data", "name", "title", "level", "variants")
 
 
 def with_variants(study: Study, designs: Schemas | None = None) -> dict[str | None, Study]:

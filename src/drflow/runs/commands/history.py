@@ -7,27 +7,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from drflow.errors import InputError, count, printable, suggestion
+from drflow.errors import InputError, count, printable
 from drflow.report.numbers import cell, rounded
 from drflow.report.text import aligned
-from drflow.runs.commands.shell import run_command
+from drflow.runs.commands.finding import find_history
 from drflow.runs.stages import history as records
 from drflow.runs.stages.history import Record
-from drflow.runs.stages.planning import name_of
 
 MOST_SHOWN = 8
 _IDENTITY = ("variant", "estimator", "term", "visit", "gamma", "gamma_reference")
 
 
 def history(study: Path, everything: bool) -> None:
-    name = name_of(study)
-    if not (paths := records.paths(name)):
-        others = [folder.name for folder in records.HISTORY.glob("*")]
-        start = f"Go to the folder it ran in, or start with: {run_command(study)}"
-        advice = suggestion(name, others) if others else start
-        raise InputError(f"This folder has no record of a run of {name!r}. {advice}")
     before = None
-    for path in paths:
+    for path in records.paths(find_history(study)):
         try:
             record = records.read(path)
         except InputError as error:
@@ -35,7 +28,12 @@ def history(study: Path, everything: bool) -> None:
             continue
         lines = [_headline(record)]
         if before is not None:
-            changes = [*_data(before, record), *_settings(before, record), *_software(before, record)]
+            changes = [
+                *_place(before, record),
+                *_data(before, record),
+                *_settings(before, record),
+                *_software(before, record),
+            ]
             lines += changes or ["nothing changed"]
         text = [textwrap.fill(line, 110, initial_indent="  ", subsequent_indent="      ") for line in lines if line]
         when = record["finished"].replace("T", " ").replace("+00:00", " UTC")
@@ -53,6 +51,11 @@ def _headline(record: Record) -> str:
     return f"{_label(row)}: {result}; {count(record['table']['rows'], 'row')}, data {record['data']['sha256'][:12]}"
 
 
+def _place(before: Record, after: Record) -> Iterator[str]:
+    if all(before.get(key, after.get(key)) != after.get(key) for key in ("study_file", "study_file_from_here")):
+        yield f"study file: {before['study_file']} -> {after['study_file']}"
+
+
 def _data(before: Record, after: Record) -> Iterator[str]:
     changes = after["table"]["changes"] if after["table"] else []
     yield from (f"data: {change}" for change in changes)
@@ -63,7 +66,8 @@ def _data(before: Record, after: Record) -> Iterator[str]:
 def _settings(before: Record, after: Record) -> Iterator[str]:
     old, new = (dict(_flattened(record["study"])) for record in (before, after))
     for key in dict.fromkeys([*new, *old]):
-        if old.get(key) != new.get(key):
+        # Format 1 had no `keep_data`.
+        if old.get(key) != new.get(key) and (key in old or key != "keep_data"):
             first, second = ("not set" if keys.get(key) is None else _written(keys[key]) for keys in (old, new))
             yield f"settings: {key}: {first} -> {second}"
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from drflow.data.study import limits
-from drflow.data.study.keys import Keys, Text
+from drflow.data.study.keys import FolderName, Keys, Text
 from drflow.data.study.validation import BadKey, validate_as
 from drflow.designs import validate
 from drflow.errors import InputError
@@ -33,6 +33,8 @@ class Scenario(Keys):
 class Simulation(Keys):
     design: Literal["simulation"]
     title: Text
+    name: FolderName | None = None
+    """The study's folder under `reports/`, and its history. By default the study file's stem."""
     generator: Text | None = None
     replicates: Annotated[int, Field(ge=2, le=limits.REPLICATES)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 1

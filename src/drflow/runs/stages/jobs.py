@@ -41,12 +41,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    name: str  # the study file's stem
+    name: str  # of its results and its history
     study_file: str
     study: dict[str, Any]
     software: str
     jobs: list[Job]
     data: dict[str, str] | None = None  # the table's path and hash
+    written: dict[str, str] | None = None  # the study file's text and encoding
     stamps: list[list[int] | None] = field(default_factory=list)  # of each job, before the run
     format: int = FORMAT
 

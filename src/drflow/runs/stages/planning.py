@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from drflow.data.study import scopes
-from drflow.data.study.file import read_study_file
+from drflow.data.study.file import as_written, read_study_file
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Study
 from drflow.data.study.validation import BadKey
@@ -16,7 +16,9 @@ from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.runs.simulation.schema import Simulation, validate_simulation
 from drflow.runs.stages import sizing
+from drflow.runs.stages.identity import name_of
 from drflow.runs.stages.jobs import Job, Plan, job_card
+from drflow.runs.stages.publish import keep_inputs
 from drflow.runs.stages.sizing import Division
 from drflow.runs.stages.store import STORE, digest, intact, key_of, lock
 from drflow.software import fingerprint
@@ -28,7 +30,7 @@ SIMULATION_SHARD = 250
 def plan_run(study_file: str | Path, division: Division) -> str:
     """Take the folder's lock, and freeze the plan of a study. Returns the plan's identifier."""
     path = Path(study_file).absolute()
-    study = read_study(path)
+    study, written = read_study(path), as_written(path)
     lock()
     if isinstance(study, Simulation):
         data, jobs = None, _simulation_jobs(study, path, division)
@@ -36,15 +38,11 @@ def plan_run(study_file: str | Path, division: Division) -> str:
         source = data_path(path, study)
         data = {"path": str(source), "sha256": digest(source)}
         jobs = _analysis_jobs(study, path, source, data["sha256"], division)
-    plan = Plan(name_of(path), str(path), study.model_dump(mode="json"), fingerprint(), jobs, data)
+    plan = Plan(name_of(path, study.name), str(path), study.model_dump(mode="json"), fingerprint(), jobs, data, written)
+    keep_inputs(plan)
     identifier = key_of(plan.name)
     plan.freeze(identifier)
     return identifier
-
-
-def name_of(study_file: Path) -> str:
-    """Of its folders of results and of history."""
-    return study_file.stem.strip(".") or "study"
 
 
 def read_study(path: Path) -> Study | Simulation:

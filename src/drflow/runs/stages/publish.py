@@ -1,17 +1,15 @@
-"""Moving a finished run's results to `reports/`, all at once."""
+"""A finished run goes into the history, and its results to `reports/`."""
 
 import json
-import shutil
 import zipfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from drflow.runs.stages import history
+from drflow import software
+from drflow.runs.stages import history, requirements, results_folder, versions
 from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.store import FORMAT, read_json, write_json
-from drflow.software import versions
 
 REPORTS = Path("reports")
 # What a bundle holds for the provenance and the history. It is not published as a file.
@@ -25,54 +23,53 @@ def write_bundle(files: Mapping[str, bytes], target: Path) -> None:
             bundle.writestr(name, content)
 
 
+def keep_inputs(plan: Plan) -> None:
+    """Before any job runs: refuse to replace another study's results, and keep the table while it is as planned."""
+    results_folder.claim(REPORTS / plan.name, Path(plan.study_file), plan.study)
+    if plan.data is not None and plan.study["keep_data"]:
+        versions.keep(Path(plan.data["path"]), plan.data["sha256"])
+
+
 def publish(plan: Plan) -> None:
-    """Fill a new folder, and then swap it with the old one."""
-    folder, fresh, old = (REPORTS / pattern.format(plan.name) for pattern in ("{}", ".{}.new", ".{}.old"))
-    if old.exists() and not folder.exists():
-        old.rename(folder)
-    for leftover in (fresh, old):
-        shutil.rmtree(leftover, ignore_errors=True)
-    with zipfile.ZipFile(plan.jobs[-1].output) as bundle:
-        files = [name for name in bundle.namelist() if name != RECORD]
-        record = json.loads(bundle.read(RECORD))
-        bundle.extractall(fresh, files)
-    provenance = _provenance(plan) | {"reading": record.pop("reading", [])}
-    write_json(fresh / "provenance.json", provenance | {"files": files})
-    history.append(plan.name, provenance, record)
-    if folder.exists():
-        _keep_foreign_files(folder, fresh)
-        folder.rename(old)
-    fresh.rename(folder)
-    shutil.rmtree(old, ignore_errors=True)
+    """Record the run, and then replace the results."""
+    bundle, study_file = plan.jobs[-1].output, Path(plan.study_file)
+    files, results = read_bundle(bundle)
+    provenance = _provenance(plan) | {"reading": results.pop("reading", [])}
+    sources = {
+        "name": plan.name,
+        "written": plan.written,
+        "published": plan.jobs[-1].options.get("published"),
+        "requirements": requirements.installed(),
+    }
+    with results_folder.replacing(REPORTS / plan.name, with_provenance(files, provenance), study_file, plan.study):
+        history.append(history.folder_of(plan.name, study_file, plan.study), provenance, sources | results, bundle)
+
+
+def read_bundle(path: Path) -> tuple[dict[str, bytes], history.Record]:
+    with zipfile.ZipFile(path) as bundle:
+        files = {name: bundle.read(name) for name in bundle.namelist()}
+    return files, json.loads(files.pop(RECORD))
+
+
+def with_provenance(files: dict[str, bytes], provenance: history.Record) -> dict[str, bytes]:
+    text = json.dumps(provenance | {"files": list(files)}, indent=2, ensure_ascii=False)
+    return files | {results_folder.PROVENANCE: f"{text}\n".encode()}
 
 
 def _provenance(plan: Plan) -> dict[str, Any]:
     return {
-        "format": FORMAT,
+        "format": history.FORMAT,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "study_file": plan.study_file,
         "study": plan.study,
         "data": plan.data,
         "software": plan.software,
-        "packages": versions(),
+        "packages": software.versions(),
         "stages": [
             {"stage": job.stage, "key": job.key, "reused": job.stamp() == before}
             for job, before in zip(plan.jobs, plan.stamps, strict=True)
         ],
     }
-
-
-def _keep_foreign_files(folder: Path, fresh: Path) -> None:
-    """Whatever the analyst put beside the results stays there."""
-    try:
-        ours = set(read_json(folder / "provenance.json")["files"])
-    except (OSError, KeyError, TypeError, json.JSONDecodeError):
-        ours = set()
-    for path in folder.rglob("*"):
-        name = path.relative_to(folder)
-        if (path.is_symlink() or path.is_file()) and name.as_posix() not in ours and not (fresh / name).exists():
-            (fresh / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(path, fresh / name, follow_symlinks=False)
 
 
 def announcement(plan: Plan) -> str:
