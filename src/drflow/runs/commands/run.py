@@ -1,60 +1,162 @@
-"""`drflow run`: plan a study, hand it to Snakemake, and show how it goes."""
+"""`drflow run`: plan the studies, and hand their jobs to Snakemake as one graph."""
 
-import contextlib
+import argparse
 import importlib.util
+import json
 import os
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
 from drflow.errors import InputError
-from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.planning import plan_run
-from drflow.runs.stages.publish import REPORTS, announcement
+from drflow.runs.commands import progress
+from drflow.runs.stages import planning, sizing
+from drflow.runs.stages.forecast import foreseen
+from drflow.runs.stages.jobs import Job, Plan
+from drflow.runs.stages.publish import REPORTS, announcement, keep_inputs
+from drflow.runs.stages.results_folder import PROVENANCE
 from drflow.runs.stages.sizing import Division
-from drflow.runs.stages.store import DISK_FULL, STORE, lock
+from drflow.runs.stages.store import lock, state, write_json
 from drflow.software import bundled, snakefile
 
-_NO_WORK = ("-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--summary", "--list", "--lint", "--help")
+# Snakemake's options, by the names that it parses them to: those that only print, and those that repeat finished jobs.
+_PRINTING = ("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "list_rules", "lint")
+_FORCING = ("forceall", "forcerun")
 
 
 def run(
-    study: Path, cores: str, executor: str, shard_size: int | None, verbose: bool, snakemake_arguments: Sequence[str]
+    studies: Sequence[Path],
+    cores: str,
+    executor: str,
+    shard_size: int | None,
+    verbose: bool,
+    dry_run: bool,
+    show_commands: bool,
+    snakemake_arguments: Sequence[str],
 ) -> None:
     on_cluster = executor == "slurm"
     if on_cluster:
         _require_slurm()
     # On a cluster, this machine is a login node that others use too.
     number = int(cores) if cores != "all" else 2 if on_cluster else _all_cores()
-    identifier = plan_run(study, Division(number, on_cluster, shard_size))
-    plan = Plan.load(identifier)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile()]
-    command += ["--local-cores" if on_cluster else "--cores", str(number)]
-    command += ["--workflow-profile", str(bundled("workflow") / "profiles" / executor)]
-    # The prefix stops Snakemake from reading the identifier as a number.
-    command += ["--config", f"plan=plan-{identifier}", "--no-hooks", *snakemake_arguments]
-    provenance = REPORTS / plan.name / "provenance.json"
-    before = _written(provenance)
-    shown = verbose or any(argument in _NO_WORK for argument in snakemake_arguments)
-    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:
-        output = None if shown else log
-        # Snakemake inherits the lock, so that the folder stays taken if only this process is killed.
-        with subprocess.Popen(command, stdout=output, stderr=output, pass_fds=[lock()]) as process:
-            if not shown:
-                _follow(process, plan)
-        if process.returncode:
-            log.seek(0)
-            raise InputError(plan.failure(identifier) or _unexplained(log.read()))
-    if _written(provenance) != before:
-        print(f"\n{announcement(plan)}")
+    division = Division(number, on_cluster, shard_size)
+    arguments = [*snakemake_arguments, *["--dry-run"] * dry_run, *["--printshellcmds"] * show_commands]
+    given = _options_in(arguments)
+    snakemake = _Snakemake(division, arguments, verbose or bool(given & {"printshellcmds", *_FORCING}), "report" in given)
+    studies = list({study.absolute(): study for study in studies}.values())
+    if given.intersection(_PRINTING):
+        snakemake.describe([foreseen(study, division)[0] for study in studies])
+        return
+    drafts = _distinct([planning.drafted(study, division) for study in studies])
+    lock()
+    for draft in drafts:
+        keep_inputs(draft)
+    drafts = [draft.frozen() for draft in drafts]
+    snakemake.ingest(drafts)
+    plans = [planning.completed(draft, division).frozen() for draft in drafts]
+    before = [_written(plan) for plan in plans]
+    snakemake.run(plans)
+    for plan, written in zip(plans, before, strict=True):
+        if _written(plan) != written:
+            print(f"\n{announcement(plan)}")
+
+
+@dataclass(frozen=True)
+class _Snakemake:
+    division: Division
+    arguments: Sequence[str]  # the user's
+    shown: bool  # whether its own log is
+    reporting: bool
+
+    def describe(self, plans: Sequence[Plan]) -> None:
+        """In a folder of its own, since Snakemake writes even in a dry run."""
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder) / f"{plan.identifier}.json" for plan in _distinct(plans)]
+            for path, plan in zip(paths, plans, strict=True):
+                write_json(path, asdict(plan))
+            if subprocess.call(self._command(["--directory", folder], paths, state().absolute()), env=_environment()):
+                raise InputError("Snakemake stopped.")
+
+    def ingest(self, drafts: Sequence[Plan]) -> None:
+        """A small table is not worth starting Snakemake for."""
+        jobs = {job.output: job for draft in drafts for job in draft.of("ingest") if not job.output.exists()}
+        if not sizing.is_small(jobs.values()):
+            self.run(drafts, targets=list(jobs))
+            return
+        for job in jobs.values():
+            with job.log.open("wb") as log:
+                command = [sys.executable, "-P", "-m", "drflow.runs.stages", f"--state={state()}", *job.address]
+                if subprocess.call(command, stderr=log, pass_fds=[lock()]):
+                    raise InputError(progress.failure(drafts, "", on_cluster=False))
+
+    def run(self, plans: Sequence[Plan], targets: Sequence[Path] = ()) -> None:
+        _forget_logs([job for plan in plans for job in plan.jobs])
+        # A report leaves out the files of which Snakemake kept no record.
+        words = [*map(str, targets), *(["--force", "--report-after-run"] if self.reporting else ["--drop-metadata"])]
+        paths = [Plan.path_of(plan.identifier) for plan in plans]
+        command = self._command(words, paths, state(), *["drflow_report=1"] * (self.reporting and not targets))
+        with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:
+            output = None if self.shown else log
+            # Snakemake inherits the lock, so that the folder stays taken if only this process is killed.
+            with subprocess.Popen(command, stdout=output, stderr=output, pass_fds=[lock()], env=_environment()) as child:
+                if not self.shown:
+                    progress.follow(child, plans)
+            if child.returncode:
+                log.seek(0)
+                raise InputError(progress.failure(plans, log.read(), self.division.on_cluster))
+
+    def _command(self, words: Sequence[str], plans: Sequence[Path], folder: Path, *entries: str) -> list[str]:
+        on_cluster, arguments = self.division.on_cluster, list(self.arguments)
+        command = [sys.executable, "-P", "-m", "snakemake", *words, "--snakefile", snakefile()]
+        command += ["--local-cores" if on_cluster else "--cores", str(self.division.cores)]
+        command += ["--workflow-profile", str(bundled("workflow") / "profiles" / ("slurm" if on_cluster else "local"))]
+        # Snakemake reads the values as YAML, and heeds only the last --config.
+        places = {"drflow_plans": list(map(str, plans)), "state": str(folder)}
+        config = ["--config", *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in places.items())]
+        config += entries
+        while flags := [word for word in arguments if word.partition("=")[0] in ("--config", "-C")]:
+            at = arguments.index(flags[0])
+            config += filter(None, [arguments.pop(at).partition("=")[2]])
+            while at < len(arguments) and not arguments[at].startswith("-"):
+                config.append(arguments.pop(at))
+        return [*command, *arguments, *config]
+
+
+def _options_in(arguments: Sequence[str]) -> set[str]:
+    """Snakemake's own parser knows every spelling, such as -np."""
+    if not arguments:
+        return set()
+    from snakemake.cli import get_argument_parser
+
+    parser: argparse.ArgumentParser = get_argument_parser()
+    return {name for name, value in vars(parser.parse_args(arguments)).items() if value}
+
+
+def _environment() -> dict[str, str]:
+    """As -P does, for the Pythons that Snakemake and the learners start themselves."""
+    return os.environ | {"PYTHONSAFEPATH": "1"}
+
+
+def _distinct(plans: Sequence[Plan]) -> Sequence[Plan]:
+    first: dict[str, Plan] = {}
+    for plan in plans:
+        if (other := first.setdefault(plan.name.casefold(), plan)) is not plan:
+            raise InputError(
+                f"{other.study_file} and {plan.study_file} would both write to {REPORTS / plan.name}. Give one of "
+                f"them a name of its own, with a line such as 'name: {plan.name}-2'."
+            )
+    return plans
+
+
+def _forget_logs(jobs: Sequence[Job]) -> None:
+    """Then a log without a result shows which job was cut short."""
+    for job in jobs:
+        if not job.output.exists():
+            job.log.unlink(missing_ok=True)
 
 
 def _all_cores() -> int:
@@ -68,42 +170,6 @@ def _require_slurm() -> None:
         raise InputError("There is no sbatch here. Run this on the cluster's login node, or leave out --executor.")
 
 
-def _unexplained(log: str) -> str:
-    """A stage failed, and could leave no message."""
-    if shutil.disk_usage(STORE).free < 1_000_000 or "No space left" in log or "disk is full" in log:
-        return DISK_FULL
-    if re.search(r"SIGKILL|Killed|exit status 137|OUT_OF_MEMORY", log):
-        return "A stage was killed, perhaps for lack of memory. Run the study again, with fewer --cores if need be."
-    return f"Snakemake stopped.\n{log[-3000:]}".strip()
-
-
-def _written(path: Path) -> tuple[int, int] | None:
+def _written(plan: Plan) -> tuple[int, int] | None:
+    path = REPORTS / plan.name / PROVENANCE
     return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
-
-
-def _follow(process: subprocess.Popen[bytes], plan: Plan) -> None:
-    """Watch the store, which works for a cluster's jobs as well as for local ones."""
-    console = Console(stderr=True)
-    totals = Counter(job.stage for job in plan.jobs)
-    reused = Counter(job.stage for job, stamp in zip(plan.jobs, plan.stamps, strict=True) if stamp)
-    columns = TextColumn("{task.description}"), BarColumn(20), MofNCompleteColumn(), TextColumn("{task.fields[note]}")
-    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-        notes = {stage: _reuse(reused[stage], total) for stage, total in totals.items()}
-        tasks = {stage: progress.add_task(stage, total=total, note=notes[stage]) for stage, total in totals.items()}
-        told: Counter[str] = Counter()
-        while True:
-            ended = process.poll() is not None
-            done = Counter(job.stage for job in plan.jobs if job.output.exists())
-            for stage in done - told:
-                progress.update(tasks[stage], completed=done[stage])
-                if not console.is_terminal:
-                    print(f"{stage:<17} {done[stage]}/{totals[stage]} {notes[stage]}".rstrip(), file=sys.stderr)
-            told |= done
-            if ended:
-                return
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.25)
-
-
-def _reuse(reused: int, total: int) -> str:
-    return "" if not reused else "reused" if reused == total else f"{reused} reused"

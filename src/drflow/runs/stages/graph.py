@@ -7,7 +7,7 @@ from typing import Any
 
 from drflow.data.study import scopes
 from drflow.data.study.schema import Study
-from drflow.data.tables.formats import libraries_for
+from drflow.data.tables.read import FORMATS
 from drflow.designs import analyses
 from drflow.runs.simulation.schema import Simulation
 from drflow.runs.stages import reuse, sizing
@@ -22,6 +22,7 @@ SIMULATION_SHARD = 250
 _TABLES = ("numpy", "pandas", "pyarrow")
 _MODELS = (*_TABLES, "autograd", "formulaic", "scipy")
 _LEARNERS = (*_MODELS, "scikit-learn")
+_READERS = {"workbook": "python-calamine", "statistical": "pyreadstat", "r": "rdata"}
 # The keys of `estimate` that leave an estimator's replicates as they are.
 _NOT_RESAMPLED = ("estimators", "standard_errors", "export_fitted")
 
@@ -49,7 +50,9 @@ def ingest_job(study: Study, source: Path, sha256: str) -> Job:
     assert study.data is not None
     table, numbers = [sha256, [suffix.lower() for suffix in source.suffixes[-2:]]], sizing.numbers_in(source)
     settings = {"data": study.data.model_dump(exclude={"path"})}
-    ingest = _job("ingest", [*_TABLES, *libraries_for(source.name)], settings, table=table)
+    suffix = source.suffix.lower()
+    readers = [library for kind, library in _READERS.items() if suffix == ".zip" or FORMATS.get(suffix) == kind]
+    ingest = _job("ingest", [*_TABLES, *readers], settings, table=table)
     return replace(ingest, seconds=sizing.fit_seconds(numbers), numbers=numbers)
 
 
@@ -64,7 +67,7 @@ def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Divis
     settings |= {"variants": list((settings["variants"] or {}).items()), "command": command}
     # A report lists every library's version.
     report = _job("report", versions().keys() - {"drflow"}, settings, combined)
-    return [*jobs.values(), replace(report, options={"command": command}, numbers=combined[0].numbers)]
+    return [*jobs.values(), replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds)]
 
 
 def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Division) -> list[Job]:

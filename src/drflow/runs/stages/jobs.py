@@ -1,10 +1,10 @@
 """A job is one stage with one key. A plan is the jobs of one run, frozen before any of them starts."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from drflow.runs.stages.store import FORMAT, intact, output_path, read_json, store, write_json
+from drflow.runs.stages.store import FORMAT, intact, key_of, output_path, read_json, store, write_json
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,15 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    name: str  # the study file's stem
+    name: str  # of its results and its history
     study_file: str
     study: dict[str, Any]
     software: str
     jobs: list[Job]
     data: dict[str, str] | None = None  # the table's path and hash
+    written: dict[str, str] | None = None  # the study file's text and encoding
     stamps: list[list[int] | None] = field(default_factory=list)  # of each job, before the run
+    hosted: bool = False  # by another workflow, whose plan `drflow run` must leave alone
     format: int = FORMAT
 
     @staticmethod
@@ -70,6 +72,10 @@ class Plan:
         return cls(**fields | {"jobs": [Job(**job) for job in fields["jobs"]]})
 
     @property
+    def identifier(self) -> str:
+        return key_of(self.name, self.hosted)
+
+    @property
     def is_draft(self) -> bool:
         """The later stages' keys wait for the table to be ingested."""
         return self.jobs[-1].stage == "ingest"
@@ -77,26 +83,34 @@ class Plan:
     def of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs if job.stage == stage]
 
-    def freeze(self, identifier: str) -> None:
+    def frozen(self) -> "Plan":
         """Discard any damaged output, and write down what each job is to do."""
         for job in self.jobs:
             job.output.with_suffix(".error").unlink(missing_ok=True)
             if job.output.exists() and not intact(job.output):
                 job.output.unlink(missing_ok=True)
-        self.path_of(identifier).with_suffix(".error").unlink(missing_ok=True)
-        write_json(self.path_of(identifier), asdict(self) | {"stamps": [job.stamp() for job in self.jobs]})
+        # A completed draft remembers whether its table had to be ingested.
+        plan = replace(self, stamps=[*self.stamps, *(job.stamp() for job in self.jobs[len(self.stamps) :])])
+        self.path_of(self.identifier).with_suffix(".error").unlink(missing_ok=True)
+        write_json(self.path_of(self.identifier), asdict(plan))
         # After the plan, as a job that another study shares may start at any moment.
         for job in self.jobs:
-            write_json(job.output.with_suffix(".json"), {"format": FORMAT, "plan": identifier, **asdict(job)})
+            write_json(job.output.with_suffix(".json"), {"format": FORMAT, "plan": self.identifier, **asdict(job)})
+        return plan
 
-    def failure(self, identifier: str) -> str | None:
+    def failure(self) -> str | None:
         """The message of the first job that failed."""
         from drflow.data.study.file import with_line
 
-        for path in (*(job.output for job in self.jobs), self.path_of(identifier)):
+        for path in (*(job.output for job in self.jobs), self.path_of(self.identifier)):
             if path.with_suffix(".error").exists():
                 return with_line(Path(self.study_file), path.with_suffix(".error").read_text(encoding="utf-8")) or None
         return None
+
+
+def rule_of(stage: str) -> str:
+    """`report` is one of Snakemake's own words."""
+    return "render_report" if stage == "report" else stage
 
 
 def job_card(stage: str, key: str) -> dict[str, Any]:

@@ -6,12 +6,14 @@ They never touch a result.
 import gzip
 import math
 import zipfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from drflow.data.study.schema import Study
 from drflow.data.study.source import files_of
 from drflow.designs import DESIGNS
+from drflow.runs.stages.jobs import Job
 
 MOST_SHARDS = 200
 # A stage that takes less than this is not worth a place in a cluster's queue.
@@ -35,6 +37,11 @@ class Division:
         work = replicates * seconds_each
         shards = work / 120 if self.on_cluster else max(work / 60, min(work / 1.5, self.cores))
         return max(math.ceil(replicates / min(max(int(shards), 1), MOST_SHARDS)), 1)
+
+
+def is_small(jobs: Iterable[Job]) -> bool:
+    """Whether these stay on this machine when the others go to a cluster."""
+    return all(job.seconds < SMALL_SECONDS for job in jobs)
 
 
 def numbers_in(table: Path) -> float:
@@ -86,9 +93,11 @@ def fit_seconds(numbers: float, learns: bool = False) -> float:
     return (30 + 1e-4 * numbers) if learns else 2 + 1e-6 * numbers
 
 
-def memory_megabytes(numbers: float, input_bytes: int) -> int:
+def megabytes_for(job: Job) -> int:
     """The stored fits hold the design matrices, so for the later stages their size is the better guide."""
-    return math.ceil(1000 + max(40 * numbers, 6 * input_bytes) / 1e6)
+    inputs = set(job.paths()) - set(job.paths("ingest"))
+    stored = sum(path.stat().st_size for path in inputs if path.exists())
+    return math.ceil(1000 + max(40 * job.numbers, 6 * stored) / 1e6)
 
 
 def runtime_minutes(seconds: float) -> int:
