@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Starts a one-machine Slurm on loopback, runs a sharded study on it and locally, and compares the numbers.
+# One shard takes more memory than it first asks for, so that Slurm kills it and it is tried again.
 # Needs root, and Debian's slurm-wlm and munge. Usage: scripts/test_cluster.sh BIN, with drflow in the folder BIN.
 set -euo pipefail
 
@@ -24,7 +25,7 @@ stop() {
 }
 trap stop EXIT
 cd "$scratch"
-mkdir state spool wrappers cluster local
+mkdir state spool wrappers greedy cluster local
 
 export SLURM_CONF=$scratch/slurm.conf
 cat > "$SLURM_CONF" <<CONF
@@ -40,8 +41,11 @@ SlurmdSpoolDir=$scratch/spool
 SlurmctldPidFile=$scratch/slurmctld.pid
 SlurmdPidFile=$scratch/slurmd.pid
 ProctrackType=proctrack/linuxproc
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=task=1
+JobAcctGatherParams=OverMemoryKill
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
 PartitionName=test Nodes=ALL Default=YES State=UP
@@ -75,9 +79,20 @@ if ss -Hltn '( sport = :16817 or sport = :16818 )' | awk '{print $4}' | grep -v 
     exit 1
 fi
 
+# A small shard first asks for about 1,000 MB.
+cat > greedy/sitecustomize.py <<'PYTHON'
+import sys
+import time
+
+if "bootstrap" in sys.orig_argv and sys.orig_argv[-1].endswith("-0-200"):
+    ballast = b"x" * 1_250_000_000
+    time.sleep(5)
+PYTHON
+
 study=$checkout/config/examples/nhefs.yaml
 # This cluster keeps no accounts, so Snakemake must ask squeue.
-(cd cluster && drflow run "$study" --executor slurm --shard-size 200 -- --slurm-status-command squeue \
+(cd cluster && PYTHONPATH=$scratch/greedy${PYTHONPATH:+:$PYTHONPATH} \
+    drflow run "$study" --executor slurm --shard-size 200 -- --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 scontrol --oneliner show jobs > jobs.txt
 (cd local && drflow run "$study" > /dev/null 2>&1)
@@ -91,8 +106,12 @@ import pandas as pd
 jobs = Path("jobs.txt").read_text().splitlines()
 for job in jobs:
     print(*re.findall(r"\b(?:JobState|TimeLimit|MinMemoryNode|NumCPUs|Comment)=\S+", job))
-assert len(jobs) == 3, "Just the three shards should have gone to the cluster."
-assert all("JobState=COMPLETED" in job for job in jobs)
+assert len(jobs) == 4, "Just the three shards should have gone to the cluster, one of them twice."
+killed, repeated = (job for job in jobs if "-0-200" in job)
+assert [job for job in jobs if "JobState=COMPLETED" not in job] == [killed]
+first, second = (int(re.search(r"MinMemoryNode=(\d+)M", job)[1]) for job in (killed, repeated))
+assert second == 2 * first
+assert "exceeded memory limit" in Path("slurmd.log").read_text()
 tables = [pd.read_parquet(f"{where}/reports/nhefs/estimates.parquet") for where in ("cluster", "local")]
 pd.testing.assert_frame_equal(*tables, rtol=1e-9, atol=0)
 print("The cluster's numbers equal the local ones.")

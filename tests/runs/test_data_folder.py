@@ -5,21 +5,19 @@ import worlds
 
 from drflow.runs.commands.check import check
 from drflow.runs.stages.ingest import ingest
-from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.planning import drafted
 from drflow.runs.stages.sizing import Division, numbers_in
 from drflow.runs.stages.store import digest
 
 
 def test_a_parquet_folder_is_checked_planned_and_ingested(empty, monkeypatch, capsys):
     monkeypatch.chdir(empty.path)
-    monkeypatch.setattr("drflow.runs.stages.planning.lock", lambda: None)
     frame = worlds.treated(200).astype({"a": int})
     frame.to_parquet("table", partition_cols=["a"])
     empty.write(data={"path": "table", "missing_values": {"y": [-99]}})
     check(empty.path / "study.yaml")
     assert "Read table: 200 rows" in capsys.readouterr().out
-    plan = Plan.load(plan_run("study.yaml", Division()))
+    plan = drafted(empty.path / "study.yaml", Division())
     ingest(plan.jobs[0], plan, empty.path / "read.parquet")
     expected = frame.sort_values("a", kind="stable", ignore_index=True)
     pd.testing.assert_frame_equal(pd.read_parquet("read.parquet"), expected, check_like=True)

@@ -16,7 +16,7 @@ import worlds
 
 from drflow.runs.stages import __main__ as stages
 from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.sizing import Division
 
 RUN = [sys.executable, "-m", "drflow", "run"]
@@ -54,7 +54,7 @@ def test_a_damaged_file_in_the_store_is_computed_again(finished, folder):
     altered = bytearray(shard.read_bytes())
     altered[100] ^= 1
     shard.write_bytes(altered)
-    assert folder.run() == ["estimate", "bootstrap", "combine", "report"]
+    assert folder.run() == ["estimate", "bootstrap"]
     pd.testing.assert_frame_equal(folder.estimates(), finished.estimates(), check_exact=True)
 
 
@@ -84,10 +84,10 @@ def test_two_runs_in_one_folder_take_turns(folder):
 
 def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
     monkeypatch.chdir(empty.path)
-    monkeypatch.setattr("drflow.runs.stages.planning.lock", lambda: None)
     worlds.treated(100).to_csv("table.csv", index=False)
     empty.write()
-    ingest, prepare, *_ = Plan.load(plan_run("study.yaml", Division())).jobs
+    draft = drafted(Path("study.yaml"), Division()).frozen()
+    (ingest,) = draft.jobs
     worlds.treated(150).to_csv("table.csv", index=False)
     assert stages.main(*ingest.address) == 1
     assert "table.csv changed while the study was running" in capsys.readouterr().err
@@ -98,6 +98,7 @@ def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
     assert stages.main(*ingest.address) == 0
     for name in ("table.csv", "study.yaml"):
         Path(name).write_text("rubbish")
+    prepare = completed(draft, Division()).frozen().jobs[1]
     assert stages.main(*prepare.address) == 0
 
 

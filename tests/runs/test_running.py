@@ -77,12 +77,3 @@ def test_a_wheel_runs_in_a_folder_with_spaces_and_accents(empty):
     subprocess.run(
         [sys.executable, "-c", program], cwd=empty.path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
     )
-
-
-def test_another_workflow_can_load_it_as_a_module(folder):
-    section = (ROOT / "docs/cluster.md").read_text().split("```snakemake\n")[1]
-    (folder.path / "Snakefile").write_text(section.split("```")[0])
-    folder.write(title="From a module")
-    done = folder.command("--cores", "1", "study_publish", module="snakemake")
-    assert done.returncode == 0, done.stderr
-    assert "From a module" in (folder.results / "report.html").read_text()

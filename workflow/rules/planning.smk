@@ -11,10 +11,12 @@ checkpoint plan_ingest:
     localrule: True
     conda:
         "../envs/drflow.yaml"
+    resources:
+        division=RUN.division,
     params:
         command=lambda wildcards: RUN.planning(draft=True),
     shell:
-        "{params.command} --division {RUN.division}" + LOGGED
+        "{params.command} --division {resources.division}" + LOGGED
 
 
 checkpoint plan_stages:
@@ -27,7 +29,9 @@ checkpoint plan_stages:
     localrule: True
     conda:
         "../envs/drflow.yaml"
+    resources:
+        division=RUN.division,
     params:
         command=lambda wildcards: RUN.planning(draft=False),
     shell:
-        "{params.command} --division {RUN.division}" + LOGGED
+        "{params.command} --division {resources.division}" + LOGGED

@@ -114,16 +114,16 @@ class _Snakemake:
         command = [sys.executable, "-P", "-m", "snakemake", *words, "--snakefile", snakefile()]
         command += ["--local-cores" if on_cluster else "--cores", str(self.division.cores)]
         command += ["--workflow-profile", str(bundled("workflow") / "profiles" / ("slurm" if on_cluster else "local"))]
-        # Snakemake reads the values as YAML, and heeds only the last --config.
-        places = {"drflow_plans": list(map(str, plans)), "state": str(folder)}
-        config = ["--config", *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in places.items())]
-        config += entries
+        # Snakemake heeds only the last --config, and reads its values as YAML.
+        config = ["--config"]
         while flags := [word for word in arguments if word.partition("=")[0] in ("--config", "-C")]:
             at = arguments.index(flags[0])
             config += filter(None, [arguments.pop(at).partition("=")[2]])
             while at < len(arguments) and not arguments[at].startswith("-"):
                 config.append(arguments.pop(at))
-        return [*command, *arguments, *config]
+        places = {"drflow_plans": list(map(str, plans)), "state": str(folder)}
+        config += [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in places.items()]
+        return [*command, *arguments, *config, *entries]
 
 
 def _options_in(arguments: Sequence[str]) -> set[str]:

@@ -26,8 +26,9 @@ STAGES = (
     *("ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "second_opinion", "bootstrap", "combine"),
     *("report", "simulate", "simulation_report"),
 )
-# For each workflow, the study whose rules fill each store. Two rules for one file would be ambiguous.
-_FILLERS: dict[tuple[int, Path], Path] = {}
+# For each workflow, the study whose rules fill each store, and how it spells the path. Two rules for one file would
+# be ambiguous.
+_FILLERS: dict[tuple[int, Path], tuple[Path, Path]] = {}
 Wildcards = Any
 
 
@@ -163,7 +164,8 @@ class Hosted(Rules):
         self.identifiers = [key_of(name, True)]
         names = dict.fromkeys([*_results(isinstance(study, Simulation)), *config.get("outputs", ())])
         self.results = [self.folder / REPORTS / name / file for file in names]
-        if _FILLERS.setdefault((id(workflow), self.state.resolve()), self.study_file) != self.study_file:
+        filler, self.state = _FILLERS.setdefault((id(workflow), self.state.resolve()), (self.study_file, self.state))
+        if filler != self.study_file:
             self.keys = "(?!)"
         self.notice = self.state / "store" / "plans" / f"{self.identifiers[0]}.changed"
         if workflow.is_main_process:
@@ -203,12 +205,11 @@ class Hosted(Rules):
             words += [f"--study={self.study_file}", *([f"--table={self.table}"] if self.table else [])]
         return f"{self.command('drflow.runs.stages.hosting')} {shlex.join(words)}"
 
-    @property
-    def division(self) -> list[int]:
-        """It is no parameter of the rules, lest a change of cores count as a change of the study."""
+    def division(self, wildcards: Wildcards) -> str:
+        """A resource and not a parameter, lest a change of cores count as a change of the study."""
         # Snakemake knows of no cores when it only lints or lists.
         cores, nodes = self.workflow.resource_settings.cores or 1, self.workflow.resource_settings.nodes or 1
-        return [min(cores, sizing.MOST_SHARDS), int(nodes > cores or not self.workflow.local_exec), self.shard_size or 0]
+        return f"{cores} {int(nodes > cores)} {self.shard_size or 0}"
 
     def ingested(self, checkpoints: Any) -> list[Any]:
         return [*checkpoints.plan_ingest.get().output, *self.stored(self._plan().of("ingest"))]
