@@ -91,3 +91,10 @@ def folder(finished, tmp_path):
 @pytest.fixture
 def empty(tmp_path):
     return Folder(tmp_path)
+
+
+@pytest.fixture
+def beside_a_table(tmp_path, monkeypatch):
+    (tmp_path / "project").mkdir()
+    monkeypatch.chdir(tmp_path / "project")
+    worlds.treated(40).to_csv("table.csv", index=False)
