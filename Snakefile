@@ -1,35 +1,32 @@
 # Runs one study: `snakemake --cores 2 [--config study=STUDY.yaml]`. `drflow run` starts this same workflow.
 
-import sys
-
 from drflow.runs.stages import rules as drflow
 
-PLAN = drflow.plan_for(config, workflow)
+RUN = drflow.rules_for(config, workflow)
+# A job's message goes to its log, and is shown if it fails.
+LOGGED = " 2> {log:q} || (status=$?; cat {log:q} >&2; exit $status)"
 
 
-# It has no output, so it always runs: it copies the keyed results to reports/.
 rule publish:
     input:
-        drflow.outputs(PLAN),
+        lambda wildcards: RUN.finished(checkpoints),
+    output:
+        RUN.published(),
     log:
-        "data/store/publish.log",
+        RUN.marker("publish.log") if RUN.hosted else RUN.pattern("", "publish.log"),
     localrule: True
     conda:
         "workflow/envs/drflow.yaml"
     params:
-        python=sys.executable,
-        plan=PLAN,
+        command=lambda wildcards: RUN.command(),
+        plans=RUN.identifiers,
     shell:
-        "{params.python:q} -m drflow.runs.stages publish {params.plan} 2> {log:q}"
+        "{params.command} publish {params.plans}" + LOGGED
 
 
-include: "workflow/rules/analysis.smk"
-include: "workflow/rules/simulation.smk"
+include: "workflow/rules/stages.smk"
 
 
-onsuccess:
-    drflow.announce_success(PLAN)
+if RUN.hosted:
 
-
-onerror:
-    drflow.announce_failure(PLAN)
+    include: "workflow/rules/planning.smk"

@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
-from unittest import mock
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -14,8 +14,8 @@ import yaml
 
 from drflow.errors import InputError
 from drflow.runs.stages import __main__ as stages
-from drflow.runs.stages.jobs import Plan
-from drflow.runs.stages.planning import plan_run
+from drflow.runs.stages.planning import completed, drafted
+from drflow.runs.stages.publish import keep_inputs
 from drflow.runs.stages.sizing import Division
 
 STUDY = {"data": "table.csv", "design": "point_treatment", "outcome": "y", "treatment": "a", "covariates": ["x", "z"]}
@@ -47,14 +47,18 @@ class Folder:
         self.write(**changes)
         return self.compute_as_written()
 
-    def compute_as_written(self):
-        # The lock would be held until this process ends.
-        with contextlib.chdir(self.path), mock.patch("drflow.runs.stages.planning.lock"):
-            identifier = plan_run("study.yaml", Division(cores=2))
-            plan = Plan.load(identifier)
-            for address in [*(job.address for job in plan.jobs if not job.output.exists()), ["publish", identifier]]:
+    def compute_as_written(self, study="study.yaml"):
+        def finish(plan, *last):
+            for address in [*(job.address for job in plan.jobs if not job.output.exists()), *last]:
                 if stages.main(*address):
-                    raise InputError(plan.failure(identifier))
+                    raise InputError(plan.failure())
+            return plan
+
+        with contextlib.chdir(self.path):
+            draft = drafted(Path(study), Division(cores=2))
+            keep_inputs(draft)
+            plan = completed(finish(draft.frozen()), Division(cores=2)).frozen()
+            finish(plan, ["publish", plan.identifier])
         return self.computed()
 
     def computed(self):

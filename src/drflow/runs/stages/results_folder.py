@@ -25,6 +25,15 @@ def check_owner(folder: Path, study_file: Path, keys: Mapping[str, Any]) -> None
         )
 
 
+def is_from(folder: Path, key: str) -> bool:
+    """Whether the results came from the report with this key, and are all there."""
+    try:
+        provenance = read_json(folder / PROVENANCE)
+        return provenance["stages"][-1]["key"] == key and all((folder / name).exists() for name in provenance["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
 def claim(folder: Path, study_file: Path, keys: Mapping[str, Any]) -> None:
     """Before a run. Snakemake may delete `provenance.json`, which in format 1 is the only list of the results."""
     check_owner(folder, study_file, keys)
