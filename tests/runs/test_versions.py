@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import worlds
+import yaml
 from helpers import ROOT
 from sketches import FILES, sketch, sketch_as_written
 
@@ -43,6 +44,7 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+@pytest.mark.defaults
 def test_after_new_data_and_a_clean_the_first_run_comes_back_to_the_last_digit(folder, monkeypatch, command):
     monkeypatch.chdir(folder.path)
     first, before = folder.estimates(), contents(".")
@@ -114,6 +116,21 @@ def test_a_parquet_folder_comes_back_after_it_and_the_study_are_deleted(command)
     command("restore", "study.yaml", "1", "--to", "back")
     assert contents("back/raw") == before
     assert Path("back/reports/named/report.html").exists()
+
+
+def test_a_simulation_comes_back_with_its_published_figures(empty, monkeypatch, command):
+    source = min(path for path in ROOT.glob("config/**/*.yaml") if "\npublished:" in path.read_text())
+    keys = yaml.safe_load(source.read_text())
+    shutil.copy(source.parent / keys["published"], empty.path / "figures.csv")
+    keys |= {"replicates": 2, "scenarios": keys["scenarios"][:1], "published": str(empty.path / "figures.csv")}
+    (empty.path / "study.yaml").write_text(yaml.safe_dump(keys))
+    empty.compute_as_written()
+    monkeypatch.chdir(empty.path)
+    command("restore", "study.yaml", "1", "--to", "back")
+    Path("figures.csv").unlink()
+    back = type(empty)(empty.path / "back")
+    assert "simulate" in back.compute_as_written()
+    assert (back.results / "simulation.csv").read_bytes() == (empty.results / "simulation.csv").read_bytes()
 
 
 def test_restore_replaces_nothing_and_names_the_runs(command):
@@ -194,6 +211,7 @@ def test_a_record_of_each_format_lists_and_restores_with_its_table(command, numb
     versions.keep(ROOT / "data/nhefs.csv", record["data"]["sha256"])
     command("restore", "nhefs.yaml", "1", "--to", "back")
     assert "1,629 rows" in command("check", "back/nhefs.yaml")
+    assert read_study(Path("back/nhefs.yaml")).standard_errors == ("sandwich" if number == 1 else "auto")
     assert pd.read_csv("back/reports/nhefs/estimates.csv")["estimate"][2] == pytest.approx(3.391711871202139)
 
 

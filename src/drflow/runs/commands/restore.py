@@ -54,6 +54,9 @@ def _write_study(record: Record, study_file: Path, notes: list[str]) -> None:
         study_file.write_bytes(written["text"].encode(written["encoding"]))
         return
     keys = {key: value for key, value in record["study"].items() if value is not None}
+    if record["data"]:
+        # There was no other kind before this key, whose default is now another.
+        keys.setdefault("standard_errors", "sandwich")
     study_file.write_text(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True), encoding="utf-8")
     notes.append(f"The study file itself was never kept. {study_file.name} has the settings that were recorded.")
 
@@ -74,10 +77,10 @@ def _write_table(record: Record, study_file: Path, notes: list[str]) -> str | No
     if forbidden:
         lack = "were never kept, because of 'keep_data: false'"
     elif not history.keeps_data(record):
-        lack = "were never kept: an earlier drflow made it"
+        lack = "were never kept: it was made by an earlier drflow"
     else:
         lack = f"are {'damaged' if sha256 in versions.hashes() else 'no longer'} in {versions.home()}"
-    source = None if forbidden else versions.find(sha256)
+    source = versions.find(sha256)
     if source is None and original.exists() and digest(original) == sha256:
         if forbidden:
             return f"The data of this run {lack}. {original} is unchanged: link to it from that folder, as {place}."
