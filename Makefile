@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=worksteal
+OLDEST := .venv/oldest
 
 # Every stage is a new process, and would otherwise compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-cluster lint papers benchmark extracts
+.PHONY: study test test-oldest test-cluster lint papers benchmark extracts
 
 study: .venv/.has-run
 	$(BIN)/drflow run config/config.yaml
 
 test: .venv/.has-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+
+test-oldest: $(OLDEST)/.has-test
+	OMP_NUM_THREADS=1 $(OLDEST)/bin/python $(PYTEST)
 
 test-cluster: .venv/.has-slurm
 	scripts/test_cluster.sh $(BIN)
@@ -43,3 +48,10 @@ $(BIN)/python:
 .venv/.has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
 	touch $@ .venv/.has-run
+
+# The lowest versions that pyproject.toml allows. Some have no wheels for a Python later than 3.11.
+$(OLDEST)/.has-test: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet uv
+	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --editable ".[test,slurm]"
+	touch $@

@@ -135,6 +135,17 @@ def test_durations_are_days(tmp_path):
         assert [note.text for note in table.notes] == ["'stay' is a duration, counted in days."]
 
 
+def test_a_date_of_r_may_be_in_any_century(tmp_path):
+    written = rdata.conversion.convert_python_to_r_data(pd.DataFrame({"day": [2932896, -150000, np.inf], "x": 1.0}))
+    written.object.value[0].attributes = rdata.conversion.to_r.ConverterFromPythonToR().convert_to_r_attributes(
+        {"class": "Date"}
+    )
+    written.object.value[0].info.attributes = written.object.value[0].info.object = True
+    rdata.unparser.unparse_file(tmp_path / "t.rds", written)
+    days = Table.of_frame(drflow.read_table(tmp_path / "t.rds"))["day"]
+    assert list(days.add_categories("-").fillna("-")) == ["9999-12-31", "1559-04-26", "-"]
+
+
 def test_the_classes_of_r():
     # R 4.5.3 wrote it, by fixtures/classes.R.
     path, nan = ROOT / "tests/fixtures/classes.rda", np.nan

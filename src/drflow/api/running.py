@@ -16,11 +16,12 @@ from drflow.pipeline import stages
 from drflow.results.results import Results
 
 Keywords = ParamSpec("Keywords")
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def run(frame: pd.DataFrame, study: Study) -> Result:
-    # The diagnostics read the data later, by when the caller may have changed their frame. This copies no values.
-    frame, pending = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else frame, {}
+    # The diagnostics read the data later, by when the caller may have changed their frame.
+    frame, pending = frame.copy(deep=not _COPIES_ON_WRITE) if isinstance(frame, pd.DataFrame) else frame, {}
     for name, variant in analyses(study).items():
         with in_variant(name):
             pending[name] = stages.run(DESIGNS[study.design], Table.of_frame(frame, variant), variant)

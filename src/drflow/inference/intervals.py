@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.errors import count
-from drflow.inference.cells import CELL
+from drflow.inference.cells import CELL, TEXT
 from drflow.inference.estimation import Estimate
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import expit, logit
@@ -53,7 +53,7 @@ def estimates_table(rows: Sequence[Row]) -> pd.DataFrame:
     for name in COLUMNS:
         values = [row.get(name, np.nan) for row in rows]
         text = name in ("se_method", "note") or any(isinstance(value, str) for value in values)
-        columns[name] = pd.array(values, dtype="str") if text else np.array(values, None if name == "visit" else float)
+        columns[name] = pd.array(values, dtype=TEXT) if text else np.array(values, None if name == "visit" else float)
     return pd.DataFrame(columns)
 
 

@@ -26,7 +26,7 @@ COLUMNS = ["term", "estimate", "flexible_estimate", "std_error", "flagged"]
 
 def with_opinion(results: Results, opinion: Opinion, design: Design, study: Study) -> Results:
     head = headline(results, study)
-    skipped = opinion.skipped or ("the headline is not at gamma = 0" if head.lead[GAMMAS].fillna(0).any() else "")
+    skipped = opinion.skipped or ("the headline is not at gamma = 0" if head.lead[GAMMAS].dropna().any() else "")
     if skipped:
         note = [Note(f"The second opinion did not run: {skipped}.")] if study.second_opinion else []
         return replace(results, no_second_opinion=skipped) + Diagnostics(notes=note)

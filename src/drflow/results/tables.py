@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.inference.cells import TEXT
+
 
 @dataclass(frozen=True)
 class ResultTable:
@@ -18,7 +20,13 @@ class ResultTable:
     def frame(self) -> pd.DataFrame:
         visits = ["visit"] if any(row.get("visit") is not None for row in self.rows) else []
         table = pd.DataFrame(self.rows, columns=[*visits, *self.columns])
-        return table.astype(dict.fromkeys(self.text, "str")) if self.text else table
+        # pandas 2 leaves text as objects, among which an empty cell may be None.
+        text = [*self.text, *(name for name in table if _is_text_as_objects(table[name]))]
+        return table.astype(dict.fromkeys(text, TEXT)) if text else table
+
+
+def _is_text_as_objects(column: pd.Series) -> bool:
+    return column.dtype == object and pd.api.types.infer_dtype(column) == "string"
 
 
 @dataclass(frozen=True, eq=False)

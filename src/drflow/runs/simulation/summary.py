@@ -7,6 +7,7 @@ import pandas as pd
 
 from drflow.data.tables.columns import label
 from drflow.errors import InputError, listing
+from drflow.inference.cells import TEXT
 from drflow.inference.solvers import Array
 from drflow.runs.simulation.schema import Simulation
 
@@ -63,7 +64,7 @@ def compare(summary: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """Add the published figures and a verdict. A cell with a tolerance is one that should be reproduced."""
     if lacking := {*CELL, "published", "tolerance", "remark"} - set(published.columns):
         raise InputError(f"The file of published figures lacks the columns {listing(sorted(lacking))}. Add them.")
-    published = published.astype({"visit": "str", "remark": "str"}).fillna({"visit": "", "remark": ""})
+    published = published.astype({"visit": TEXT, "remark": TEXT}).fillna({"visit": "", "remark": ""})
     unmatched = published.merge(summary[CELL], on=CELL, how="left", indicator=True).query("_merge == 'left_only'")
     if len(unmatched):
         raise InputError(f"No scenario gives the published cell {listing(unmatched[CELL].iloc[0])}. Correct its names.")

@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from drflow.inference.cells import TEXT
 from drflow.results.tables import ResultTable
 from drflow.runs.stages.store import FORMAT
 
@@ -54,6 +55,10 @@ def _cells(column: pd.Series) -> Any:
         if kind in "fb" or (kind in "iu" and column.between(-(2**53), 2**53).all()):
             return column.to_numpy()
     return column.tolist()
+
+
+def _column(cells: Any, kind: str) -> pd.Series:
+    return pd.Series(cells, dtype=TEXT if kind == "str" else kind)
 
 
 class _Encoder:
@@ -105,7 +110,7 @@ class _Decoder:
             case {"dict": pairs}:
                 return dict(self.decode(pairs))
             case {"frame": columns}:
-                return pd.DataFrame({name: pd.Series(self.decode(cells), dtype=kind) for name, kind, cells in columns})
+                return pd.DataFrame({name: _column(self.decode(cells), kind) for name, kind, cells in columns})
             case {"same": number}:
                 return self.seen[number]
             case {"array": shape, "dtype": kind, "number": number}:

@@ -116,6 +116,13 @@ def _spread(name: str, column: _Object, values: pa.Array) -> list[tuple[str, pa.
     return [(f"{name}.{suffix}", values.slice(at * rows, rows)) for at, suffix in enumerate(suffixes)]
 
 
+def _dates(days: np.ndarray) -> pa.Array:
+    """In microseconds: pandas 2 counts nanoseconds, which end in 2262. R's infinite dates are missing."""
+    known = np.abs(days) < 1e8
+    seconds = np.rint(np.where(known, days, 0) * 86_400.0).astype(np.int64)
+    return pa.array(seconds * 1_000_000, pa.timestamp("us"), mask=~known)
+
+
 def _vector(name: str, column: _Object, reading: Reading) -> pa.Array:
     classes, values = column.listed("class"), _labelled(name, column, reading)
     if "factor" in classes:
@@ -125,7 +132,7 @@ def _vector(name: str, column: _Object, reading: Reading) -> pa.Array:
         known = list(dict.fromkeys(level for level in levels if level is not None))
         return pa.array(pd.Categorical(texts, known, ordered="ordered" in classes))
     if "Date" in classes:
-        return pa.array(pd.to_datetime(values.to_numpy(zero_copy_only=False), unit="D", errors="coerce"))
+        return _dates(values.to_numpy(zero_copy_only=False))
     if "hms" in classes:
         return pa.array(durations(values.to_numpy(zero_copy_only=False)))
     if "difftime" in classes:
