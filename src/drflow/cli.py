@@ -10,7 +10,7 @@ from pathlib import Path
 
 from drflow import __version__
 from drflow.errors import InputError, printable
-from drflow.runs.stages.store import DISK_FULL, is_disk_full
+from drflow.runs.stages.store import DISK_FULL, is_disk_full, using_state
 
 
 def _positive(text: str) -> int:
@@ -45,15 +45,29 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="check a study against its data, without fitting anything")
     run = commands.add_parser("run", help="run a study and write its report", epilog="After --, Snakemake's options.")
     history = commands.add_parser("history", help="list a study's runs, what changed and how the estimates moved")
-    for command in (check, run, history):
+    restore = commands.add_parser("restore", help="write an earlier run's study file, data and results to a folder")
+    status = commands.add_parser("status", help="say which stages would run, and why")
+    run.add_argument("studies", nargs="+", type=Path, metavar="study", help="one study file, or several")
+    for command in (check, status, history, restore):
         command.add_argument("study", type=Path, help="the study file")
     run.add_argument("--cores", "-c", type=_cores, default="all", help="how many cores to use here (default: all)")
     run.add_argument("--executor", choices=["local", "slurm"], default="local", help="where the large stages run")
     run.add_argument("--shard-size", type=_positive, metavar="N", help="replicates to a job (default: from the work)")
     run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's own log")
+    run.add_argument("--dry-run", "-n", action="store_true", help="list the jobs, and write nothing")
+    run.add_argument("--printshellcmds", "-p", dest="show_commands", action="store_true", help="show each command")
     history.add_argument("--all", dest="everything", action="store_true", help="show every estimate that moved")
 
-    commands.add_parser("clean", help="remove the cached stages that no study's latest run uses")
+    restore.add_argument("run", type=_positive, help="the run's number in the history")
+    restore.add_argument("--to", type=Path, required=True, metavar="FOLDER", help="a new or empty folder")
+
+    clean = commands.add_parser("clean", help="remove the cached stages that no latest run uses", allow_abbrev=False)
+    clean.add_argument("--dry-run", "-n", action="store_true", help="say what would go, and remove nothing")
+    clean.add_argument("--versions", dest="old_data", action="store_true", help="also delete earlier data, for good")
+    for command in (run, status, history, restore, clean):
+        command.add_argument(
+            "--state", type=Path, metavar="FOLDER", help="of store/, history/ and versions/ (default: data)"
+        )
     return parser
 
 
@@ -68,7 +82,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command == "run":
         arguments["snakemake_arguments"] = words[split + 1 :]
     try:
-        getattr(importlib.import_module(f"drflow.runs.commands.{command}"), command)(**arguments)
+        with using_state(arguments.pop("state", None)):
+            getattr(importlib.import_module(f"drflow.runs.commands.{command}"), command)(**arguments)
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1

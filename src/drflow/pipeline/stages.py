@@ -13,6 +13,7 @@ from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.validation import validate_as
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
@@ -28,7 +29,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
 from drflow.pipeline.analysis import Analysis
-from drflow.pipeline.combining import Estimated, combine, estimates_of
+from drflow.pipeline.combining import Estimated, Shard, combine, estimates_of
 from drflow.pipeline.description import about_the_table
 from drflow.pipeline.design import Design
 from drflow.results.diagnostics import Diagnostics
@@ -93,12 +94,11 @@ def assemble(
         )
     elif any(entry.uses_candidates for entry in estimators):
         problems = [problem.with_candidates(propensity_candidates, outcome_candidates) for problem in problems]
-    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
     return replace(
         analysis,
         problems=problems,
         estimators=estimators,
-        diagnose=lambda: about_the_table(design, table, sample, study) + analysis.diagnose(),
+        diagnose=lambda: Diagnostics(notes=table.notes) + analysis.diagnose(),
     )
 
 
@@ -161,22 +161,29 @@ def diagnosed(analysis: Analysis, estimated: Estimated) -> Estimated:
         return replace(estimated, diagnostics=analysis.diagnose() + estimated.diagnostics)
 
 
-def _refits(
-    design: Design, analysis: Analysis, sample: Sample, estimates: Sequence[Estimate]
-) -> tuple[dict[int, estimation.Task], int]:
-    """What to repeat with other weights, by the estimate's position, and how many replicates fit in a batch.
+def described(design: Design, table: Table, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
+    """With what there is to say about the table. Only this reads the columns that the study does not name."""
+    with np.errstate(all="ignore"):
+        description = about_the_table(design, table, sample, for_stage(study, "estimate"))
+    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
+    return replace(estimated, diagnostics=description + estimated.diagnostics)
+
+
+def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -> dict[int, estimation.Task]:
+    """What to repeat with other weights, by the estimate's position.
 
     An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
     """
-    tasks = {
+    return {
         position: (design.estimators[found.estimator].function, problem)
         for position, (found, problem) in enumerate(zip(estimates, cycle(analysis.problems)))
         if found.parameters is not None and found.method != "none"
     }
-    width = (
-        analysis.wide_width if any(design.estimators[found.estimator].wide for found in estimates) else analysis.width
-    )
-    return tasks, int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
+
+
+def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
+    width = analysis.wide_width if wide else analysis.width
+    return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
 
 
 def _takes_jackknife(sample: Sample, study: Study) -> bool:
@@ -188,7 +195,8 @@ def _takes_jackknife(sample: Sample, study: Study) -> bool:
 def _with_jackknife(
     design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
 ) -> list[Estimate]:
-    tasks, size = _refits(design, analysis, sample, estimates)
+    tasks = _refits(design, analysis, estimates)
+    size = _batch_size(analysis, sample, any(design.estimators[found.estimator].wide for found in estimates))
     positions = [position for position in tasks if estimates[position].estimator in shown]
     redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
     by_position = dict(zip(positions, redone, strict=True))
@@ -197,14 +205,20 @@ def _with_jackknife(
 
 def bootstrap(
     design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range
-) -> list[Array]:
-    """For each of `estimated.estimates`, its terms in these replicates."""
-    tasks, size = _refits(design, analysis, sample, estimated.estimates)
-    draws = iter(estimation.bootstrap(list(tasks.values()), sample.sampling, study.seed, replicates, size))
-    return [
-        next(draws) if position in tasks else np.full((len(replicates), len(found.estimand.terms)), np.nan)
-        for position, found in enumerate(estimated.estimates)
-    ]
+) -> Shard:
+    """An estimator's batches have the same size beside any others, so that not even its rounding depends on them."""
+    estimates, draws = estimated.estimates, dict[int, Array]()
+    tasks = _refits(design, analysis, estimates)
+    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator].wide) for at in tasks}
+    for size in set(sizes.values()):
+        alike = {at: task for at, task in tasks.items() if sizes[at] == size}
+        terms = estimation.bootstrap(list(alike.values()), sample.sampling, study.seed, replicates, size)
+        draws |= zip(alike, terms, strict=True)
+    by_estimator: dict[str, list[Array]] = {}
+    for at, found in enumerate(estimates):
+        failed = np.full((len(replicates), len(found.estimand.terms)), np.nan)
+        by_estimator.setdefault(found.estimator, []).append(draws.get(at, failed))
+    return Shard(replicates.start, by_estimator)
 
 
 def second_opinion(
@@ -214,16 +228,23 @@ def second_opinion(
     study = for_stage(study, "second_opinion")
     if learners(study, "fit_outcome"):
         return Opinion(skipped="the outcome model is a learner or a column, and not a formula")
-    try:
-        some = sample.some(MOST_SUBJECTS, study.seed)
-        fitted = fits() if some is sample else fit_all(design, table, some, study)
-        analysis = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], study)
-        if isinstance(analysis.at_random, str):
-            return Opinion(skipped=analysis.at_random)
-        opinion = review(analysis.at_random, design.stages.working_models(table, some, study), some.sampling, study)
-        return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
-    except (InputError, NoSolution) as failure:
-        return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
+    some = sample.some(MOST_SUBJECTS, study.seed)
+
+    def reviewed(keys: Study) -> Opinion:
+        try:
+            fitted = fits() if some is sample and keys is study else fit_all(design, table, some, keys)
+            problem = design.stages.assemble(table, some, fitted[0][0], fitted[1][0], keys).at_random
+            if isinstance(problem, str):
+                return Opinion(skipped=problem)
+            return review(problem, design.stages.working_models(table, some, keys), some.sampling, keys)
+        except (InputError, NoSolution) as failure:
+            return Opinion(skipped=f"its own fits failed. {str(failure).rstrip('.')}")
+
+    opinion = reviewed(study)
+    if opinion.changes and any(shift.is_real for shift in opinion.shifts.values()):
+        # Trees alone undo only part of a smooth bias. With the terms that they point to, they undo nearly all.
+        opinion = opinion.refined_by(reviewed(validate_as(type(study), dict(study) | opinion.changes)))
+    return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
 
 
 @dataclass(frozen=True)
@@ -246,6 +267,7 @@ def run(design: Design, table: Table, study: Study) -> Pending:
 
     def diagnose() -> Results:
         opinion = second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
-        return combine(design, [(diagnosed(analysis, estimated), shards)], opinion, study)
+        whole = described(design, table, sample, diagnosed(analysis, estimated), study)
+        return combine(design, [(whole, shards)], opinion, study)
 
     return Pending(estimates_of([(estimated, shards)], study), diagnose)

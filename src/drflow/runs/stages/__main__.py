@@ -1,14 +1,24 @@
 """Run one job: `python -m drflow.runs.stages STAGE KEY`. This is the command in every rule of the workflow."""
 
+import argparse
 import contextlib
 import importlib
+import os
 import sys
 import traceback
+from pathlib import Path
 
 from drflow.errors import InputError
 from drflow.runs.stages.jobs import Plan, job_card
-from drflow.runs.stages.publish import publish
-from drflow.runs.stages.store import DISK_FULL, atomically, is_disk_full, output_path
+from drflow.runs.stages.publish import announcement, publish
+from drflow.runs.stages.store import (
+    DISK_FULL,
+    atomically,
+    is_disk_full,
+    lock,
+    output_path,
+    using_state,
+)
 from drflow.software import fingerprint
 
 _HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "simulation"}
@@ -16,7 +26,7 @@ _HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "si
 
 def run(stage: str, key: str) -> None:
     if stage == "publish":
-        publish(Plan.load(key))
+        _publish(Plan.load(key))
         return
     plan = Plan.load(job_card(stage, key)["plan"])
     job = next(job for job in plan.jobs if job.address == [stage, key])
@@ -30,28 +40,49 @@ def run(stage: str, key: str) -> None:
         function(job, plan, target)
 
 
+def _publish(plan: Plan) -> None:
+    """`drflow run` holds the lock and announces the results itself."""
+    if plan.hosted:
+        lock()
+    publish(plan)
+    if plan.hosted:
+        print(f"\n{announcement(plan)}")
+
+
 def explain(error: Exception, stage: str) -> str:
     if isinstance(error, InputError):
         return str(error)
     if is_disk_full(error):
         return DISK_FULL
-    if isinstance(error, MemoryError):
-        return f"The stage {stage} ran out of memory. Use smaller models, fewer cores, or a larger machine."
     return f"The stage {stage} failed, through a fault in drflow:\n{''.join(traceback.format_exception(error))}"
 
 
 def main(stage: str, key: str) -> int:
+    place = (Plan.path_of(key) if stage == "publish" else output_path(stage, key)).with_suffix(".error")
     try:
+        # An earlier attempt may have left one.
+        place.unlink(missing_ok=True)
         run(stage, key)
+    except MemoryError:
+        # As when the system kills a job: only the caller knows the remedy.
+        print(f"The stage {stage} ran out of memory.", file=sys.stderr)
+        return 1
     except Exception as error:
         message = explain(error, stage)
-        place = Plan.path_of(key) if stage == "publish" else output_path(stage, key)
         with contextlib.suppress(OSError):
-            place.with_suffix(".error").write_text(message, encoding="utf-8")
+            place.write_text(message, encoding="utf-8")
         print(message, file=sys.stderr)
         return 1
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("stage")
+    parser.add_argument("keys", nargs="+")
+    parser.add_argument("--state", type=Path)
+    parser.add_argument("--folder", default=".", help="the one that holds reports/")
+    arguments = parser.parse_args()
+    os.chdir(arguments.folder)
+    with using_state(arguments.state):
+        sys.exit(any(main(arguments.stage, key) for key in arguments.keys))
