@@ -18,7 +18,7 @@ from drflow.runs.stages.planning import read_study
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
-    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    for path in (ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/**/*.md")))
 }
 # The words in which the manual states each limit.
 LIMITS = {
