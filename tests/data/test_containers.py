@@ -13,7 +13,6 @@ import pyreadstat
 import pytest
 import rdata
 from helpers import ROOT, assert_same_numbers, said
-from pyarrow.feather import write_feather
 
 import drflow
 from drflow.data.tables import merging
@@ -99,9 +98,9 @@ def test_a_row_of_sums_and_rows_to_skip_are_left_out_of_every_container(containe
 def test_numbers_and_their_codes_are_found_in_every_type(kind, tmp_path):
     frame = trial()
     texts = pa.array([None if np.isnan(y) else f"{y:.2f}" for y in frame.y])
-    write_feather(pa.table(frame.drop(columns="y")).append_column("y", texts.cast(kind)), tmp_path / "t.feather")
-    assert said(effect(drflow.read_table(tmp_path / "t.feather")), "{'y': [-9, -8, 999.9]}")
-    declared = drflow.read_table(tmp_path / "t.feather", missing_values={"y": [-9, -8, 999.9]})
+    pq.write_table(pa.table(frame.drop(columns="y")).append_column("y", texts.cast(kind)), tmp_path / "t.parquet")
+    assert said(effect(drflow.read_table(tmp_path / "t.parquet")), "{'y': [-9, -8, 999.9]}")
+    declared = drflow.read_table(tmp_path / "t.parquet", missing_values={"y": [-9, -8, 999.9]})
     assert_same_numbers(effect(declared), effect(frame.assign(y=frame.y.mask(frame.index < 12))), tolerance=1e-5)
 
 

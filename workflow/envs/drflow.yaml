@@ -10,7 +10,7 @@ dependencies:
   - matplotlib-base >=3.9
   - numpy >=2.0
   - pandas >=2.3
-  - pyarrow >=18
+  - pyarrow >=21
   - pydantic >=2.11
   - pyreadstat >=1.2.8
   - python-calamine >=0.3
