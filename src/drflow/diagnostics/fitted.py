@@ -26,8 +26,8 @@ def fitted_values(followed: Followed, rows: Array, levels: Sequence[str]) -> Dia
                 columns[fitted.column + suffix] = mechanism.probability(batch).at(level)[0]
         columns["weight"] = followed.problem.weights(batch)[index][0]
         if any(outcome.last == index for outcome in followed.problem.outcomes):
-            prediction = step.model.refit(batch).prediction
-            columns |= {f"prediction{suffix}": prediction.at(level)[0] for suffix, level in by_level.items()}
+            prediction, predicted = step.model.refit(batch).prediction, by_level if len(step.measure) > 1 else as_taken
+            columns |= {f"prediction{suffix}": prediction.at(level)[0] for suffix, level in predicted.items()}
         for model in (step.model, *(mechanism.model for mechanism in step.mechanisms)):
             if isinstance(model, Learned) and model.folds is not None:
                 columns["fold"] = model.folds[0] + 1

@@ -99,8 +99,11 @@ def fit_response(
         given = supplied.probabilities(specification, rows, levels, sample.sampling, len(interventions))
         return Missingness(given, response, rows.included)  # type: ignore[arg-type]
     elif specification.learner:
-        task = learning.task(specification, "binomial", rows, modelled, fit_groups, interventions, modelled)
-        return Missingness(learning.learn([task], {0: response}, specification, rows, sample)[0], response, modelled)  # type: ignore[arg-type]
+        loses = _loses(modelled, fit_groups)
+        predicted = rows.included if loses else modelled
+        task = learning.task(specification, "binomial", rows, modelled, fit_groups, interventions, predicted)
+        learned: Any = learning.learn([task], {0: response}, specification, rows, sample)[0]
+        return Missingness(learned, response, modelled, loses)
     matrices = specification.matrices(rows, interventions)
     return missingness_model(specification, matrices, rows.included, observed, sample, fit_groups)
 
@@ -109,6 +112,10 @@ def _modelled(at_risk: Array, observed: Array, fit_groups: FitGroups) -> Array:
     """Those at risk, in the groups that lose somebody."""
     assigned = np.broadcast_to(fit_groups.taken, len(observed))
     return at_risk & np.isin(assigned, np.unique(assigned[at_risk & ~observed]))
+
+
+def _loses(modelled: Array, fit_groups: FitGroups) -> list[bool]:
+    return [bool((modelled & (fit_groups.taken == group)).any()) for group in fit_groups.counterfactuals or ()]
 
 
 def missingness_model(
@@ -125,6 +132,8 @@ def missingness_model(
         if not (modelled & (fit_groups.taken == group)).any():
             text = f"Nobody is missing{among(label)}, so the {name} gives a probability of 1."
             notes.append(name.note(text, INFO, f"nobody missing{among(label)}"))
-    model = working_model(name, str(specification.formula), "binomial", matrices, modelled, modelled, fit_groups)
+    loses = _loses(modelled, fit_groups)
+    predicted = at_risk if loses else modelled
+    model = working_model(name, str(specification.formula), "binomial", matrices, modelled, predicted, fit_groups)
     model = fitted_to(replace(model, notes=model.notes + notes), observed * 1.0, sample.sampling.weights)
-    return Missingness(model, observed * 1.0, modelled)
+    return Missingness(model, observed * 1.0, modelled, loses)

@@ -11,11 +11,13 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles, Study
+from drflow.data.study.trial import WithArms
 from drflow.data.tables.columns import as_category, is_missing, natural_key
 from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
+from drflow.diagnostics.randomisation import trial_notes
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.errors import listing
@@ -40,6 +42,8 @@ def data_warnings(
     covariates = raw_covariates(rows, last)
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
     notes += _scarcity(sample, study)
+    if isinstance(study, WithArms):
+        notes += trial_notes(sample, study, raw_covariates(models[0][1], _covariates_only(formulas[:2], roles)))
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])

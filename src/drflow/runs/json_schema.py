@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from drflow.data.study.validation import SPELLINGS
 from drflow.designs import schemas
 
 
@@ -28,6 +29,8 @@ def json_schema() -> str:
     references, shared = models_json_schema(models, schema_generator=_Generator)
     definitions = shared["$defs"]
     definitions["DataSource"] = {"anyOf": [{"type": "string"}, definitions["DataSource"]]}
+    for keys in (definition.get("properties", {}) for definition in definitions.values()):
+        keys |= {other: keys[key] for other, key in SPELLINGS.items() if key in keys}
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A drflow study",

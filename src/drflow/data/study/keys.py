@@ -4,7 +4,9 @@ import re
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from drflow.data.study import limits
 
 
 def as_text(value: Any) -> Any:
@@ -33,6 +35,12 @@ _SCALAR = {"type": ["string", "number", "boolean"]}
 Text = Annotated[str, BeforeValidator(as_text), WithJsonSchema(_SCALAR)]
 FolderName = Annotated[Text, AfterValidator(_folder_name)]
 Texts = Annotated[list[Text], BeforeValidator(as_list), WithJsonSchema({"anyOf": [_SCALAR, {"type": "array"}]})]
+Numbers = Annotated[
+    list[Annotated[float, Field(allow_inf_nan=False)]],
+    BeforeValidator(as_list),
+    Field(min_length=1, max_length=limits.GAMMAS),
+    WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}}),
+]
 
 
 # One choice of gamma: a value, or one for each of two groups.

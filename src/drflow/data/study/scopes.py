@@ -14,6 +14,8 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
 _PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "variants", "second_opinion"}
+# What is computed from the fits when the results are combined, and so enters no earlier key.
+_PRESENTATION |= {"delta"}
 _ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 

@@ -9,6 +9,8 @@ from drflow.data.study.keys import Keys
 from drflow.errors import InputError, suggestion
 
 Schemas = Mapping[str, type[Keys]]
+# Other ways to write a key.
+SPELLINGS = {"randomised": "randomized"}
 
 
 class BadKey(InputError):
@@ -19,10 +21,17 @@ class BadKey(InputError):
         self.location = location
 
 
+def respelled(keys: Mapping[str, Any]) -> dict[str, Any]:
+    for other, key in SPELLINGS.items():
+        if other in keys and key in keys:
+            raise BadKey(f"{other!r} and {key!r} are the same key. Keep one.", (other,))
+    return {SPELLINGS.get(key, key): value for key, value in keys.items()}
+
+
 def validate_as(schema: type[Any], keys: Mapping[str, Any], designs: Schemas | None = None) -> Any:
     """`designs` serves to say whose a stray key is."""
     try:
-        return schema.model_validate({key: value for key, value in keys.items() if value is not None})
+        return schema.model_validate({key: value for key, value in respelled(keys).items() if value is not None})
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better message.
         error = min(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from drflow.data.study.schema import Study
-from drflow.data.study.validation import BadKey, Schemas, validate_as
+from drflow.data.study.validation import BadKey, Schemas, respelled, validate_as
 from drflow.errors import InputError
 
 _SHARED = ("design", "data", "keep_data", "name", "title", "level", "variants")
@@ -17,6 +17,7 @@ def with_variants(study: Study, designs: Schemas | None = None) -> dict[str | No
     found: dict[str | None, Study] = {None: study}
     for name, changes in (study.variants or {}).items():
         try:
+            changes = respelled(changes)
             if shared := [key for key in _SHARED if key in changes]:
                 raise BadKey(f"{shared[0]!r} is the same for all variants. Remove it here.", (shared[0],))
             # A null takes a key back to its default, and validation would not notice a misspelt one.

@@ -15,13 +15,16 @@ from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.designs.shared.visits.time_target import VisitTarget, target_formula, target_history, visit_targets
 from drflow.diagnostics.joint import simultaneous_bands
+from drflow.errors import InputError
 from drflow.inference.solvers import Array
 from drflow.models import cross_fitting as learning
 from drflow.models import fitting as models
+from drflow.models.allocation import allocation, allocation_features, in_each_arm
+from drflow.models.mechanisms.mechanism import Mechanism
 from drflow.models.mechanisms.missingness import Missingness
-from drflow.models.regression import WorkingModel
+from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.sequential.problem import Outcome, Problem, Step, TargetDesign
-from drflow.models.specification import Specification, groups_by_arm
+from drflow.models.specification import Interventions, Specification, groups_by_arm
 from drflow.pipeline.analysis import Analysis
 from drflow.results.results import Results
 
@@ -56,7 +59,14 @@ def _histories(panel: Panel, observed: list[Array]) -> list[History]:
 def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
     panel = Panel(table, study, sample.rows)
     _histories(panel, sample.observed)
-    return set() if target_formula(panel)[0] is None else {"target_model"}
+    if study.randomized and {"all", "bang_robins", "tmle"} & set(study.estimators or ()):
+        if follow_up.visit_model(panel, "propensity_model", 0).is_column and not sample.observed[0].all():
+            raise InputError(
+                "With 'randomized', bang_robins and tmle need each subject's chance of attending the first visit in "
+                "every arm, which a column does not give. Give that 'propensity_model' as a formula, or use aipw."
+            )
+    features = allocation_features(panel.view(0), sample, study)
+    return features if target_formula(panel)[0] is None else {"target_model"}
 
 
 def _models(table: Table, sample: Sample, study: Dropout, *keys: str) -> list[tuple[Specification, Rows]]:
@@ -69,23 +79,30 @@ def working_models(table: Table, sample: Sample, study: Dropout) -> list[tuple[S
     return _models(table, sample, study, *KEYS)
 
 
+def _arms(model: Specification, sample: Sample, study: Dropout, visit: int) -> tuple[FitGroups, Interventions]:
+    """Who shares coefficients. A trial's first models predict for everyone in each arm."""
+    if study.randomized and sample.arms is not None and visit == 0:
+        return groups_by_arm(model.formula, sample.arms, counterfactual=True), in_each_arm(sample.arms)
+    return groups_by_arm(model.formula, sample.arms), [{}]
+
+
 def fit_propensity(table: Table, sample: Sample, study: Dropout) -> list[Missingness]:
     by_visit = _models(table, sample, study, "propensity_model")
     return [
-        models.fit_response(model, rows, observed, sample, groups_by_arm(model.formula, sample.arms))
-        for (model, rows), observed in zip(by_visit, sample.observed, strict=True)
+        models.fit_response(model, rows, sample.observed[visit], sample, *_arms(model, sample, study, visit))
+        for visit, (model, rows) in enumerate(by_visit)
     ]
 
 
 def fit_outcome(table: Table, sample: Sample, study: Dropout) -> list[Any]:
     by_visit = _models(table, sample, study, "outcome_model")
     regressions = [
-        (model, rows, y, groups_by_arm(model.formula, sample.arms))
-        for (model, rows), y in zip(by_visit, sample.outcomes, strict=True)
+        (model, rows, sample.outcomes[visit], _arms(model, sample, study, visit))
+        for visit, (model, rows) in enumerate(by_visit)
     ]
     if not any(model.learner for model, _ in by_visit):
-        return [models.fit_regression(model, rows, y, sample, groups) for model, rows, y, groups in regressions]
-    tasks = [learning.task(model, sample.family, rows, ~np.isnan(y), groups) for model, rows, y, groups in regressions]
+        return [models.fit_regression(model, rows, y, sample, *arms) for model, rows, y, arms in regressions]
+    tasks = [learning.task(model, sample.family, rows, ~np.isnan(y), *arms) for model, rows, y, arms in regressions]
     return learning.learn(tasks, dict(enumerate(sample.outcomes)), *by_visit[0], sample)
 
 
@@ -94,6 +111,8 @@ def assemble(
 ) -> Analysis:
     panel, steps = Panel(table, study, sample.rows), missingness_steps(sample, study, propensity, outcome)
     problems = [_problem(target, steps) for target in visit_targets(panel, sample)]
+    if study.randomized:
+        problems = _standardised(problems, allocation(panel.view(0), sample, study))
     analysis = missingness_analysis(problems, sample, study, _histories(panel, sample.observed), sample.visits)
     return replace(analysis, always_reported=["naive"] if study.target_model is None else [])
 
@@ -106,6 +125,21 @@ def _problem(target: VisitTarget, steps: list[Step]) -> Problem:
     ]
     regime_designs = [(design, 1.0) for design in target.designs.values()]
     return Problem(target.estimand, steps[: max(target.designs) + 1], outcomes, regime_designs, target.link)
+
+
+def _standardised(problems: list[Problem], mechanism: Mechanism) -> list[Problem]:
+    """With the allocation as a treatment at the first step, so that each arm's mean is that of all the subjects."""
+    first, arms = problems[0].steps[0], TargetDesign.of_arms(problems[0].outcomes[0].design)
+    first = replace(first, mechanisms=[mechanism, *first.mechanisms], measure=np.ones(len(arms.counterfactuals)))
+    return [
+        replace(
+            problem,
+            steps=[first, *problem.steps[1:]],
+            outcomes=[replace(y, target_designs=[arms, *y.target_designs[1:]]) for y in problem.outcomes],
+            regime_designs=[(design, 1.0) for design in arms.counterfactuals],
+        )
+        for problem in problems
+    ]
 
 
 def summarise(results: Results, study: Dropout) -> Results:

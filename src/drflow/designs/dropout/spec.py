@@ -3,11 +3,14 @@
 from typing import Literal
 
 from drflow.data.study.schema import Learnable
+from drflow.data.study.trial import WithDelta
 from drflow.designs.shared.visits.keys import RepeatedOutcomes
 from drflow.estimators.table import shared
 
 
-class Dropout(RepeatedOutcomes, Learnable):
+class Dropout(RepeatedOutcomes, Learnable, WithDelta):
+    stage_keys = {"estimate": ["allocation"]}
+
     intermittent: Literal["error", "censor"] = "error"
     """`censor` ignores whatever follows a missed visit."""
 

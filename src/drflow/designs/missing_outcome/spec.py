@@ -1,10 +1,11 @@
 """Its keys and its estimators."""
 
 from drflow.data.study.schema import OneStep, Roles
+from drflow.data.study.trial import WithDelta
 from drflow.estimators.table import SHARED
 
 
-class MissingOutcome(OneStep):
+class MissingOutcome(OneStep, WithDelta):
     def roles(self) -> Roles:
         return Roles([self.outcome])
 

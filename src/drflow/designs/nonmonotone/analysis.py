@@ -16,6 +16,7 @@ from drflow.designs.nonmonotone.observed_past import past_model, selection_value
 from drflow.designs.nonmonotone.problem import Block, Sensitivity
 from drflow.designs.nonmonotone.sharing import repeated_sample, shared_matrices
 from drflow.designs.nonmonotone.spec import Nonmonotone
+from drflow.designs.nonmonotone.standardising import Standardisation
 from drflow.designs.shared.sequential import History, missing_at_random
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.attendance import no_returns
@@ -26,6 +27,7 @@ from drflow.diagnostics.joint import simultaneous_bands
 from drflow.errors import InputError, listing
 from drflow.inference.solvers import Array
 from drflow.models import fitting as models
+from drflow.models.allocation import allocation, allocation_features
 from drflow.models.building import working_model
 from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import FitGroups, WorkingModel
@@ -62,6 +64,7 @@ def check(table: Table, sample: Sample, study: Nonmonotone) -> set[str]:
     if isinstance(study.gamma, dict) and (len(labels) != 2 or set(study.gamma) != set(labels)):
         groups = f"its groups are {listing(labels)}" if labels else "the study has no 'group'"
         raise InputError(f"'gamma' must be one list, or a list for each of two groups, but {groups}.")
+    allocation_features(panel.view(0), sample, study)
     return set() if target_formula(panel)[0] is None else {"target_model"}
 
 
@@ -134,6 +137,7 @@ def assemble(
     in_reference = ~sample.everyone if sample.arms is None else sample.arms.codes == sample.arms.reference
     width = 3 * len(sample.visits) * (1 if study.target_model is None else len(targets[0].estimand.terms))
 
+    trial = Standardisation.of(allocation(panel.view(0), sample, study), panel, sample) if study.randomized else None
     at_random = [_at_random(panel, sample, study, block) for block in blocks]
     last = at_random[-1].at_random
     if study.share_coefficients or study.target_model is not None:
@@ -145,7 +149,9 @@ def assemble(
     def problems_at(point: Point) -> list[Sensitivity]:
         gammas = _reference_last(point, study, sample.arms)
         return [
-            Sensitivity(target.estimand.at(point, gammas), target, blocks, gammas, in_reference, study.truncate or 0.0)
+            Sensitivity(
+                target.estimand.at(point, gammas), target, blocks, gammas, in_reference, study.truncate or 0.0, trial
+            )
             for target in targets
         ]
 
@@ -156,6 +162,7 @@ def assemble(
             seen = patterns(sample.observed, groups, sample.sampling.subjects)
             # What a gamma implies does not depend on the target.
             implied = implications([problems[0] for problems in by_point], sample.visits, groups, sample.sampling)
+            implied += trial.described() if trial else Diagnostics()
             return sum((visit.diagnose() for visit in at_random), seen) + implied
 
         return Analysis(

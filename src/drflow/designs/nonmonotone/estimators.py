@@ -32,4 +32,4 @@ def regression(batch: Batch, problem: Sensitivity) -> Array:
 
 def naive(batch: Batch, problem: Sensitivity) -> Array:
     """En[R Y] / En[R]. The visits are taken as independent."""
-    return problem.solve(batch, lambda visit: (visit.observed, visit.outcome), independent=True)
+    return problem.solve(batch, lambda visit: (visit.observed, visit.outcome), unadjusted=True)

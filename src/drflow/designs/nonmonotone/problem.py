@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drflow.designs.nonmonotone.standardising import Standardisation
 from drflow.designs.shared.tilting import calibration, capped, odds_of, solve_alpha
 from drflow.designs.shared.visits.time_target import VisitTarget
 from drflow.inference.estimation import Estimand, solved
@@ -101,6 +102,7 @@ class Sensitivity:
     gammas: tuple[float, ...]  # with two arms, the reference's is second
     in_reference: Array
     truncation: float
+    standardisation: Standardisation | None = None
 
     def tilted(self, batch: Batch, block: Block) -> Tilted:
         gamma = np.where(self.in_reference, self.gammas[-1], self.gammas[0])
@@ -117,13 +119,16 @@ class Sensitivity:
                     pairs[visit] = weights[:, rows], outcomes[:, rows]
         return [pairs[visit] for visit in self.target.designs]
 
-    def solve(self, batch: Batch, rule: PseudoOutcomes, *, independent: bool = False) -> Array:
+    def solve(self, batch: Batch, rule: PseudoOutcomes, *, unadjusted: bool = False) -> Array:
         """Regress the pseudo-outcomes on the target's design: over several visits, with the optimal weight matrix."""
         pairs, designs, link = self.by_visit(batch, rule), list(self.target.designs.values()), self.target.link
-        weights = [batch.weights * w for w, _ in pairs]
+        trial = None if unadjusted else self.standardisation
+        weights = [(trial.weights(batch) if trial else batch.weights) * w for w, _ in pairs]
         total = add([(w * y) @ x for w, (_, y), x in zip(weights, pairs, designs, strict=True)])
         parameters = Target(designs, link).solve(weights, total)
-        if independent or link is None or len(designs) == 1:
+        if trial:
+            return parameters + trial.correction(batch, *self.target.designs)
+        if unadjusted or link is None or len(designs) == 1:
             return parameters
         parameters = generalised_least_squares(batch.weights, pairs, np.array(designs), link, parameters)
         return solved(parameters, "Its weight matrix did not settle. Use a simpler target model, or fewer visits.")

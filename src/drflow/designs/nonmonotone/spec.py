@@ -4,10 +4,10 @@ import math
 from itertools import product
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import model_validator
 
 from drflow.data.study import limits
-from drflow.data.study.keys import Point, Text, as_list
+from drflow.data.study.keys import Numbers, Point, Text
 from drflow.designs.shared.visits.keys import VISITS, OutcomeVisit, RepeatedOutcomes
 from drflow.estimators.table import TARGET_MODEL, Estimator
 
@@ -16,24 +16,16 @@ class TiltedVisit(OutcomeVisit):
     selection: Text | None = None
 
 
-Gammas = Annotated[
-    list[Annotated[float, Field(allow_inf_nan=False)]],
-    BeforeValidator(as_list),
-    Field(min_length=1, max_length=limits.GAMMAS),
-    WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}}),
-]
-
-
 class Nonmonotone(RepeatedOutcomes):
     stage_keys = {
         "fit_propensity": ["share_coefficients"],
         "fit_outcome": ["share_coefficients"],
-        "estimate": ["gamma", "selection"],
+        "estimate": ["gamma", "selection", "randomized", "allocation"],
     }
 
     visits: Annotated[list[TiltedVisit], VISITS] | None = None  # type: ignore[assignment]
     """For wide data, in time order."""
-    gamma: Gammas | dict[Text, Gammas] | None = None
+    gamma: Numbers | dict[Text, Numbers] | None = None
     """A list, or a list for each group. Above 0, larger outcomes are more often missing."""
     selection: Text | None = None
     """q for each unit of gamma. By default the outcome, `y`."""

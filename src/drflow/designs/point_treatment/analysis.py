@@ -25,7 +25,7 @@ from drflow.designs.point_treatment.confounding import (
 from drflow.designs.point_treatment.curve import dose_response
 from drflow.designs.point_treatment.spec import PointTreatment
 from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
-from drflow.designs.shared.sequential import sequential_analysis
+from drflow.designs.shared.sequential import sequential_analysis, within_arms
 from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.cohorts import Cohort
 from drflow.diagnostics.e_values import e_values
@@ -35,6 +35,7 @@ from drflow.inference.intervals import with_intervals
 from drflow.inference.solvers.losses import FAMILIES, Family
 from drflow.inference.terms import Term, mean_terms
 from drflow.models import fitting as models
+from drflow.models.allocation import allocation, allocation_features, in_each_arm
 from drflow.models.building import fitted_to
 from drflow.models.mechanisms.dose import Dose, Stabiliser
 from drflow.models.mechanisms.mechanism import Mechanism, Weighting
@@ -94,13 +95,18 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
     if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
+        if keys := [key for key in ("randomized", "delta") if dict(study)[key]]:
+            raise InputError(
+                f"{keys[0]!r} needs arms, but the treatment is continuous. Remove it, or set 'treatment_type: discrete'."
+            )
         _stabiliser(sample)
         if _specify(table, study, "propensity_model").learner or _specify(table, study, "outcome_model").is_column:
             raise InputError(
                 "A continuous treatment needs a formula for its density, and no outcome column. Give formulas."
             )
     asked = {"target_model": study.target_model, "continuous": not sample.arms, "population": study.population != "all"}
-    return {feature for feature, present in asked.items() if present}
+    known = allocation_features(sample.view(table), sample, study)
+    return known | {feature for feature, present in asked.items() if present}
 
 
 def _stabiliser(sample: Sample) -> Stabiliser:
@@ -114,7 +120,7 @@ def _stabiliser(sample: Sample) -> Stabiliser:
 def _interventions(sample: Sample, study: PointTreatment) -> Interventions:
     """The treatment column at each level, or at each of the doses that stand for the range."""
     if sample.arms is not None:
-        return [{Reference(study.treatment): sample.arms.constant(level)} for level in range(len(sample.arms.labels))]
+        return in_each_arm(sample.arms)
     return [{Reference(study.treatment): np.full(sample.sampling.size, dose)} for dose in _stabiliser(sample).nodes]
 
 
@@ -125,7 +131,9 @@ def _treatment_term(sample: Sample, study: PointTreatment) -> Formula:
 
 def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[Mechanism]:
     specification, rows = _specify(table, study, "propensity_model"), sample.view(table)
-    if sample.arms is not None:
+    if study.randomized and study.propensity_model is None:
+        mechanism = allocation(rows, sample, study)
+    elif sample.arms is not None:
         mechanism = models.fit_treatment(specification, rows, sample.arms, sample)
     else:
         assert sample.dose is not None
@@ -169,16 +177,18 @@ def assemble(
         [problem],
         sample,
         study,
-        _cohorts(sample),
+        within_arms([step], sample) if study.randomized else _cohorts(sample),
         [(sample.view(table), [model.formula for model in _specifications(table, study)])],
         levels=[study.treatment] * len(measure) if arms is None else arms.described,
         treatments=[study.treatment],
-        populations=_populations(arms) if arms and population is None and study.target_model is None else (),
+        populations=_populations(arms)
+        if arms and population is None and not (study.target_model or study.randomized)
+        else (),
         more=lambda: Diagnostics(_population(table, arms, population), list(_notes(table, sample, study, dose))),
     )
     if dose is not None:
         return replace(analysis, derive=partial(dose_response, dose.nodes, design.counterfactuals, sample))
-    if study.target_model is not None:
+    if study.target_model is not None or study.randomized:
         return analysis
     return replace(analysis, diagnose=lambda: analysis.diagnose() + _confounding(table, sample, study, problem))
 
@@ -221,8 +231,7 @@ def _target(table: Table, sample: Sample, study: PointTreatment) -> tuple[list[T
     """The arms' means, or a marginal structural model."""
     arms, rows, interventions = sample.arms, sample.view(table), _interventions(sample, study)
     if arms is not None and study.target_model is None:
-        indicators = [np.tile(row, (sample.sampling.size, 1)) for row in np.eye(len(arms.labels))]
-        return mean_terms(sample.family, arms.labels, arms.reference), TargetDesign(arms.indicators, indicators), None
+        return mean_terms(sample.family, arms.labels, arms.reference), TargetDesign.of_arms(arms.indicators), None
     formula = _specify(table, study, "target_model").formula if study.target_model else _treatment_term(sample, study)
     if arms is not None and arms.reference != 0:
         treatment, levels = Reference(study.treatment), range(len(arms.labels))
@@ -264,4 +273,6 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, dose: Stabiliser
 def summarise(results: Results, study: PointTreatment) -> Results:
     if "dose_response" in results.tables:
         return results.with_table("dose_response", with_intervals(results.tables["dose_response"], study.level))
+    if study.randomized:
+        return results
     return (with_bounds(results) if "confounding_bounds" in results.tables else results) + e_values(results)

@@ -1,15 +1,18 @@
 """Its keys and its estimators."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from drflow.data.study.keys import Text
 from drflow.data.study.models import Model
 from drflow.data.study.schema import OneStep, Roles
+from drflow.data.study.trial import WithArms, WithDelta
 from drflow.estimators.table import SHARED
 
 
-class PointTreatment(OneStep):
-    stage_keys = {"fit_propensity": ["response_model"], "estimate": ["population"]}
+class PointTreatment(OneStep, WithArms, WithDelta):
+    stage_keys = {"fit_propensity": ["response_model", "allocation"], "estimate": ["population"]}
 
     treatment: Text
     """The treatment's column."""
@@ -24,6 +27,14 @@ class PointTreatment(OneStep):
 
     def roles(self) -> Roles:
         return Roles([self.outcome], [self.treatment])
+
+    @model_validator(mode="after")
+    def _one_trial(self) -> Self:
+        if self.randomized and self.population != "all":
+            raise ValueError("'randomized' standardises to all the subjects. Remove it, or remove 'population'.")
+        if self.allocation is not None and (self.propensity_model or self.candidate_formulas().get("propensity_model")):
+            raise ValueError("'allocation' takes the place of a 'propensity_model'. Remove one.")
+        return self
 
 
 KEYS = PointTreatment

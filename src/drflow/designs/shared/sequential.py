@@ -138,10 +138,21 @@ def missingness_analysis(
     histories: Sequence[History],
     visits: Sequence[str | float | None],
 ) -> Analysis:
-    """In each arm, those observed should resemble all who were at risk."""
     steps, arms = problems[-1].steps, [sample.arms.column] if sample.arms else []
-    cohorts = [
-        Cohort(label, [members & step.at_risk for step in steps], [members & step.uncensored for step in steps])
-        for label, members in sample.groups("observed")
+    levels = sample.arms.described if sample.arms and len(steps[0].measure) > 1 else [""]
+    cohorts = within_arms(steps, sample)
+    return sequential_analysis(
+        problems, sample, study, cohorts, histories, levels=levels, visits=visits, treatments=arms
+    )
+
+
+def within_arms(steps: Sequence[Step], sample: Sample) -> list[Cohort]:
+    """In each arm, those observed should resemble all who were at risk. Randomised arms differ only by chance."""
+    chance = None
+    if len(steps[0].measure) > 1:
+        batch = Batch(sample.sampling.weights[None], full_sample=True)
+        chance = [steps[0].mechanisms[0].probability(batch).taken[0]] * len(steps)
+    return [
+        Cohort(label, [arm & step.at_risk for step in steps], [arm & step.uncensored for step in steps], None, chance)
+        for label, arm in sample.groups("observed")
     ]
-    return sequential_analysis(problems, sample, study, cohorts, histories, visits=visits, treatments=arms)

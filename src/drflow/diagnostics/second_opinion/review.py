@@ -80,11 +80,9 @@ def review(
     treatments, inputs = study.roles().treatments, []
     for index, step in enumerate(problem.steps):
         at_step = [(model, rows) for model, rows in models if model.name.visit == step.model.name.visit]
-        inputs.append(
-            Inputs.of(
-                step, at_step, treatments[min(index, len(treatments) - 1)] if treatments else None, not index
-            ).without(ignored)
-        )
+        allocated = study.roles().group if len(step.measure) > 1 else None
+        treatment = treatments[min(index, len(treatments) - 1)] if treatments else allocated
+        inputs.append(Inputs.of(step, at_step, treatment, not index).without(ignored))
     corrections: dict[tuple[int, int, int], Correction | None] = {}
 
     def corrected(regression: Regression) -> Prediction:

@@ -15,12 +15,16 @@ class Missingness(Mechanism):
     observed: Array
     # False for those no longer at risk, and in a group that lost nobody: their probability is 1.
     modelled: Array
+    # If each arm has its own model and everyone is predicted under each: whether that arm lost anybody.
+    loses: Sequence[bool] = ()
 
     def _probability(self, batch: Batch) -> Prediction:
         fitted = self.model.refit(batch).prediction
-        return fitted if self.modelled.all() else Prediction(lambda level: self._or_certain(fitted.at(level)))
+        return fitted if self.modelled.all() else Prediction(lambda level: self._or_certain(fitted.at(level), level))
 
-    def _or_certain(self, fitted: Array) -> Array:
+    def _or_certain(self, fitted: Array, level: int | None = None) -> Array:
+        if level is not None and self.loses:
+            return fitted if self.loses[level] else 0 * fitted + 1
         return fitted * self.modelled + ~self.modelled
 
     def scores(self, batch: Batch) -> Scores:

@@ -66,6 +66,11 @@ class TargetDesign:
     def at(self, level: int | None) -> Array:
         return self.taken if level is None else self.counterfactuals[level]
 
+    @classmethod
+    def of_arms(cls, indicators: Array) -> "TargetDesign":
+        """For the mean that everyone would have in each arm."""
+        return cls(indicators, [np.tile(row, (len(indicators), 1)) for row in np.eye(indicators.shape[1])])
+
     @cached_property
     def to_orthonormal(self) -> Array:
         """T (p, p) such that b T is orthonormal, lest a column far from zero pass for a multiple of the intercept."""

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from drflow.data.study import limits
 from drflow.data.study.keys import Text
 from drflow.data.study.schema import Roles, Study, Visit
+from drflow.data.study.trial import WithArms
 
 VISITS = Field(min_length=1, max_length=limits.VISITS)
 
@@ -49,7 +50,7 @@ class Repeated(Study):
         return self
 
 
-class RepeatedOutcomes(Repeated):
+class RepeatedOutcomes(Repeated, WithArms):
     visits: Annotated[list[OutcomeVisit], VISITS] | None = None
     """For wide data, in time order."""
     outcome: Text | None = None

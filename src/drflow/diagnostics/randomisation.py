@@ -1,0 +1,74 @@
+"""Whether a trial's arms are adjusted for what the analyst means them to be. Nothing here needs a fit."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from drflow.data.sample import Sample
+from drflow.data.study.trial import WithArms
+from drflow.errors import listing
+from drflow.inference.intervals import two_sided_p
+from drflow.inference.solvers import Array
+from drflow.results.notes import CAUTION, Note
+
+# The chance that a trial which was randomised is doubted.
+FALSE_ALARM = 0.001
+_AT_BASELINE = re.compile(r"(?i)(?<![a-z])(base(line)?|bl|pre|screening)(?![a-z])|(?<![\d.])0+$|^-\d")
+
+
+def trial_notes(sample: Sample, study: WithArms, baseline: Mapping[str, Array]) -> Iterator[Note]:
+    """`baseline` has the columns of the first models."""
+    if sample.arms is None:
+        return
+    if not study.randomized:
+        if study.roles().group and baseline and study.target_model is None:
+            yield Note(
+                f"The levels of {sample.arms.column!r} are not adjusted for baseline differences: each mean is that of "
+                f"its own subjects, and {listing(baseline)} only predict{'s' * (len(baseline) == 1)} the missing "
+                "outcomes. If they are the arms of a trial, add 'randomized: true' to adjust them.",
+                CAUTION,
+            )
+        return
+    yield from _baseline_as_a_visit(sample, baseline)
+    if study.allocation is None and not (study.roles().treatments and study.propensity_model):
+        yield from _imbalance(sample, baseline)
+
+
+def _baseline_as_a_visit(sample: Sample, baseline: Mapping[str, Array]) -> Iterator[Note]:
+    first = sample.outcomes[0]
+    if (
+        len(sample.outcomes) < 2
+        or not _AT_BASELINE.search(str(sample.visits[0]))
+        or np.nanmin(first) == np.nanmax(first)
+    ):
+        return
+    known = ~np.isnan(first)
+    if not any(np.allclose(values[known], first[known]) for values in baseline.values()):
+        yield Note(
+            f"The first visit, {sample.visits[0]}, looks like baseline, but is taken as an outcome, so the arms are not "
+            "adjusted for it. If it came before randomisation, give its value as a column in 'covariates' (BASE, in "
+            "an ADaM table), and leave that visit out.",
+            CAUTION,
+        )
+
+
+def _imbalance(sample: Sample, baseline: Mapping[str, Array]) -> Iterator[Note]:
+    """Score tests of each arm against each covariate, with Bonferroni's bound."""
+    assert sample.arms is not None
+    sampling, found = sample.sampling, []
+    arms = sample.arms.indicators.T[len(sample.arms.labels) == 2 :]
+    arms = arms - np.average(arms, axis=1, weights=sampling.weights)[:, None]
+    for name, values in baseline.items():
+        known = np.isfinite(values)
+        if known.any() and np.ptp(values[known]) > 0:
+            scores = arms * np.where(known, values - np.average(values[known], weights=sampling.weights[known]), 0.0)
+            z = np.abs(scores @ sampling.weights) / np.sqrt(np.diag(sampling.covariance(scores)))
+            found += [name] if two_sided_p(z.max()) * len(baseline) * len(arms) < FALSE_ALARM else []
+    if found:
+        yield Note(
+            f"The arms differ in {listing(found)} by more than randomisation explains (p < {FALSE_ALARM}). If that was "
+            "measured after randomisation, remove it. If the chance of an arm depended on it, give the probabilities "
+            "in 'allocation'; if whole clusters were randomised, set 'cluster'.",
+            CAUTION,
+        )
