@@ -17,20 +17,26 @@ FALSE_ALARM = 0.001
 _AT_BASELINE = re.compile(r"(?i)(?<![a-z])(base(line)?|bl|pre|screening)(?![a-z])|(?<![\d.])0+$|^-\d")
 
 
-def trial_notes(sample: Sample, study: WithArms, baseline: Mapping[str, Array]) -> Iterator[Note]:
-    """`baseline` has the columns of the first models."""
+def trial_notes(
+    sample: Sample, study: WithArms, baseline: Mapping[str, Array], adjusted: Mapping[str, Array]
+) -> Iterator[Note]:
+    """`baseline` has the columns of the first models, and `adjusted` those of the first outcome model."""
     if sample.arms is None:
         return
     if not study.randomized:
-        if study.roles().group and baseline and study.target_model is None:
+        if study.randomized is None and study.roles().group and baseline and study.target_model is None:
             yield Note(
                 f"The levels of {sample.arms.column!r} are not adjusted for baseline differences: each mean is that of "
                 f"its own subjects, and {listing(baseline)} only predict{'s' * (len(baseline) == 1)} the missing "
-                "outcomes. If they are the arms of a trial, add 'randomized: true' to adjust them.",
+                "outcomes. If they are the arms of a trial, add 'randomized: true' to adjust them; if not, "
+                "'randomized: false' ends this caution.",
                 CAUTION,
             )
         return
-    yield from _baseline_as_a_visit(sample, baseline)
+    if not adjusted and study.outcome_model is not None:
+        text = "The first outcome model has no baseline covariate, so the arms are not adjusted for any."
+        yield Note(f"{text} Add them to 'outcome_model'.", CAUTION)
+    yield from _baseline_as_a_visit(sample, adjusted)
     if study.allocation is None and not (study.roles().treatments and study.propensity_model):
         yield from _imbalance(sample, baseline)
 
@@ -46,9 +52,9 @@ def _baseline_as_a_visit(sample: Sample, baseline: Mapping[str, Array]) -> Itera
     known = ~np.isnan(first)
     if not any(np.allclose(values[known], first[known]) for values in baseline.values()):
         yield Note(
-            f"The first visit, {sample.visits[0]}, looks like baseline, but is taken as an outcome, so the arms are not "
-            "adjusted for it. If it came before randomisation, give its value as a column in 'covariates' (BASE, in "
-            "an ADaM table), and leave that visit out.",
+            f"The first visit, {sample.visits[0]}, looks like baseline, but is taken as an outcome, so the arms are "
+            "not adjusted for it. If it came before randomisation, give its value as a column in 'covariates' (BASE, "
+            "in an ADaM table), and leave that visit out.",
             CAUTION,
         )
 

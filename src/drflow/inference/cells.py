@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 GAMMAS = ["gamma", "gamma_reference"]
+DELTAS = ["delta", "delta_reference"]
 CELL = ["visit", *GAMMAS]
 # What pandas 3 means by "str". Under that name, pandas 2 turns an empty cell into the word "nan".
 TEXT = pd.StringDtype(na_value=np.nan)

@@ -121,6 +121,11 @@ def with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
     return table.assign(conf_low=table["estimate"] - margin, conf_high=table["estimate"] + margin)
 
 
+def conclusions(rows: pd.DataFrame) -> Array:
+    known = rows["conf_low"].notna()
+    return np.select([~known, rows["conf_low"] > 0, rows["conf_high"] < 0], ["", "above 0", "below 0"], "includes 0")
+
+
 def wald(term: Term, value: float, error: float, level: float, df: float = math.nan) -> dict[str, float]:
     """Ratios on the log scale, and risks on the logit scale."""
     sides = np.array([-1.0, 1.0]) * critical_value(level, df)

@@ -9,12 +9,13 @@ import pandas as pd
 from drflow.data.formulas.formula import Formula
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles, Study
+from drflow.data.study.trial import is_randomized
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments, raw_covariates
 from drflow.inference.solvers import Array
 from drflow.pipeline.design import Design
-from drflow.pipeline.warnings import data_warnings
+from drflow.pipeline.warnings import data_warnings, standardising
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import ResultTable
 
@@ -36,6 +37,9 @@ def about_the_table(design: Design, table: Table, sample: Sample, study: Study) 
         "coding": ResultTable(list(_coding(table, sample, roles)), _CODING, text=_CODING),
         "reading": ResultTable(decisions, ["decision"], ["decision"]),
     }
+    if is_randomized(study):
+        names = [{"covariate": used.name} for used in standardising(models, roles).references]
+        tables["standardisation"] = ResultTable(names, ["covariate"], ["covariate"])
     if len(sample.outcomes) > 1:
         observed = [int(sample.sampling.subjects[rows].sum()) for rows in sample.observed]
         shares = [1 - number / sample.sampling.subjects.sum() for number in observed]

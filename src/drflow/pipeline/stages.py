@@ -13,6 +13,7 @@ from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.trial import deltas
 from drflow.data.study.validation import validate_as
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
@@ -24,10 +25,12 @@ from drflow.errors import InputError, NoSolution
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
+from drflow.inference.intervals import Row, estimate_rows
 from drflow.inference.jackknife import FEW_UNITS, jackknife
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
+from drflow.pipeline import delta
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import Estimated, Shard, combine, estimates_of
 from drflow.pipeline.description import about_the_table
@@ -61,6 +64,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
             f"The jackknife would refit {len(sample.sampling.multiplicities):,} times, more than the limit of "
             f"{limits.JACKKNIFE_DELETIONS:,}. With so many units the sandwich is as good: remove 'standard_errors'."
         )
+    if deltas(study) is not None:
+        delta.lists_by_arm(sample, study)
     return design.choose(study, sample.family, features)
 
 
@@ -221,6 +226,24 @@ def bootstrap(
     return Shard(replicates.start, by_estimator)
 
 
+def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
+    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    if deltas(study) is None:
+        return estimated
+
+    def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
+        shifted = estimate(design, analysis, sample, study)
+        lacking = {found.estimator for found in shifted.estimates if found.covariance is None and not found.jackknife}
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
+        if study.bootstrap and lacking:
+            shard = bootstrap(design, analysis, sample, left, study, range(study.bootstrap))
+            draws = {name: iter(terms) for name, terms in shard.terms.items()}
+        return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
+
+    tables = delta.delta_adjusted(estimating, design, analysis, sample, study, estimated.outcome_sd)
+    return replace(estimated, diagnostics=estimated.diagnostics + tables)
+
+
 def second_opinion(
     design: Design, table: Table, sample: Sample, fits: Callable[[], list[list[Any]]], study: Study
 ) -> Opinion:
@@ -268,6 +291,7 @@ def run(design: Design, table: Table, study: Study) -> Pending:
     def diagnose() -> Results:
         opinion = second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
         whole = described(design, table, sample, diagnosed(analysis, estimated), study)
+        whole = with_delta(design, analysis, sample, whole, study)
         return combine(design, [(whole, shards)], opinion, study)
 
     return Pending(estimates_of([(estimated, shards)], study), diagnose)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from drflow.data.formulas.formula import Formula, spelled
+from drflow.data.formulas.formula import Formula, main_effects, spelled
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
@@ -43,7 +43,8 @@ def data_warnings(
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
     notes += _scarcity(sample, study)
     if isinstance(study, WithArms):
-        notes += trial_notes(sample, study, raw_covariates(models[0][1], _covariates_only(formulas[:2], roles)))
+        at_baseline = raw_covariates(models[0][1], _covariates_only(formulas[:2], roles))
+        notes += trial_notes(sample, study, at_baseline, raw_covariates(models[0][1], [standardising(models, roles)]))
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
@@ -59,6 +60,14 @@ def data_warnings(
         }
         notes += _repeated_subjects(table, sample, used, covariates)
     return notes
+
+
+def standardising(models: Sequence[tuple[Specification, Rows]], roles: Roles) -> Formula:
+    """The baseline covariates to which a trial's arms are standardised: those of the first outcome model."""
+    first = next(model for model, _ in models if model.name.key == "outcome_model")
+    given = first.learner.column if first.learner else None
+    formula = main_effects(given.values() if isinstance(given, dict) else [given]) if given else first.formula
+    return main_effects(dict.fromkeys(used.name for used in formula.references if used.name not in roles.columns))
 
 
 def _covariates_only(formulas: Sequence[Formula], roles: Roles) -> list[Formula]:

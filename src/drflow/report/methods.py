@@ -15,6 +15,7 @@ from drflow.report.content import Methods, Report
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent
 from drflow.report.phrases import REGRESSIONS
+from drflow.report.trial import delta_methods
 from drflow.results.notes import ModelName
 from drflow.results.results import Results
 
@@ -41,6 +42,7 @@ def methods(report: Report[Study]) -> str:
         *_models(results, study, {entry.needs for entry in estimators}, design),
         *_inference(results, study, report.head),
         *_checks(results, study, design),
+        *delta_methods(report),
     ]
     return " ".join([*sentences, f"The analysis used drflow {__version__}."])
 

@@ -13,6 +13,7 @@ from drflow.report.figures import Picture, draw_all
 from drflow.report.methods import methods
 from drflow.report.references import cited_in
 from drflow.report.template import template
+from drflow.report.trial import SCALES
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
         estimators=report.estimators,
         provenance=provenance,
         variants=views.robustness(report),
+        delta_scale=SCALES[report.results.family],
         methods=paragraph,
         references=cited_in(paragraph),
     )

@@ -57,10 +57,13 @@ def estimand_of_missing(report: Report[Any]) -> str:
     return f"{mean} in each level of {roles.group}" if roles.group else mean
 
 
-def causal_estimand(report: Report[Any], effect: str, structural_model: str | None, given: str) -> list[str]:
+def causal_estimand(report: Report[Any], effect: str, structural_model: str | None, given: str | None) -> list[str]:
+    """`given` is what rules out confounding, unless randomisation does."""
     if structural_model:
         effect += f", through a {REGRESSIONS[report.results.family]} marginal structural model in {structural_model}"
     lost = any(model.key == "response_model" for model in report.results.models)
+    if given is None:
+        return [f"We estimated {effect}{', assuming that missing outcomes were missing at random' * lost}."]
     missing = ", and that missing outcomes were missing at random" if lost else ""
     return [
         f"We estimated {effect}. We assumed consistency, positivity and no unmeasured confounding {given}{missing}."

@@ -29,6 +29,9 @@ REFERENCES = {
     "incomplete data. Statistical Science 33:184-197.",
     ("Tan", 2010): "Tan Z (2010). Bounded, efficient and doubly robust estimation with inverse weighting. "
     "Biometrika 97:661-682.",
+    ("Tsiatis et al.", 2008): "Tsiatis AA, Davidian M, Zhang M, Lu X (2008). Covariate adjustment for two-sample "
+    "treatment comparisons in randomized clinical trials: a principled yet flexible approach. Statistics in Medicine "
+    "27:4658-4677.",
     ("van der Laan and Rubin", 2006): "van der Laan MJ, Rubin D (2006). Targeted maximum likelihood learning. "
     "International Journal of Biostatistics 2, article 11.",
     ("VanderWeele and Ding", 2017): "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "

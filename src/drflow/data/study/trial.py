@@ -28,10 +28,10 @@ Allocation = Annotated[
 
 
 class WithArms(Study):
-    randomized: bool = False
-    """The arms were randomised: each arm's mean is standardised to the baseline covariates of all subjects."""
+    randomized: bool | None = None
+    """If the arms were randomised, each arm's mean is standardised to the baseline covariates of all subjects."""
     allocation: Allocation | None = None
-    """The known allocation: a ratio, as in `{drug: 2, placebo: 1}`, or `{column: NAME}`. By default the arms' shares."""
+    """The known allocation: a ratio, as in `{drug: 2, placebo: 1}`, or `{column: NAME}`. By default, as observed."""
 
     @model_validator(mode="after")
     def _has_arms(self) -> Self:
@@ -59,9 +59,7 @@ class WithDelta(Study):
         if isinstance(self.delta, dict) and not (has_arms and self.delta):
             raise ValueError("'delta' must be one list, or a list for each arm of a study that has arms.")
         if self.estimators is not None and self.estimators[0] == "naive":
-            raise ValueError(
-                "'delta' starts from missing at random, which 'naive' ignores. List another estimator first."
-            )
+            raise ValueError("'delta' starts from missing at random, which 'naive' ignores. List another first.")
         lists = self.delta.values() if isinstance(self.delta, dict) else [self.delta] * (1 + has_arms)
         if math.prod(sorted(map(len, lists))[-2:]) > limits.GAMMAS:
             raise ValueError(f"'delta' gives more than {limits.GAMMAS} combinations. Use a coarser grid.")
@@ -69,7 +67,7 @@ class WithDelta(Study):
 
 
 def is_randomized(study: Study) -> bool:
-    return isinstance(study, WithArms) and study.randomized
+    return isinstance(study, WithArms) and bool(study.randomized)
 
 
 def deltas(study: Study) -> list[float] | dict[str, list[float]] | None:

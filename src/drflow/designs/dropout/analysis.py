@@ -59,12 +59,12 @@ def _histories(panel: Panel, observed: list[Array]) -> list[History]:
 def check(table: Table, sample: Sample, study: Dropout) -> set[str]:
     panel = Panel(table, study, sample.rows)
     _histories(panel, sample.observed)
-    if study.randomized and {"all", "bang_robins", "tmle"} & set(study.estimators or ()):
-        if follow_up.visit_model(panel, "propensity_model", 0).is_column and not sample.observed[0].all():
-            raise InputError(
-                "With 'randomized', bang_robins and tmle need each subject's chance of attending the first visit in "
-                "every arm, which a column does not give. Give that 'propensity_model' as a formula, or use aipw."
-            )
+    supplied = follow_up.visit_model(panel, "propensity_model", 0).is_column and not sample.observed[0].all()
+    if study.randomized and supplied and {"all", "bang_robins", "tmle"} & set(study.estimators or ()):
+        raise InputError(
+            "With 'randomized', bang_robins and tmle need each subject's chance of attending the first visit in "
+            "every arm, which a column does not give. Give that 'propensity_model' as a formula, or use aipw."
+        )
     features = allocation_features(panel.view(0), sample, study)
     return features if target_formula(panel)[0] is None else {"target_model"}
 

@@ -1,11 +1,14 @@
 """Its words and figures in a report."""
 
 from drflow.designs.missing_outcome.spec import MissingOutcome
-from drflow.report import phrases
+from drflow.report import phrases, trial
 from drflow.report.content import Figures, Methods, Report
 
 question = phrases.question_of_missing
-answer = phrases.answer
+
+
+def answer(report: Report[MissingOutcome]) -> str:
+    return phrases.answer(report) + trial.tipping_point(report)
 
 
 def methods(report: Report[MissingOutcome]) -> Methods:

@@ -72,11 +72,16 @@ def implications(
     return Diagnostics({"sensitivity": pd.DataFrame(rows)})
 
 
+def has_collapsed(table: pd.DataFrame) -> pd.Series:
+    """For each row of `sensitivity`: whether a few of the observed outcomes stand for all the missing."""
+    size, observed = table["effective_size"], table["observed"]
+    return (table["missing"] > 0) & (size < np.maximum(10, observed / 10)) & (size < observed / 2)
+
+
 def along_gamma(results: Results) -> Diagnostics:
     """What can be said only of the whole grid."""
     table, notes = results.tables["sensitivity"], []
-    collapsed = table[(table["missing"] > 0) & (table["effective_size"] < np.maximum(10, table["observed"] / 10))]
-    collapsed = collapsed[collapsed["effective_size"] < collapsed["observed"] / 2]
+    collapsed = table[has_collapsed(table)]
     if len(collapsed):
         gammas = collapsed["gamma"].mask(collapsed["is_reference"], collapsed["gamma_reference"])
         first, gamma = collapsed.loc[gammas.abs().idxmin()], gammas[gammas.abs().idxmin()]
@@ -92,27 +97,26 @@ def along_gamma(results: Results) -> Diagnostics:
     return Diagnostics(notes=notes) + _tipping(results)
 
 
-def conclusions(rows: pd.DataFrame) -> Array:
-    known = rows["conf_low"].notna()
-    return np.select([~known, rows["conf_low"] > 0, rows["conf_high"] < 0], ["", "above 0", "below 0"], "includes 0")
-
-
 def _tipping(results: Results) -> Diagnostics:
     """Where an end of the headline estimator's interval crosses zero, interpolated between points of the grid."""
     rows = matching(results.estimates, results.estimates.iloc[0], ["estimator"]).dropna(subset="p_value")
     rows = rows.loc[[results.terms[name].kind not in RATIOS for name in rows["term"]]]
     if rows.empty:
         return Diagnostics()
+    thin = results.tables["sensitivity"][has_collapsed(results.tables["sensitivity"])]
     crossings: list[dict[str, Any]] = []
     for (term, visit, reference), curve in rows.groupby(["term", "visit", "gamma_reference"], sort=False, dropna=False):
         curve = curve.sort_values("gamma")
         gamma = curve["gamma"].to_numpy()
+        start, collapsed = gamma[np.abs(gamma).argmin()], matching(thin, curve.iloc[0], ["visit", "gamma_reference"])
         for end, beyond in (("conf_low", "above 0"), ("conf_high", "below 0")):
             margin = curve[end].to_numpy() * (1 if end == "conf_low" else -1)
             for at in np.flatnonzero((margin[:-1] > 0) != (margin[1:] > 0)):
                 crossing = gamma[at] + (gamma[at + 1] - gamma[at]) * margin[at] / (margin[at] - margin[at + 1])
                 below, above = (beyond, "includes 0") if margin[at] > 0 else ("includes 0", beyond)
                 where = {"visit": None if pd.isna(visit) else visit, "term": term, "gamma_reference": reference}
+                span = min(gamma[at], start), max(gamma[at + 1], start)
+                where["collapsed"] = bool(collapsed["gamma"].between(*span).any())
                 crossings.append(where | {"gamma": crossing, "interval_below_it": below, "interval_above_it": above})
-    columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it"]
+    columns = ["term", "gamma_reference", "gamma", "interval_below_it", "interval_above_it", "collapsed"]
     return Diagnostics({"tipping_points": ResultTable(crossings, columns)})

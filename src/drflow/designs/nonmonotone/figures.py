@@ -5,16 +5,15 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from drflow.designs.nonmonotone.diagnostics import conclusions
 from drflow.designs.nonmonotone.spec import Nonmonotone
 from drflow.inference.cells import GAMMAS, matching
+from drflow.inference.intervals import conclusions
 from drflow.report.content import Report
 from drflow.report.figures.canvas import GREY, MARKERS, Picture, colour, legend, panels
+from drflow.report.figures.delta import SHADES
 from drflow.report.figures.labels import fitted, short
 from drflow.report.headline import Headline
 from drflow.report.numbers import percent, precision, rounded
-
-_SHADES = {"above 0": "#9ccbe8", "includes 0": "#f0f0f0", "below 0": "#f3b98f", "": "#ffffff"}
 
 
 def sensitivity_curve(report: Report[Nonmonotone]) -> Picture | None:
@@ -45,12 +44,12 @@ def tipping_map(head: Headline) -> Picture | None:
     rows = head.grid
     if rows["gamma_reference"].nunique() < 2 or rows["p_value"].isna().all():
         return None
-    rows = rows.assign(shade=[list(_SHADES).index(conclusion) for conclusion in conclusions(rows)])
+    rows = rows.assign(shade=[list(SHADES).index(conclusion) for conclusion in conclusions(rows)])
     shades, values = (
         rows.pivot(index="gamma_reference", columns="gamma", values=name) for name in ("shade", "estimate")
     )
     figure, (axes,) = panels(1, 4.0)
-    colours = ListedColormap(list(_SHADES.values()))
+    colours = ListedColormap(list(SHADES.values()))
     axes.pcolormesh(shades.to_numpy(), cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=1)
     for (down, across), value in np.ndenumerate(values.to_numpy()) if values.shape[1] <= 11 else ():
         words = rounded(value, precision(head.lead))
@@ -59,7 +58,7 @@ def tipping_map(head: Headline) -> Picture | None:
         every = -(-len(gammas) // 11)
         place(np.arange(len(gammas))[::every] + 0.5, [f"{gamma:g}" for gamma in gammas[::every]])
     axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term.name, 70, 4))
-    keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in _SHADES.items() if name]
+    keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in SHADES.items() if name]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     alt = "Whether the interval excludes zero, for each pair of gammas in the two arms."
     return Picture("tipping_map", alt, figure)

@@ -42,7 +42,7 @@ class Standardisation:
         return batch.once(lambda: batch.weights / self.allocation.probability(batch).taken, self)
 
     def correction(self, batch: Batch, visit: int) -> Array:
-        """For each arm, the mean of g over everyone less that over the arm. Under randomisation it tends to 0 for any g."""
+        """The mean of g over everyone, less that over each arm. Under randomisation it tends to 0 for any g."""
         g, everyone, by_arm = self.models[visit].refit(batch).prediction, batch.weights, []
         for arm in range(len(self.models[visit].counterfactuals)):
             own = self.weights(batch) * self.allocation.took(arm)

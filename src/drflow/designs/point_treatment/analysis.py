@@ -96,9 +96,7 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
         if keys := [key for key in ("randomized", "delta") if dict(study)[key]]:
-            raise InputError(
-                f"{keys[0]!r} needs arms, but the treatment is continuous. Remove it, or set 'treatment_type: discrete'."
-            )
+            raise InputError(f"{keys[0]!r} needs arms, not a dose. Remove it, or set 'treatment_type: discrete'.")
         _stabiliser(sample)
         if _specify(table, study, "propensity_model").learner or _specify(table, study, "outcome_model").is_column:
             raise InputError(

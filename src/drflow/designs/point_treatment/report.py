@@ -1,7 +1,7 @@
 """Its words and figures in a report."""
 
 from drflow.designs.point_treatment.spec import PointTreatment
-from drflow.report import phrases
+from drflow.report import phrases, trial
 from drflow.report.content import Figures, Methods, Report
 
 
@@ -16,7 +16,7 @@ def question(report: Report[PointTreatment]) -> str:
 
 
 def answer(report: Report[PointTreatment]) -> str:
-    return phrases.answer(report, among=_among(report))
+    return phrases.answer(report, among=_among(report)) + trial.adjustment(report) + trial.tipping_point(report)
 
 
 def methods(report: Report[PointTreatment]) -> Methods:
@@ -25,12 +25,14 @@ def methods(report: Report[PointTreatment]) -> Methods:
         f"the effect of {study.treatment} on {phrases.mean_of(report, phrases.outcome_event(report))}{_among(report)}"
     )
     structural_model = study.target_model or (study.treatment if is_dose else None)
-    estimand = phrases.causal_estimand(report, effect, structural_model, "given the covariates")
+    estimand = phrases.causal_estimand(
+        report, effect, structural_model, None if study.randomized else "given the covariates"
+    )
     dose = (
         "The dose was taken to be normal given the covariates, and the target model was fitted to the central 95% "
         "of the doses."
     )
-    return Methods(estimand, phrases.EITHER_MODEL, [dose] if is_dose else [])
+    return Methods([*estimand, *trial.estimand(report)], phrases.EITHER_MODEL, [dose] if is_dose else [])
 
 
 def figures(report: Report[PointTreatment]) -> Figures:

@@ -3,6 +3,7 @@
 from drflow.data.study.schema import Study
 from drflow.report.content import Report
 from drflow.report.figures.canvas import Picture, styled
+from drflow.report.figures.delta import delta_figure
 from drflow.report.figures.estimates import forest, variants
 from drflow.report.figures.resampling import bootstrap_histograms
 from drflow.report.figures.weighting import balance, calibration, overlap
@@ -17,6 +18,6 @@ def draw_all(report: Report[Study]) -> list[Picture]:
     tables, head, level = report.results.tables, report.head, report.study.level
     with styled():
         pictures = [forest(head, level), bootstrap_histograms(report.results, head)]
-        pictures += [variants(robustness(report), head, level), *report.prose.figures(report)]
+        pictures += [variants(robustness(report), head, level), delta_figure(report), *report.prose.figures(report)]
         pictures += [draw(tables[name]) for name, draw in _OF_TABLES.items() if len(tables.get(name, []))]
     return [picture for picture in pictures if picture is not None]

@@ -11,6 +11,7 @@ import pandas as pd
 import yaml
 
 from drflow.api.running import run
+from drflow.data.study.trial import deltas
 from drflow.designs import validate
 from drflow.errors import InputError, suggestion
 from drflow.runs.simulation import generators
@@ -32,6 +33,8 @@ def _analysed(frame: pd.DataFrame, keys: dict[str, Any], follow_advice: bool) ->
     """The second opinion costs more than the estimates, so it is asked for only if the study says so."""
     study = validate(keys)
     result = run(frame, study)
+    if deltas(study) is not None:
+        return result.diagnostics["delta_adjusted"][KEPT]
     if not (study.second_opinion and "second_opinion" in keys):
         return result.estimates[KEPT]
     if follow_advice and (lines := "".join(note.partition("\n")[2] for note in result.notes)):

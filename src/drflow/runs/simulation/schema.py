@@ -7,6 +7,7 @@ from pydantic import Field
 
 from drflow.data.study import limits
 from drflow.data.study.keys import FolderName, Keys, Text
+from drflow.data.study.trial import deltas
 from drflow.data.study.validation import BadKey, validate_as
 from drflow.designs import validate
 from drflow.errors import InputError
@@ -62,7 +63,9 @@ def validate_simulation(keys: Mapping[str, Any]) -> Simulation:
     names = [scenario.name for scenario in simulation.scenarios]
     for index, scenario in enumerate(simulation.scenarios):
         try:
-            validate(simulation.recipe(scenario)["study"])
+            delta = deltas(validate(simulation.recipe(scenario)["study"]))
+            if delta and any(len(values) > 1 for values in (delta.values() if isinstance(delta, dict) else [delta])):
+                raise InputError("Its 'truth' is that of one 'delta', so give one value for each arm.")
             if names.count(scenario.name) > 1 or not (scenario.truth or simulation.truth):
                 raise InputError("It needs a name of its own, and a 'truth'.")
         except InputError as error:

@@ -7,6 +7,7 @@ from typing import Any
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Study
 from drflow.data.study.scopes import FITS, with_candidates
+from drflow.data.study.trial import deltas
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, analyses, validate
 from drflow.pipeline import stages as pipeline
@@ -66,6 +67,8 @@ def combine(job: Job, plan: Plan, target: Path) -> None:
         for part in (jobs[key] for stage, key in job.inputs if stage == "estimate")
     )
     pipeline.check(design, table, sample, study)
+    if deltas(study) is not None:
+        first = pipeline.with_delta(design, *_assembled(job, design, study), first, study)
     parts = [(pipeline.described(design, table, sample, first, study), first_shards), *others]
     save(combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study), target)
 

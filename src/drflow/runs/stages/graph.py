@@ -7,6 +7,7 @@ from typing import Any
 
 from drflow.data.study import scopes
 from drflow.data.study.schema import Study
+from drflow.data.study.trial import deltas
 from drflow.data.tables.read import FORMATS
 from drflow.designs import analyses
 from drflow.runs.simulation.schema import Simulation
@@ -19,6 +20,8 @@ from drflow.software import identity, versions
 
 # A simulated data set's cost is unknown until it is drawn.
 SIMULATION_SHARD = 250
+# About how often the search for tipping points repeats the estimate.
+DELTA_PASSES = 20
 _TABLES = ("numpy", "pandas", "pyarrow")
 _MODELS = (*_TABLES, "autograd", "formulaic", "scipy")
 _LEARNERS = (*_MODELS, "scikit-learn")
@@ -117,11 +120,21 @@ def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Divisio
         shards += reuse.sharded_by_estimator(family, part, study.bootstrap, size)
     opinions = [job("second_opinion", study, scopes.settings(study, "second_opinion"), fitted)] * study.second_opinion
     # However the work is divided, its results are the same. Its warnings about the table may read any column.
-    shown = {"gamma": grid, "bootstrap": study.bootstrap, "seed": study.bootstrap and study.seed, "level": study.level}
+    shown: dict[str, Any] = {
+        "gamma": grid,
+        "bootstrap": study.bootstrap,
+        "seed": study.bootstrap and study.seed,
+        "level": study.level,
+    }
+    shifting = DELTA_PASSES * whole.seconds + sum(shard.seconds for shard in shards)
+    shown["delta"] = deltas(study)
     combine = replace(
         _job("combine", _MODELS, shown, [whole, *opinions], table=ingest.key),
-        inputs=[source.address for source in (ingest, prepare, *estimates, *opinions, *shards)],
-        seconds=sizing.fit_seconds(contents.rows * len(contents.columns)),
+        inputs=[
+            source.address
+            for source in (ingest, *(fitted if deltas(study) else [prepare]), *estimates, *opinions, *shards)
+        ],
+        seconds=sizing.fit_seconds(contents.rows * len(contents.columns)) + bool(deltas(study)) * shifting,
         numbers=numbers,
     )
     return [*fitted, *estimates, *opinions, *shards, combine]
