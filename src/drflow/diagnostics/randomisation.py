@@ -7,7 +7,8 @@ import numpy as np
 
 from drflow.data.sample import Sample
 from drflow.data.study.trial import WithArms
-from drflow.errors import listing
+from drflow.data.tables.columns import Column, as_category
+from drflow.errors import count, listing
 from drflow.inference.intervals import two_sided_p
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, Note
@@ -54,7 +55,18 @@ def _baseline_as_a_visit(sample: Sample, baseline: Mapping[str, Array]) -> Itera
         yield Note(
             f"The first visit, {sample.visits[0]}, looks like baseline, but is taken as an outcome, so the arms are "
             "not adjusted for it. If it came before randomisation, give its value as a column in 'covariates' (BASE, "
-            "in an ADaM table), and leave that visit out.",
+            "in an ADaM table).",
+            CAUTION,
+        )
+
+
+def never_followed(ids: Column, times: Column, rows: Array) -> Iterator[Note]:
+    """In long data, a `subset` of the visits also takes away those who attended none of them. `rows` are those kept."""
+    subjects, visits, rows = as_category(ids).codes, as_category(times).codes, rows[rows >= 0]
+    if lost := np.setdiff1d(subjects[subjects >= 0], subjects[np.isin(visits, visits[rows])]).size:
+        yield Note(
+            f"The analysis leaves out {count(lost, 'subject')} with no row at any of its visits. If they were randomised, "
+            "they belong in it, with their outcomes missing: let 'subset' keep the baseline visit.",
             CAUTION,
         )
 

@@ -11,13 +11,13 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles, Study
-from drflow.data.study.trial import WithArms
+from drflow.data.study.trial import WithArms, deltas, is_randomized
 from drflow.data.tables.columns import as_category, is_missing, natural_key
 from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
-from drflow.diagnostics.randomisation import trial_notes
+from drflow.diagnostics.randomisation import never_followed, trial_notes
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.errors import listing
@@ -45,6 +45,8 @@ def data_warnings(
     if isinstance(study, WithArms):
         at_baseline = raw_covariates(models[0][1], _covariates_only(formulas[:2], roles))
         notes += trial_notes(sample, study, at_baseline, raw_covariates(models[0][1], [standardising(models, roles)]))
+    if roles.id and roles.time and study.subset and (is_randomized(study) or deltas(study)):
+        notes += never_followed(table[roles.id], table[roles.time], sample.rows)
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
