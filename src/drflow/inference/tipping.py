@@ -9,25 +9,15 @@ from drflow.inference.solvers import Array
 MOST_STEPS = 60
 
 
-def reach(family: str, outcome_sd: float) -> float:
-    """How far out delta is searched, in the outcome's units or on the scale of its link."""
-    return {"binomial": 16.0, "poisson": 8.0}.get(family, 1024 * (outcome_sd or 1.0))
-
-
-def rungs(farthest: float) -> Array:
-    """Values of delta between which a crossing is looked for, with 0 in the middle."""
-    outwards = farthest / np.array([2048, 512, 128, 32, 8, 2, 1])
-    return np.concatenate([-outwards[::-1], [0.0], outwards])
-
-
-def nearest_bracket(points: Array, values: Array) -> int | None:
-    """The i such that the sign changes between points i and i + 1, and does so nearest to 0."""
-    changes = np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:]))
-    return int(changes[np.abs(points[changes] + points[changes + 1]).argmin()]) if len(changes) else None
+def rungs(family: str, outcome_sd: float) -> Array:
+    """The sizes of delta at which a crossing is looked for, in the outcome's units or on the scale of its link."""
+    if family == "gaussian":
+        return (outcome_sd or 1.0) * 4.0 ** np.arange(-1, 6)
+    return 2.0 ** np.arange(5) / (2 if family == "poisson" else 1)
 
 
 @np.errstate(all="ignore")
-def roots(function: Callable[[Array], Array], ends: Array, values: Array, tolerance: float) -> Array:
+def roots(function: Callable[[Array], Array], ends: Array, values: Array, tolerance: Array) -> Array:
     """One in each bracket `ends` (2, k), by the Illinois method. NaN where the function stays beyond the tolerance."""
     (a, b), (at_a, at_b) = ends, values
     for _ in range(MOST_STEPS):

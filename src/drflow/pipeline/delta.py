@@ -1,7 +1,7 @@
 """`delta`: the estimates with the missing outcomes shifted, and the shifts at which the conclusion changes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -18,21 +18,19 @@ from drflow.inference import tipping
 from drflow.inference.cells import DELTAS
 from drflow.inference.intervals import Row, estimates_table
 from drflow.inference.resampling import Batch
-from drflow.inference.solvers import Array
 from drflow.inference.terms import Term
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.design import Design
 from drflow.pipeline.shifted import Shiftable, ShiftedEstimator, Wanted
+from drflow.pipeline.tipping_points import TIPPING_COLUMNS, tipping_points
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, SERIOUS, Note
 from drflow.results.tables import ResultTable
 
 # For each estimator and then each problem of an analysis, the rows of its terms.
 Estimating = Callable[[Design, Analysis], list[list[Row]]]
-TIPPING_COLUMNS = ["term", "arm", *DELTAS, "interval_below_it", "interval_above_it"]
 # On the scale of a link, a larger delta is a slip: its exponential is beyond any odds or rate.
 LARGEST_ON_A_LINK = 30
-_BEYOND = {"conf_low": "above 0", "conf_high": "below 0"}
 
 
 def lists_by_arm(sample: Sample, study: Study) -> list[list[float]]:
@@ -75,8 +73,8 @@ def delta_adjusted(
     notes = [replace(note, text=f"Along delta: {note.text}", severity=CAUTION) for note in failure_notes(
         [row for row in adjusted if "estimate" not in row or row.get("out_of_range")], 0
     )]  # fmt: skip
-    farthest = tipping.reach(sample.family, outcome_sd)
-    tips = _tipping_points(lambda wanted: rows(list(entries)[:1], visits[-1:], wanted), terms, lists, farthest)
+    rungs = tipping.rungs(sample.family, outcome_sd)
+    tips = tipping_points(lambda wanted: rows(list(entries)[:1], visits[-1:], wanted), terms, lists, rungs)
     tips = [{"visit": visits[-1].estimand.cell.visit} | row for row in tips]
     tables = {"delta_adjusted": table, "tipping_points": ResultTable(tips, TIPPING_COLUMNS)}
     return Diagnostics(tables, [*notes, *_notes(visits[-1], sample, tips)])
@@ -92,73 +90,6 @@ def _grid(lists: list[list[float]], terms: Sequence[Term], sample: Sample) -> It
     for delta, other, term in product(others, lists[reference], terms):
         if term.index == reference or delta in lists[term.index]:
             yield (delta, other), (term, other if term.index == reference else delta, other)
-
-
-@dataclass(frozen=True)
-class _Path:
-    """One arm's delta moves, and the other's is held."""
-
-    term: Term
-    moves_reference: bool
-    held: float
-
-    def at(self, delta: float) -> Wanted:
-        return (self.term, self.held, delta) if self.moves_reference else (self.term, delta, self.held)
-
-    def row(self, delta: float) -> dict[str, Any]:
-        where = dict(zip(DELTAS, self.at(delta)[1:], strict=True))
-        return {"term": self.term.name, "arm": self.term.arms[self.moves_reference]} | where
-
-
-def _tipping_points(
-    rows: Callable[[Sequence[Wanted]], list[Row]], terms: Sequence[Term], lists: list[list[float]], farthest: float
-) -> list[dict[str, Any]]:
-    """Where the limit that settles the main conclusion is zero; if that interval includes zero, where either is.
-
-    A path has no row if it does not tip within reach, and one without a delta if that could not be told.
-    """
-    paths = []
-    for term in (term for term in terms if term.kind == "difference"):
-        paths += [_Path(term, False, held) for held in dict.fromkeys([0.0, *lists[term.reference]])]
-        paths.append(_Path(term, True, 0.0))
-    if not paths:
-        return []
-    rungs = tipping.rungs(farthest)
-    ladders = np.reshape(_limits(rows([path.at(delta) for path in paths for delta in rungs])), (len(paths), -1, 2))
-    main = {path.term: ladder[len(rungs) // 2] for path, ladder in zip(paths, ladders, strict=True) if not path.held}
-    searches, unknown = [], []
-    for path, ladder in zip(paths, ladders, strict=True):
-        low, high = main[path.term]
-        for end in [0] if low > 0 else [1] if high < 0 else [0, 1]:
-            at = tipping.nearest_bracket(rungs, ladder[:, end])
-            if at is not None and np.isfinite(low):
-                searches.append((path, end, rungs[at : at + 2], ladder[at : at + 2, end]))
-            elif not np.isfinite(ladder).all():
-                unknown.append(path)
-    return [*_solved(rows, searches, list(main.values())), *(path.row(np.nan) for path in dict.fromkeys(unknown))]
-
-
-def _solved(
-    rows: Callable[[Sequence[Wanted]], list[Row]], searches: list[tuple[_Path, int, Array, Array]], main: list[Array]
-) -> Iterator[dict[str, Any]]:
-    if not searches:
-        return
-    paths, ends, brackets, values = zip(*searches, strict=True)
-
-    def limit(points: Array) -> Array:
-        limits = _limits(rows([path.at(float(delta)) for path, delta in zip(paths, points, strict=True)]))
-        return limits[np.arange(len(ends)), ends]
-
-    tolerance = 1e-9 * np.nanmin(np.diff(main))
-    found = tipping.roots(limit, np.transpose(brackets), np.transpose(values), tolerance)
-    for at in sorted(range(len(paths)), key=lambda at: (paths.index(paths[at]), abs(found[at]))):
-        beyond = list(_BEYOND.values())[ends[at]]
-        sides = (beyond, "includes 0") if (values[at][0] > 0) == (ends[at] == 0) else ("includes 0", beyond)
-        yield paths[at].row(found[at]) | dict(zip(TIPPING_COLUMNS[-2:], sides, strict=True))
-
-
-def _limits(rows: Sequence[Row]) -> Array:
-    return np.array([[row.get(end, np.nan) for end in _BEYOND] for row in rows], dtype=float)
 
 
 def _notes(last: Shiftable, sample: Sample, tips: list[dict[str, Any]]) -> Iterator[Note]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from drflow.data.study.trial import WithArms, deltas, is_randomized
 from drflow.inference.cells import DELTAS, matching
-from drflow.inference.tipping import reach
+from drflow.inference.tipping import rungs
 from drflow.report import phrases
 from drflow.report.content import Report
 from drflow.report.numbers import precision, rounded
@@ -91,8 +91,8 @@ def _of_one_arm(report: Report[Any], tips: pd.DataFrame, column: str, arm: str) 
     if tips[column].isna().any():
         return f"The analysis cannot tell what shift of {whose} would change the conclusion."
     if tips.empty:
-        farthest = reach(family, report.results.outcome_sd)
-        return f"No shift of {whose} alone, up to {farthest:,.0f} either way {SCALES[family]}, changes the conclusion."
+        farthest = rungs(family, report.results.outcome_sd)[-1]
+        return f"No shift of {whose} alone, up to {farthest:,.0f} {SCALES[family]}, changes the conclusion."
     delta = tips[column].iloc[0]
     state = tips["interval_above_it" if delta > 0 else "interval_below_it"].iloc[0]
     size = f"{float(f'{abs(delta):.3g}'):g} {'higher' if delta > 0 else 'lower'}"
