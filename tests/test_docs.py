@@ -32,7 +32,7 @@ LIMITS = {
     "TREATMENT_LEVELS": "| Levels of a treatment | {} |",
     "VISITS": "| Visits | {} |",
     "REGIMES": "| Regimes that a target model tells apart | {} |",
-    "GAMMAS": "| Values, or pairs, of gamma | {} |",
+    "GAMMAS": "| Values, or pairs, of gamma or delta | {} |",
     "REPLICATES": "| Replicates | {} |",
     "VARIANTS": "| Variants | {} |",
     "EXPANDED_SUBJECTS": "| The sum of `counts`, beside a learner | {} |",

@@ -6,6 +6,7 @@ id: id
 time: year
 outcome: math
 group: gender
+randomized: false  # each gender keeps its own covariates
 intermittent: censor  # some pupils miss a year and come back
 propensity_model: raven + lag(math) + lag(english)
 outcome_model: raven + lag(math) + lag(english)

@@ -65,8 +65,8 @@ def never_followed(ids: Column, times: Column, rows: Array) -> Iterator[Note]:
     subjects, visits, rows = as_category(ids).codes, as_category(times).codes, rows[rows >= 0]
     if lost := np.setdiff1d(subjects[subjects >= 0], subjects[np.isin(visits, visits[rows])]).size:
         yield Note(
-            f"The analysis leaves out {count(lost, 'subject')} with no row at any of its visits. If they were randomised, "
-            "they belong in it, with their outcomes missing: let 'subset' keep the baseline visit.",
+            f"The analysis leaves out {count(lost, 'subject')} with no row at any of its visits. If they were "
+            "randomised, they belong in it, with their outcomes missing: let 'subset' keep the baseline visit.",
             CAUTION,
         )
 

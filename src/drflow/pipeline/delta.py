@@ -20,6 +20,7 @@ from drflow.inference.intervals import Row, estimates_table
 from drflow.inference.resampling import Batch
 from drflow.inference.terms import Term
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.combining import Estimated
 from drflow.pipeline.design import Design
 from drflow.pipeline.shifted import Shiftable, ShiftedEstimator, Wanted
 from drflow.pipeline.tipping_points import TIPPING_COLUMNS, tipping_points
@@ -53,9 +54,17 @@ def lists_by_arm(sample: Sample, study: Study) -> list[list[float]]:
 
 @np.errstate(all="ignore")
 def delta_adjusted(
-    estimating: Estimating, design: Design, analysis: Analysis, sample: Sample, study: Study, outcome_sd: float
+    estimating: Estimating, design: Design, analysis: Analysis, sample: Sample, study: Study, estimated: Estimated
 ) -> Diagnostics:
-    entries = {entry.name: ShiftedEstimator(**vars(entry)) for entry in analysis.estimators if entry.needs != "none"}
+    # Where the jackknife has every deletion, the sandwich would only take time.
+    with_sandwich = {
+        e.estimator for e in estimated.estimates if not e.jackknife or any(s.unsolved for s in e.jackknife)
+    }
+    entries = {
+        entry.name: ShiftedEstimator(**vars(entry) | {"sandwich": entry.sandwich and entry.name in with_sandwich})
+        for entry in analysis.estimators
+        if entry.needs != "none"
+    }
     visits = [Shiftable.of(problem, is_randomized(study)) for problem in analysis.problems]
 
     def rows(names: Sequence[str], visits: Sequence[Shiftable], wanted: Sequence[Wanted]) -> list[Row]:
@@ -73,7 +82,7 @@ def delta_adjusted(
     notes = [replace(note, text=f"Along delta: {note.text}", severity=CAUTION) for note in failure_notes(
         [row for row in adjusted if "estimate" not in row or row.get("out_of_range")], 0
     )]  # fmt: skip
-    rungs = tipping.rungs(sample.family, outcome_sd)
+    rungs = tipping.rungs(sample.family, estimated.outcome_sd)
     tips = tipping_points(lambda wanted: rows(list(entries)[:1], visits[-1:], wanted), terms, lists, rungs)
     tips = [{"visit": visits[-1].estimand.cell.visit} | row for row in tips]
     tables = {"delta_adjusted": table, "tipping_points": ResultTable(tips, TIPPING_COLUMNS)}

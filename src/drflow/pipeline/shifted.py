@@ -21,14 +21,43 @@ from drflow.models.sequential.shift import Shift
 
 # A term, the delta of its arm, and that of the arm that it compares with.
 Wanted = tuple[Term, float, float]
+# The resamples whose fits are kept hold at most this many case weights between them.
+MOST_KEPT = 300_000
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """The search for a tipping point meets the same resamples again and again. This keeps what no delta changes."""
+
+    results: dict[Hashable, Array] = field(default_factory=dict)
+    batches: dict[bytes, Batch] = field(default_factory=dict)
+
+    def once(self, batch: Batch, what: Hashable, compute: Callable[[], Array]) -> Array:
+        if batch.full_sample:
+            return compute()
+        if (key := (what, _digest(batch))) not in self.results:
+            self.results[key] = compute()
+        return self.results[key]
+
+    def with_fits(self, batch: Batch) -> Batch:
+        """The first batch that had these weights, if there was room for it."""
+        if batch.full_sample:
+            return batch
+        if batch.weights.size + sum(kept.weights.size for kept in self.batches.values()) <= MOST_KEPT:
+            return self.batches.setdefault(_digest(batch), batch)
+        return self.batches.get(_digest(batch), batch)
+
+
+def _digest(batch: Batch) -> bytes:
+    return batch.remember("digest", lambda: hashlib.sha256(batch.weights.tobytes()).digest())
 
 
 @dataclass(frozen=True)
 class Shiftable:
-    """One visit's problem, under each split into folds. It keeps the replicates that no delta changes."""
+    """One visit's problem, under each split into folds."""
 
     shifts: Sequence[Shift]
-    kept: dict[Hashable, Array] = field(default_factory=dict)
+    resamples: Resamples = field(default_factory=Resamples)
 
     @classmethod
     def of(cls, problem: Any, randomized: bool) -> "Shiftable":
@@ -49,7 +78,7 @@ class Shiftable:
             reference = means.setdefault((term.reference, other), len(means)) if len(term.arms) == 2 else index
             places.append(terms.setdefault(replace(term, index=index, reference=reference), len(terms)))
         estimand = replace(self.estimand, terms=list(terms))
-        splits = [Shifted(estimand, shift, list(means), self.kept) for shift in self.shifts]
+        splits = [Shifted(estimand, shift, list(means), self.resamples) for shift in self.shifts]
         return splits[0] if len(splits) == 1 else Repeats(splits), places
 
 
@@ -58,16 +87,7 @@ class Shifted:
     estimand: Estimand
     shift: Shift
     means: Sequence[tuple[int, float]]  # the arm and the delta of each parameter
-    kept: dict[Hashable, Array]
-
-    def once(self, batch: Batch, what: Hashable, compute: Callable[[], Array]) -> Array:
-        """The search for a tipping point meets the same resamples again and again."""
-        if batch.full_sample:
-            return compute()
-        key = what, id(self.shift), batch.remember("digest", lambda: hashlib.sha256(batch.weights.tobytes()).digest())
-        if key not in self.kept:
-            self.kept[key] = compute()
-        return self.kept[key]
+    resamples: Resamples
 
 
 class ShiftedEstimator(Estimator):
@@ -77,11 +97,12 @@ class ShiftedEstimator(Estimator):
 
 
 def _shifted(estimator: Callable[[Batch, Problem], Array], batch: Batch, problem: Shifted) -> Array:
-    shift, deltas = problem.shift, {delta for _, delta in problem.means}
-    at_random = problem.once(batch, estimator, lambda: estimator(batch, shift.problem))
+    shift, deltas, resamples = problem.shift, {delta for _, delta in problem.means} - {0.0}, problem.resamples
+    at_random = resamples.once(batch, (estimator, id(shift)), lambda: estimator(batch, shift.problem))
     if shift.family == "gaussian":
-        share = problem.once(batch, "share", lambda: shift.of_means(batch, 1.0))
+        share = resamples.once(batch, id(shift), lambda: shift.of_means(batch, 1.0))
         moves = {delta: delta * share for delta in deltas}
     else:
-        moves = {delta: batch.remember((id(shift), delta), shift.of_means, batch, delta) for delta in deltas - {0.0}}
+        with_fits = resamples.with_fits(batch)
+        moves = {delta: batch.remember((id(shift), delta), shift.of_means, with_fits, delta) for delta in deltas}
     return stack([at_random[:, arm] + (moves[delta][:, arm] if delta else 0.0) for arm, delta in problem.means])

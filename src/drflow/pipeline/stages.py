@@ -240,7 +240,7 @@ def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Es
             draws = {name: iter(terms) for name, terms in shard.terms.items()}
         return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
 
-    tables = delta.delta_adjusted(estimating, design, analysis, sample, study, estimated.outcome_sd)
+    tables = delta.delta_adjusted(estimating, design, analysis, sample, study, estimated)
     return replace(estimated, diagnostics=estimated.diagnostics + tables)
 
 

@@ -100,8 +100,8 @@ def _of_one_arm(report: Report[Any], tips: pd.DataFrame, column: str, arm: str) 
         size += f" {SCALES[family]} ({math.exp(delta):.3g} times the {'odds' if family == 'binomial' else 'mean'})"
     becomes = state if state == "includes 0" else f"lies {state}"
     return (
-        f"The tipping point with {arm} is delta = {float(f'{delta:.3g}'):g}: the interval {becomes} once that arm's missing "
-        f"outcomes are {size} than missing at random predicts."
+        f"The tipping point with {arm} is delta = {float(f'{delta:.3g}'):g}: the interval {becomes} once that "
+        f"arm's missing outcomes are {size} than missing at random predicts."
     )
 
 
