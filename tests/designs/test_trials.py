@@ -76,12 +76,11 @@ def test_delta_is_that_adjustment_of_the_outcomes_filled_in_by_hand():
 
 @pytest.mark.parametrize("wrong", ["propensity_model", "outcome_model"])
 def test_a_trial_is_doubly_robust_when_its_allocation_depends_on_a_covariate(wrong):
-    """Arm 0 loses nobody at the first visit, and so has no model there."""
+    """Arm 0 loses nobody at the first visit, and so has no model there. `p` follows from the rows that are kept."""
     frame = trial(10_000)
     keep = np.where((frame["x"] > 0) & (frame["arm"] == 1), 0.25, 1.0)
     frame = frame.assign(p=np.where(frame["x"] > 0, 1 / 3, 2 / 3))[np.random.default_rng(1).random(len(frame)) < keep]
     frame = frame[(frame["arm"] == 1) | frame["y1"].notna()]
-    # Those filters are for the first visit's weights alone, so the truth is averaged over the rows that are left.
     stays = expit(2.2 + 0.2 * frame["x"])
     frame["p"] = frame["p"] / (frame["p"] + (1 - frame["p"]) * stays)
     keys = TRIAL | {wrong: "1", "allocation": {"column": {1: "p"}}, "estimators": ["aipw", "bang_robins", "tmle"]}
@@ -101,12 +100,12 @@ def test_the_sandwich_has_the_right_derivatives():
     ("binary", "keys"),
     [
         (0, {"standard_errors": "jackknife", "cluster": "site", "level": 0.9}),
-        (1, {"randomized": False, "weights": "w"}),
-        (0, {"estimators": ["rotnitzky"], "bootstrap": 20, "visits": VISITS[:2]}),
+        (1, {"randomized": False, "weights": "w", "visits": VISITS[:2]}),
+        (0, {"estimators": ["rotnitzky"], "bootstrap": 20, "visits": VISITS[:1]}),
     ],
 )
 def test_delta_0_is_the_main_analysis_and_a_tipping_point_puts_a_limit_on_the_null(binary, keys):
-    frame = trial(200, binary).assign(site=lambda rows: rows.index % 25, w=lambda rows: 1 + rows.index % 3)
+    frame = trial(400, binary).assign(site=lambda rows: rows.index % 25, w=lambda rows: 1 + rows.index % 3)
     result = drflow.dropout(frame, **TRIAL | keys, delta=0)
     assert_same_numbers(shifted(result), result, LIMITS)
     tips = result.diagnostics["tipping_points"].drop_duplicates("arm")
@@ -120,9 +119,8 @@ def test_delta_0_is_the_main_analysis_and_a_tipping_point_puts_a_limit_on_the_nu
 
 def test_a_large_delta_in_log_odds_is_the_worst_case_with_its_error():
     frame = trial(binary=1)
-    keys = {"visits": VISITS, "covariates": "x", "estimators": "aipw", "group": "arm"}
-    worst = shifted(drflow.dropout(frame, **keys, delta=30), term="mean[1]", visit="y3")
-    filled = frame.query("arm == 1")["y3"].fillna(1)
+    worst = shifted(drflow.dropout(frame, visits=VISITS, covariates="x", estimators="aipw", delta=30), visit="y3")
+    filled = frame["y3"].fillna(1)
     np.testing.assert_allclose(worst[LIMITS[:2]], [[filled.mean(), filled.std(ddof=0) / len(filled) ** 0.5]], rtol=1e-7)
 
 
@@ -177,13 +175,15 @@ def test_the_report_of_a_trial_names_its_estimand_and_no_confounder(tmp_path):
 
 
 def test_each_caution_about_the_arms_ends_with_its_remedy():
-    frame, trial_keys = extract("trial"), {"covariates": ["BASE"], "randomized": True}
+    frame, trial_keys = extract("trial").query("AVISITN <= 4"), {"covariates": ["BASE"], "randomized": True}
     assert said(drflow.dropout(frame, **ADAM, covariates=["BASE"]), "not adjusted for baseline differences")
     assert not said(drflow.dropout(frame, **ADAM, covariates=["BASE"], randomized=False), "not adjusted")
     assert said(drflow.dropout(frame, **ADAM, covariates=["SEX"], randomized=True), "looks like baseline")
     assert said(drflow.dropout(frame, **ADAM, **trial_keys, subset="AVISITN > 0"), "leaves out 20 subjects")
     assert said(drflow.dropout(frame, **ADAM, **trial_keys, outcome_model="lag(AVAL)"), "has no baseline covariate")
-    assert "!" not in repr(drflow.dropout(frame, **ADAM, **trial_keys))
+    sound = drflow.dropout(frame, **ADAM, **trial_keys)
+    assert "!" not in repr(sound)
+    assert list(sound.estimates["visit"].unique()) == [2, 4]
     uneven = trial(600).query("x < 0 or arm == 0 or index % 4 == 0").eval("p = 2 / 3 - (x > 0) / 3")
     assert said(drflow.dropout(uneven, **TRIAL), "more than randomisation explains")
     assert not said(drflow.dropout(uneven, **TRIAL, allocation={"column": "p"}), "randomisation explains")

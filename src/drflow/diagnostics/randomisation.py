@@ -42,6 +42,11 @@ def trial_notes(
         yield from _imbalance(sample, baseline)
 
 
+def is_among(outcome: Array, covariates: Mapping[str, Array]) -> bool:
+    known = ~np.isnan(outcome)
+    return any(np.allclose(values[known], outcome[known], rtol=1e-9, atol=0) for values in covariates.values())
+
+
 def _baseline_as_a_visit(sample: Sample, baseline: Mapping[str, Array]) -> Iterator[Note]:
     first = sample.outcomes[0]
     if (
@@ -50,8 +55,7 @@ def _baseline_as_a_visit(sample: Sample, baseline: Mapping[str, Array]) -> Itera
         or np.nanmin(first) == np.nanmax(first)
     ):
         return
-    known = ~np.isnan(first)
-    if not any(np.allclose(values[known], first[known]) for values in baseline.values()):
+    if not is_among(first, baseline):
         yield Note(
             f"The first visit, {sample.visits[0]}, looks like baseline, but is taken as an outcome, so the arms are "
             "not adjusted for it. If it came before randomisation, give its value as a column in 'covariates' (BASE, "

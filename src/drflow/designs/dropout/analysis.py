@@ -14,7 +14,9 @@ from drflow.designs.shared.sequential import History, missingness_analysis, miss
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.designs.shared.visits.time_target import VisitTarget, target_formula, target_history, visit_targets
+from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.joint import simultaneous_bands
+from drflow.diagnostics.randomisation import is_among
 from drflow.errors import InputError
 from drflow.inference.solvers import Array
 from drflow.models import cross_fitting as learning
@@ -113,6 +115,9 @@ def assemble(
     problems = [_problem(target, steps) for target in visit_targets(panel, sample)]
     if study.randomized:
         problems = _standardised(problems, allocation(panel.view(0), sample, study))
+        # The arms cannot differ in what they are adjusted for, so a baseline visit has nothing to estimate.
+        baseline = raw_covariates(panel.view(0), [follow_up.visit_model(panel, "outcome_model", 0).formula])
+        problems = problems[len(problems) > 1 and is_among(sample.outcomes[0], baseline) :]
     analysis = missingness_analysis(problems, sample, study, _histories(panel, sample.observed), sample.visits)
     return replace(analysis, always_reported=["naive"] if study.target_model is None else [])
 

@@ -46,7 +46,7 @@ def _map(report: Report[Any]) -> Picture:
     axes.bar(rows["delta"], height, width, bottoms, color=shades, edgecolor="white", linewidth=1)
     for row in rows.to_dict("records") if labelled and rows["delta_reference"].nunique() <= 2 * MOST_LABELLED else ():
         words = rounded(row["estimate"], precision(report.head.lead))
-        axes.text(row["delta"], row["delta_reference"], words, ha="center", va="center", fontsize=8)
+        axes.text(row["delta"], row["delta_reference"] + height / 4, words, ha="center", va="center", fontsize=8)
     tips = headline_rows(report, "tipping_points").dropna(subset=["delta", "delta_reference"])
     for _, line in tips[tips["arm"] == term.arms[0]].groupby(["interval_below_it", "interval_above_it"]):
         line = line.sort_values("delta_reference")
