@@ -108,3 +108,14 @@ def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
     assert_same_numbers(
         pd.read_csv(empty.results / "sensitivity.csv"), expected.diagnostics["sensitivity"], ["gamma", "missing_mean"]
     )
+
+
+def test_a_change_to_delta_keeps_the_fits_and_the_estimates(empty):
+    frame = worlds.treated(600, lost=True)
+    frame.to_csv(empty.path / "table.csv")
+    keys = {"randomised": True, "estimators": "aipw", "bootstrap": 0, "second_opinion": False}
+    empty.compute(**keys, delta=1)
+    assert empty.compute(**keys, delta={"1": [2]}) == ["combine", "report"]
+    expected = in_python(empty, **keys, delta={1: 2}).diagnostics
+    assert_same_numbers(pd.read_csv(empty.results / "delta_adjusted.csv"), expected["delta_adjusted"])
+    assert_same_numbers(pd.read_csv(empty.results / "tipping_points.csv"), expected["tipping_points"], ["delta"])

@@ -78,7 +78,7 @@ def _brackets(rows: Rows, paths: Sequence[_Path], rungs: Array) -> tuple[Array, 
         if not len(going := np.flatnonzero(values[0] * values[1] > 0)):
             break
         ends[:, going] = ends[1, going], rung * directions[going]
-        values[:, going] = values[1, going], _limits(rows, [paths[at] for at in going], ends[1, going])
+        values[:, going] = values[1, going], _limits(rows, [paths[int(at)] for at in going], ends[1, going])
     return ends, values
 
 

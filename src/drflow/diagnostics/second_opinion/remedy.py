@@ -6,6 +6,7 @@ from typing import Any
 from drflow.data.formulas.formula import spelled, sum_of
 from drflow.data.matrix import Rows
 from drflow.data.study.schema import Study
+from drflow.data.study.trial import is_randomized
 from drflow.diagnostics.second_opinion.omitted import Omitted
 from drflow.models.specification import Specification
 
@@ -13,8 +14,11 @@ from drflow.models.specification import Specification
 def with_terms(terms: Sequence[Omitted], models: Sequence[tuple[Specification, Rows]], study: Study) -> dict[str, Any]:
     """A visit's models get the terms whose covariates they know. One formula for all visits is that of the last."""
     by_visit: dict[str | None, list[Specification]] = {}
+    # A trial's treatment follows its allocation, which no term can improve on.
+    allocated = is_randomized(study) and study.roles().treatments and study.propensity_model is None
     for model, _ in models:
-        by_visit.setdefault(model.name.visit, []).append(model)
+        if not (allocated and model.name.key == "propensity_model"):
+            by_visit.setdefault(model.name.visit, []).append(model)
     changes = [_at_visit(terms, specifications) for specifications in by_visit.values()]
     if not terms or not study.listed_visits():
         return changes[-1] if terms else {}
