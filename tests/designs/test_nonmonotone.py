@@ -154,6 +154,11 @@ def test_the_tipping_point_is_where_the_interval_reaches_zero():
     tipping = result.diagnostics["tipping_points"].query("interval_above_it == 'above 0'")["gamma"].item()
     assert tipping == pytest.approx(brentq(lower_end, -2, 0, xtol=1e-3), abs=0.02)
     assert f"The tipping point is gamma = {tipping:.2g}" in " ".join(repr(result).split())
+    assert "the effective sample size collapses first" in " ".join(repr(result).split())
+    assert result.diagnostics["tipping_points"]["collapsed"].all()
+    weaker = drflow.nonmonotone(frame.assign(y=frame.y - 0.6 * frame.z), gamma={0: [0], 1: [-0.5, 0]}, **keys)
+    assert "beyond it, the interval includes 0" in " ".join(repr(weaker).split())
+    assert not weaker.diagnostics["tipping_points"]["collapsed"].item()
 
 
 def test_the_default_grid_follows_the_outcome_s_units_and_a_collapse_is_flagged():

@@ -55,8 +55,8 @@ def tipping_point(report: Report[Nonmonotone]) -> str:
     on_the_way = curve[outwards.between(0, outwards[(outwards >= 1) & curve["conf_low"].notna()].min())]
     state = tip["interval_above_it" if tip["gamma"] > row["gamma"] else "interval_below_it"]
     becomes = state if state == "includes 0" else f"lies {state}"
-    found = f" The tipping point is gamma = {tip['gamma']:.2g}{held}: beyond it, the interval {becomes}."
-    return _cannot_tell(report, on_the_way) or found
+    found, doubt = f" The tipping point is gamma = {tip['gamma']:.2g}{held}", _cannot_tell(report, on_the_way)
+    return f"{found}, but do not rely on it.{doubt}" if doubt else f"{found}: beyond it, the interval {becomes}."
 
 
 def _towards_a_change(curve: pd.DataFrame, row: pd.Series) -> pd.DataFrame:
@@ -80,6 +80,6 @@ def _cannot_tell(report: Report[Nonmonotone], curve: pd.DataFrame) -> str:
     gamma = unsound.loc[(unsound["gamma"] - row["gamma"]).abs().idxmin(), "gamma"]
     why = "the effective sample size collapses" if gamma in set(collapsed) else "there is no interval"
     return (
-        f" The analysis cannot tell where the result tips: before it is seen to, {why}, at gamma = {gamma:g}. "
+        f" The analysis cannot tell where the result tips: {why} first, at gamma = {gamma:g}. "
         "The key 'delta', in the design 'dropout', shifts the missing outcomes without reweighting."
     )
