@@ -102,8 +102,8 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
         rows = rows.intervened({reference: filled})
         text = (
             f"{name} is missing in {count(gaps, 'row')}, which the working models mark with an indicator. This "
-            "assumes that the covariate is no confounder in the rows where it is missing. Compare the results with "
-            "'missing_covariates: drop'."
+            "assumes that the covariate is no confounder in the rows where it is missing. Otherwise prefer "
+            "'missing_covariates: impute'."
         )
         notes.append(Note(text, CAUTION, topic=f"indicator of {name}"))
     return formula, rows
@@ -237,7 +237,8 @@ def _why_unusable(factor: Expression, rows: Rows, unusable: Array) -> str:
     for reference in factor.references:
         if gaps := int((is_missing(rows.value(reference)) & unusable).sum()):
             return (
-                f"the column {spelled(reference)!r} is missing in {count(gaps, 'row')}. Fill the gaps, leave the "
-                "column out, or set 'missing_covariates' to 'indicator' or 'drop'."
+                f"the column {spelled(reference)!r} is missing in {count(gaps, 'row')}. Set "
+                "'missing_covariates: impute'; or, for a table of imputed copies, 'imputed'. 'indicator' and 'drop' "
+                "are simpler, but often biased."
             )
     return f"{factor.label} is infinite or undefined in {count(unusable.sum(), 'row')}. Change the term or the data."

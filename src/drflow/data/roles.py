@@ -1,4 +1,4 @@
-"""Checking and coding the columns that have a role: outcome, treatment, weights, counts and cluster."""
+"""Checking and coding the columns that have a role: outcome, treatment, weights and counts."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -152,13 +152,3 @@ def case_weight(read: Read, key: str, name: str | None) -> Array | None:
             f"(first: {label(values[wrong][0])}). Correct them."
         )
     return values
-
-
-def sampling_design(read: Read, size: int, study: Study) -> SamplingDesign:
-    sampling_weights, counts = case_weight(read, "weights", study.weights), case_weight(read, "counts", study.counts)
-    if study.cluster is None:
-        return SamplingDesign(size, sampling_weights, counts)
-    clusters = as_category(complete(read, "cluster", study.cluster))
-    if len(clusters.categories) < 2:
-        raise InputError(f"The column {study.cluster!r} has one cluster, so no variance can be estimated. Remove it.")
-    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int))

@@ -32,7 +32,7 @@ class Levels:
 
     def population(self, name: str) -> int | None:
         """Of two levels, the reference is the untreated one."""
-        return {"all": None, "untreated": self.reference, "treated": 1 - self.reference}[name]
+        return {"untreated": self.reference, "treated": 1 - self.reference}.get(name)
 
     def column_of(self, codes: Array) -> Column:
         if self.numbers is not None:
@@ -72,6 +72,8 @@ class Sample:
     notes: list[Note] = field(default_factory=list)
     event: str | None = None  # the outcome's level that counts as 1, unless that is 1 itself
     treatment_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
+    # With person-time, the outcome is a rate, and the sampling weights have been multiplied by this.
+    exposure: Array | None = None
 
     @property
     def everyone(self) -> Array:
@@ -106,7 +108,8 @@ class Sample:
         if ends[-1] <= most:
             return self if self.sampling.counts is None else self.expanded()
         drawn = np.sort(np.random.default_rng([seed, 0, 2]).choice(ends[-1], most, replace=False))
-        return self._one_to_a_row(np.searchsorted(ends, drawn, side="right"))
+        drawn_alike = replace(self, sampling=replace(self.sampling, units=None))
+        return drawn_alike._one_to_a_row(np.searchsorted(ends, drawn, side="right"))
 
     def _one_to_a_row(self, index: Array) -> "Sample":
         sampling = self.sampling.take(index)
@@ -119,6 +122,7 @@ class Sample:
             arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
             dose=None if self.dose is None else self.dose[index],
             treated_visits=None if self.treated_visits is None else self.treated_visits[index],
+            exposure=None if self.exposure is None else self.exposure[index],
         )
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from drflow.data.sampling import lenient, sampling_design
 from drflow.data import roles
 from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import Formula, explained, minding_odd_names, spelled
@@ -58,17 +59,9 @@ class Selection:
         """The subjects in these rows of the table, with their outcomes coded. `read` gives one value for each."""
         event = self.table.level_called(self.study.roles().outcomes[0], self.study.event)
         coded = roles.outcomes(outcomes, names, self.study.family, event)
-        sampling = roles.sampling_design(read, rows.shape[-1], self.study)
+        sampling = sampling_design(self.table, rows, read, self.study)
         said = [*self.notes, *coded.notes, *notes]
         return Sample(rows, sampling, coded.family, coded.values, flow=self.flow, notes=said, event=coded.event)
-
-    def _lenient(self, key: str, name: str | None) -> Array | None:
-        """Weights or counts before `subset`, which may be there to exclude the rows that lack them."""
-        if name is None:
-            return None
-        with explained(repr(key)):
-            values = roles.as_numbers(self.table[name], name)
-        return np.where(values > 0, values, 0.0)
 
     def _subjects(self, rows: Array) -> int:
         """How many subjects have any of these rows."""
@@ -76,11 +69,11 @@ class Selection:
             with explained("'id'"):
                 ids = pick(self.table[layout.id], rows)
             rows = rows[~pd.Index(ids).duplicated() & ~is_missing(ids)]
-        counts = self._lenient("counts", self.study.counts)
+        counts = lenient(self.table, "counts", self.study.counts)
         return len(rows) if counts is None else int(counts[rows].sum())
 
     def _apply_subset(self, text: str) -> None:
-        weights, counts = self._lenient("weights", self.study.weights), self._lenient("counts", self.study.counts)
+        weights, counts = lenient(self.table, "weights", self.study.weights), lenient(self.table, "counts", self.study.counts)
         sampling = SamplingDesign(self.table.size, weights, counts)
         with explained("'subset'"), minding_odd_names(text, self.table.names):
             scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), sampling)
@@ -109,6 +102,6 @@ class Selection:
 
 
 COMPLETE_CASES = (
-    " The results describe those who remain, unless the covariates are missing completely at random. Compare them "
-    "with 'missing_covariates: indicator'."
+    " The results describe those who remain, unless the covariates are missing completely at random. Prefer "
+    "'missing_covariates: impute'."
 )

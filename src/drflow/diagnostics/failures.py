@@ -8,7 +8,7 @@ from drflow.inference.intervals import Row
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
 
-def failure_notes(table: Sequence[Row], replicates: int) -> list[Note]:
+def failure_notes(table: Sequence[Row], replicates: int, kind: str) -> list[Note]:
     notes = []
     for name, group in groupby(table, lambda row: row["estimator"]):
         rows = list(group)
@@ -16,8 +16,8 @@ def failure_notes(table: Sequence[Row], replicates: int) -> list[Note]:
             which = "no estimate" if len(empty) == len(rows) else f"no estimate in {len(empty)} of its {len(rows)} rows"
             notes.append(Note(f"{name} has {which}. {empty[0]['note']}", SERIOUS))
         if failed := max(row.get("boot_failed", 0) for row in rows):
-            text = f"For {name}, {failed:,} of {replicates:,} bootstrap replicates had no solution."
-            advice = "The bootstrap's interval uses the others, and may be too narrow. Simpler models fail less often."
+            text = f"For {name}, {failed:,} of {replicates:,} {kind} replicates had no solution."
+            advice = f"The {kind}'s interval uses the others, and may be too narrow. Simpler models fail less often."
             notes.append(Note(f"{text} {advice}", SERIOUS if failed > replicates / 20 else CAUTION))
         if hanging := [row for row in rows if "unsolved" in row]:
             notes.append(_hanging(name, hanging))

@@ -71,9 +71,11 @@ def _truncated(followed: Followed, index: int, mechanism: Mechanism, fitted: Pro
 
 def better_population(followed: Followed, unlikely: Collection[int]) -> str:
     """Of two arms, the one that some subjects are unlikely to be in can be the population: they then weigh little."""
-    if len(unlikely) != 1 or not followed.populations:
+    if not unlikely or not followed.populations:
         return ""
     cost = f" (first remove {listing(followed.against_population)})" if followed.against_population else ""
+    if len(unlikely) > 1:
+        return f"'population: overlap', which asks only about those who might have had either treatment{cost}; "
     return f"'population: {followed.populations[min(unlikely)]}', which asks only about those like that arm{cost}; "
 
 
@@ -82,7 +84,7 @@ def _support(
 ) -> Iterator[Note]:
     """Look at every treatment, taken or not: observed weights can be tame while another treatment is impossible."""
     step, problem, subjects = followed.problem.steps[index], followed.problem, followed.sampling.subjects
-    weighting, probability = Weighting(population=step.weighting.population), mechanism.probability(followed.batch)
+    weighting, probability = replace(step.weighting, truncation=0.0), mechanism.probability(followed.batch)
     needed = np.array([_needed(followed, index, level) for level in range(len(step.measure))])
     inverse = needed * [mechanism.inverse(probability, level, weighting)[0] for level in range(len(needed))]
     population = needed.any(axis=0) & (True if problem.members is None else problem.members)

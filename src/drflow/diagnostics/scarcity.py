@@ -58,7 +58,9 @@ def _few_clusters(finding: str, clusters: int) -> Note:
 
 
 def cluster_notes(sampling: SamplingDesign, jackknifed: bool) -> Iterator[Note]:
-    if sampling.cluster is not None and (clusters := len(sampling.multiplicities)) < FEW_FOR_SANDWICH:
+    if sampling.stratified or sampling.cluster is None:
+        return
+    if (clusters := len(sampling.multiplicities)) < FEW_FOR_SANDWICH:
         few = f"only {clusters} clusters"
         if jackknifed:
             yield Note(f"With {few}, rely on the jackknife's intervals: the bootstrap's would be too narrow.")

@@ -14,4 +14,4 @@ def aipw(batch: Batch, problem: Problem) -> Array:
     """
     fits = sequential_regressions(batch, problem, ordinary)
     augmentation = add([(t.ip_weight * (t.response - m.taken)) @ t.target_design.taken for t, m in every_step(fits)])
-    return problem.solve(batch, g_computation(fits) + augmentation)
+    return problem.solve(batch, g_computation(fits) + problem.normalised(batch, augmentation))

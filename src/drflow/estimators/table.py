@@ -11,7 +11,7 @@ FAMILIES = ("gaussian", "binomial", "poisson")
 FEATURES = {
     "target_model": "a target_model",
     "continuous": "a continuous treatment",
-    "population": "the treated or untreated as the population",
+    "population": "a population other than all",
     "learner": "a learner or a column of predictions, as it needs parametric models",
     "known_probabilities": "a column of probabilities, as it needs a parametric propensity model",
 }

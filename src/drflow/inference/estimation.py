@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from drflow.inference.surveys import Replication
 from drflow.errors import NoSolution
 from drflow.inference.cells import Cell
 from drflow.inference.resampling import Batch, SamplingDesign
@@ -56,6 +57,14 @@ class Estimate:
     note: str = ""
     method: str = "sandwich"  # of the covariance; "none" if not even the bootstrap is valid
     jackknife: Sequence[SmallSampleError] = ()  # for each term
+    df: float = np.nan  # of a survey's design
+    replication: Replication | None = None  # if its replicates are a survey's, and not the bootstrap's
+    deviations: Array | None = None  # kept for a subgroup: see `SamplingDesign.deviations`
+
+    @property
+    def fewest_df(self) -> float:
+        """For what is derived from several of its terms."""
+        return min((term.df for term in self.jackknife), default=self.df)
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,9 @@ def estimate_with_influence(
             )
         covariance = None if derivatives is None else sampling.covariance(derivatives)
         estimand = replace(problem.estimand, terms=_reached(problem, parameters))
-        return Estimate(name, estimand, parameters, covariance, " ".join(dict.fromkeys(remarks))), derivatives
+        note, replication = " ".join(dict.fromkeys(remarks)), sampling.replicates and sampling.replicates.replication
+        found = Estimate(name, estimand, parameters, covariance, note, df=sampling.df, replication=replication)
+        return found, derivatives
     except NoSolution as failure:
         return Estimate(name, problem.estimand, note=str(failure)), None
 

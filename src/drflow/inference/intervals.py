@@ -80,10 +80,10 @@ def _numbers(
         return row
     kept = np.empty(0) if draws is None else draws[~np.isnan(draws)]
     if draws is not None:
-        row["boot_failed"] = len(draws) - len(kept)
+        row["boot_failed"], kind = len(draws) - len(kept), "survey" if estimate.replication else "bootstrap"
         if len(kept) < len(draws):
-            notes.append(f"{len(draws) - len(kept):,} of {len(draws):,} bootstrap replicates failed and are left out.")
-    if len(kept) > 1:
+            notes.append(f"{len(draws) - len(kept):,} of {len(draws):,} {kind} replicates failed and are left out.")
+    if len(kept) > 1 and estimate.replication is None:
         low, high = np.quantile(kept, [(1 - level) / 2, (1 + level) / 2])
         row |= {"boot_std_error": kept.std(ddof=1), "boot_low": low, "boot_high": high}
     small = estimate.jackknife[estimate.estimand.terms.index(term)] if estimate.jackknife else None
@@ -92,17 +92,25 @@ def _numbers(
         notes.append(
             f"There is no solution without any one of {count(small.unsolved, 'unit')}, so the interval is too narrow."
         )
-    if small and math.isfinite(small.std_error):
+    if estimate.replication is not None:
+        if draws is not None and len(kept) > 1:
+            error = estimate.replication.std_error(value * np.log(draws / value) if term.kind in RATIOS else draws - value)
+            row |= {"std_error": error, "se_method": "replicate_weights", "df": estimate.df}
+            row |= wald(term, value, error, level, estimate.df)
+    elif small and math.isfinite(small.std_error):
         row |= {"std_error": small.std_error, "se_method": "jackknife", "df": small.df}
         row |= wald(term, value, small.std_error, level, small.df)
     elif estimate.covariance is not None:
         gradient = term.gradient(parameters)[0]
         error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
-        row |= {"std_error": error, "se_method": estimate.method} | wald(term, value, error, level)
+        row |= {"std_error": error, "se_method": estimate.method, "df": estimate.df}
+        row |= wald(term, value, error, level, estimate.df)
     elif len(kept) > 1:
         spread = np.log(kept).std(ddof=1) * value if term.kind in RATIOS else row["boot_std_error"]
-        row |= wald(term, value, spread, level)
-        row |= {"std_error": row["boot_std_error"], "se_method": "bootstrap", "conf_low": low, "conf_high": high}
+        row |= wald(term, value, spread, level, estimate.df)
+        row |= {"std_error": row["boot_std_error"], "se_method": "bootstrap", "df": estimate.df}
+        # Percentiles would ignore that a survey has few degrees of freedom.
+        row |= {"conf_low": low, "conf_high": high} if math.isnan(estimate.df) else {}
     elif draws is None:
         notes.append("Its standard error comes from the bootstrap: set 'bootstrap', for instance to 1000.")
     if term.kind == "risk" and not NEGLIGIBLE < value < 1 - NEGLIGIBLE:

@@ -5,7 +5,8 @@ d_g = sqrt((G - 1) / G) (m_g - mean m). Then the variance is sum d^2, and
 
     df = min(G - 1, 2 (sum d^2)^2 / (sum d^4 - (sum d^2)^2 / G)),
 
-which is small when a few units make up most of the variance.
+which is small when a few units make up most of the variance. In a stratified sample, G and the mean are those of
+the unit's stratum, and G - 1 in df is the units less the strata.
 """
 
 from collections.abc import Sequence
@@ -36,7 +37,8 @@ def jackknife(
             parameters = refit(function, problem, batch)
             unsolved = np.full((1, len(batch.weights), len(np.asarray(estimate.parameters))), np.nan)
             pieces.append(unsolved if parameters is None else parameters)
-    return [_with_errors(estimate, _joined(pieces), units) for estimate, pieces in zip(estimates, by_task, strict=True)]
+    strata = np.zeros(len(units), dtype=int) if sampling.stratified is None else np.asarray(sampling.stratified.strata)
+    return [_with_errors(found, _joined(pieces), units, strata) for found, pieces in zip(estimates, by_task, strict=True)]
 
 
 def _joined(pieces: list[Array]) -> Array:
@@ -45,30 +47,38 @@ def _joined(pieces: list[Array]) -> Array:
 
 
 @np.errstate(all="ignore")
-def _with_errors(estimate: Estimate, deleted: Array, units: Array) -> Estimate:
+def _with_errors(estimate: Estimate, deleted: Array, units: Array, strata: Array) -> Estimate:
     """`deleted` holds the parameters (splits into folds, deletions, p)."""
-    errors = [_error(term, estimate, deleted, units) for term in estimate.estimand.terms]
+    errors = [_error(term, estimate, deleted, units, strata) for term in estimate.estimand.terms]
     solved = np.isfinite(deleted).all(axis=(0, 2))
     covariance = estimate.covariance
     if solved.all():
-        covariance = np.atleast_2d(np.cov(deleted.mean(axis=0).T, ddof=0, aweights=units)) * (units.sum() - 1)
+        d = _deviations(deleted.mean(axis=0).T, units, strata)
+        covariance = d * units @ d.T
     return replace(estimate, covariance=covariance, jackknife=errors)
 
 
-def _error(term: Term, estimate: Estimate, deleted: Array, units: Array) -> SmallSampleError:
+def _deviations(m: Array, units: Array, strata: Array) -> Array:
+    """d, for each row of values (rows, deletions)."""
+    sizes = np.bincount(strata, units)
+    means = np.array([np.bincount(strata, units * row) for row in m]) / sizes
+    return np.sqrt(1 - 1 / sizes[strata]) * (m - means[:, strata])
+
+
+def _error(term: Term, estimate: Estimate, deleted: Array, units: Array, strata: Array) -> SmallSampleError:
     assert estimate.parameters is not None
     values = np.array([term.value(split) for split in deleted])
     solved = np.isfinite(values).all(axis=0)
-    unsolved, values, units = int(units[~solved].sum()), values[:, solved], units[solved]
+    unsolved, values, units, strata = int(units[~solved].sum()), values[:, solved], units[solved], strata[solved]
     if (size := units.sum()) < 2:
         return SmallSampleError(np.nan, np.nan, unsolved)
     m, slope = _on_interval_scale(term, values, term.value(estimate.parameters[None])[0])
     means = np.average(m, axis=1, weights=units)
-    squares = ((size - 1) / size * (m - means[:, None]) ** 2).mean(axis=0)
+    squares = (_deviations(m, units, strata) ** 2).mean(axis=0)
     variance = units @ squares
     shares = squares / variance
     unevenness = units @ shares**2 - 1 / size
-    df = min(size - 1, 2 / unevenness) if unevenness > 0 else size - 1
+    df = min(np.fmin(size - 1, estimate.df), 2 / unevenness if unevenness > 0 else np.inf)
     # Repeated cross-fitting adds the spread between its splits.
     error = slope * np.sqrt(variance + means.var())
     if unsolved and estimate.covariance is not None:

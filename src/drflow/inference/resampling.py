@@ -1,13 +1,14 @@
 """Who counts for how much: case weights, their resamples, and the variance that they imply."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from drflow.inference.solvers import Array
+from drflow.inference.surveys import Replicates, Units
 
 Kept = TypeVar("Kept")
 
@@ -20,6 +21,17 @@ class SamplingDesign:
     sampling_weights: Array | None = None
     counts: Array | None = None
     cluster: Array | None = None
+    units: Units | None = None  # with clusters or strata
+    replicates: Replicates | None = None
+
+    @property
+    def stratified(self) -> Units | None:
+        return self.units if self.units is not None and self.units.strata is not None else None
+
+    @property
+    def df(self) -> float:
+        """The design's degrees of freedom, if it is a survey's."""
+        return self.replicates.replication.df if self.replicates else self.stratified.df if self.stratified else np.nan
 
     @cached_property
     def subjects(self) -> Array:
@@ -32,7 +44,10 @@ class SamplingDesign:
     def take(self, rows: Array) -> "SamplingDesign":
         """Those of some rows, which may repeat."""
         columns = (self.sampling_weights, self.counts, self.cluster)
-        return SamplingDesign(len(rows), *(None if column is None else column[rows] for column in columns))
+        weights, counts, cluster = (None if column is None else column[rows] for column in columns)
+        units = self.units and replace(self.units, of_row=self.units.of_row[rows])
+        replicates = self.replicates and replace(self.replicates, factors=self.replicates.factors[:, rows])
+        return SamplingDesign(len(rows), weights, counts, cluster, units, replicates)
 
     def frequencies(self, rows: Array | slice = slice(None)) -> Array | None:
         """The weights of some rows, scaled to add up to their subjects. None if each row is one subject."""
@@ -43,10 +58,14 @@ class SamplingDesign:
     @cached_property
     def multiplicities(self) -> Array:
         """For each way of deleting one independent unit, how many units it stands for. They add up to all the units."""
+        if self.stratified:
+            return self.stratified.multiplicities
         return self.subjects if self.cluster is None else np.ones(self.cluster.max() + 1)
 
     def delete(self, deletions: range) -> Array:
         """Case weights (R, n) without one cluster, or without one of a row's subjects."""
+        if self.stratified:
+            return self.weights * self.stratified.without(deletions)
         deleted = np.array(deletions)[:, None]
         if self.cluster is not None:
             return self.weights * (self.cluster != deleted)
@@ -54,12 +73,17 @@ class SamplingDesign:
 
     def resample(self, seed: int, replicates: range) -> Array:
         """Case weights (R, n). Those of replicate r depend on (seed, r) alone."""
+        if self.replicates:
+            # A batch may reach beyond the last replicate.
+            return self.weights * self.replicates.factors.take(replicates, axis=0, mode="clip")
         weights = np.empty((len(replicates), self.size))
         for row, replicate in zip(weights, replicates, strict=True):
             row[:] = self._draw(np.random.default_rng([seed, replicate]))
         return weights if self.sampling_weights is None else weights * self.sampling_weights
 
     def _draw(self, random: np.random.Generator) -> Array:
+        if self.stratified:
+            return self.stratified.draw(random) * self.subjects
         if self.cluster is None and self.counts is not None:
             return random.multinomial(int(self.counts.sum()), self.counts / self.counts.sum())
         size = self.size if self.cluster is None else int(self.cluster.max()) + 1
@@ -70,11 +94,19 @@ class SamplingDesign:
 
     def covariance(self, influence: Array) -> Array:
         """The sandwich (p, p), from the derivatives (p, n) of an estimate with respect to the case weights."""
+        if survey := self.replicates or self.stratified:
+            deviations = survey.deviations(influence * self.weights)
+            return deviations @ deviations.T
         if self.cluster is not None:
             totals = np.array([np.bincount(self.cluster, row) for row in influence * self.weights])
             return totals @ totals.T
         per_subject = influence if self.sampling_weights is None else influence * self.sampling_weights
         return (per_subject if self.counts is None else per_subject * self.counts) @ per_subject.T
+
+    def deviations(self, influence: Array) -> Array | None:
+        """What each of the whole table's clusters or replicates does to an estimate. Two domains covary through them."""
+        shared = self.replicates or (self.units if self.cluster is not None else None)
+        return shared and shared.deviations(influence * self.weights)
 
 
 @dataclass

@@ -48,7 +48,7 @@ def _columns(table: Table, sample: Sample, roles: Roles, formulas: list[Formula]
     for name in dict.fromkeys([*roles.columns, *(used.name for formula in formulas for used in formula.references)]):
         # In long data, a visit without a row lacks its outcome too.
         absent = (sample.rows.size - len(rows)) * (name in roles.outcomes and len(sample.outcomes) > 1)
-        gaps = int(is_missing(table[name])[rows].sum()) + absent
+        gaps = int(is_missing(table.before_imputation.get(name, table[name]))[rows].sum()) + absent
         values = "; ".join(f"{code} = {text}" for code, text in list(reading.value_labels.get(name, {}).items())[:20])
         cells = [name, reading.labels.get(name), values or None, gaps, gaps / (len(rows) + absent)]
         yield dict(zip(_COLUMNS, cells, strict=True))
@@ -80,6 +80,7 @@ def _baseline(
 ) -> Iterator[dict[str, Any]]:
     members = np.array([rows for _, rows in groups])
     sizes, weights = members @ sample.sampling.subjects, members * sample.sampling.weights
+    weights = weights if sample.exposure is None else weights / sample.exposure
     mass = weights.sum(axis=1)
     for name, values in covariates.items():
         binary = all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (values[:20], values))

@@ -72,6 +72,7 @@ def _scarcity(sample: Sample, study: Study) -> Iterator[Note]:
     visits = sample.visits if len(sample.outcomes) > 1 else [None]
     for at in reversed(range(len(visits))):
         outcome, is_last = sample.outcomes[at], at == len(visits) - 1
+        outcome = outcome if sample.exposure is None else np.round(outcome * sample.exposure, 9)
         # A first outcome that is the same for everybody is so by design, as when nobody has yet responded.
         if is_last or (study.target_model is None and (at or np.nanmin(outcome) < np.nanmax(outcome))):
             yield from scarcity_notes(sample.groups(""), outcome, sample.family, sample.sampling, visits[at])

@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -91,6 +92,10 @@ class Evaluation:
         if name in CATEGORICAL:
             return self.categorise(node, shift)
         values = self.number(argument, shift)
+        if name == "where":
+            return _choose(values, *(self.run(choice, shift) for choice in node.args[1:]))
+        if name == "cut":
+            return _intervals(values, options_of(node).get("breaks"))
         if name in ELEMENTWISE:
             return ELEMENTWISE[name](values)
         if id(node) not in self.state:
@@ -109,6 +114,27 @@ class Evaluation:
                 _require_level(category, level)
             self.state[id(node)] = list(dict.fromkeys([*first, *category.categories]))
         return category.set_categories(self.state[id(node)])
+
+
+def _choose(test: np.ndarray, yes: Any, no: Any) -> Column:
+    """Missing where the test is. If either choice is text, the result is a category."""
+    if isinstance(yes, np.ndarray) and isinstance(no, np.ndarray):
+        return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
+    sides = [pd.Categorical([side] * len(test)) if isinstance(side, str) else as_category(side) for side in (yes, no)]
+    levels = pd.Index(dict.fromkeys([*sides[1].categories, *sides[0].categories]), dtype=object)
+    codes = np.where(test != 0, *(side.set_categories(levels).codes for side in sides))
+    return pd.Categorical.from_codes(np.where(np.isnan(test), -1, codes), levels)
+
+
+def _intervals(values: np.ndarray, breaks: Any) -> pd.Categorical:
+    """Each holds its lower end."""
+    breaks = breaks if isinstance(breaks, list) else [breaks]
+    if not (breaks and all(isinstance(at, int | float) for at in breaks) and (np.diff(breaks) > 0).all()):
+        raise InputError("cut() needs its breaks as rising numbers, as in cut(age, [40, 60]).")
+    ends = list(map(label, breaks))
+    labels = [f"<{ends[0]}", *(f"{low} to <{high}" for low, high in pairwise(ends)), f">={ends[-1]}"]
+    codes = np.where(np.isnan(values), -1, np.searchsorted(breaks, values, side="right"))
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
 
 
 def _require_level(category: pd.Categorical, level: str) -> None:

@@ -50,6 +50,8 @@ class Expression:
             function = text.removeprefix("np.").removeprefix("as.")
             if function in ("contr.treatment", "Treatment"):
                 return "Treatment"
+            if function == "offset":
+                raise InputError("offset() is not allowed. Give the column of person-time, not its log, as 'exposure'.")
             if function not in FUNCTIONS:
                 raise InputError(f"{text!r} is not one of the allowed functions. {suggestion(text, FUNCTIONS)}")
             return function
@@ -117,6 +119,10 @@ class Expression:
                 children = [node.left]
             case ast.Compare() if all(type(op) in COMPARISONS for op in node.ops):
                 children = [node.left, *node.comparators]
+            case ast.Call(func=ast.Name(id="where")):
+                if len(node.args) != 3 or node.keywords:
+                    raise InputError("where() takes a test, the value if it is true, and the value if it is false.")
+                children = node.args
             case ast.Call(func=ast.Name(id=name), args=[first, *_]) if name in FUNCTIONS:
                 if name in BASES and depth:
                     raise InputError(f"{name}() must be a term of its own, not part of an expression.")

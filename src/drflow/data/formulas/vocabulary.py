@@ -27,7 +27,7 @@ BASES = {
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints"),
     "poly": ("degree", "raw"),
 }
-FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, "center", "scale", *SHIFTS, *BASES, "observed")
+FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, "center", "scale", *SHIFTS, *BASES, "observed", "cut", "where")
 
 ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,
@@ -46,7 +46,7 @@ COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_KEYWORDS = {**BASES, "C": ("contrasts", "levels"), "factor": ("contrasts", "levels"), "lag": ("n",)}
+_KEYWORDS = {**BASES, "C": ("contrasts", "levels"), "factor": ("contrasts", "levels"), "lag": ("n",), "cut": ("breaks",)}
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,31 @@
 """The keys that designs share. Each design adds its own in its `spec.py`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_serializer, model_validator
 from pydantic_core import to_jsonable_python
 
 from drflow.data.study import limits
 from drflow.data.study.keys import FolderName, Keys, Point, Text, Texts, as_list
 from drflow.data.study.models import Candidates, Model
 from drflow.data.study.source import DataSource
+from drflow.data.study.survey import ReplicateWeights
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
+Family = Literal["gaussian", "binomial", "poisson"]
+# Columns, each with its family if that is stated.
+Outcomes = Annotated[
+    dict[Text, Family | None],
+    BeforeValidator(lambda given: dict.fromkeys(names) if _all_names(names := as_list(given)) else given),
+    Field(max_length=limits.VARIANTS),
+    WithJsonSchema({"type": ["string", "array", "object"]}),
+]
+
+
+def _all_names(given: Any) -> bool:
+    return isinstance(given, list | tuple) and all(isinstance(name, str | int | float) for name in given)
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,8 @@ class Study(Keys):
     stage_keys: ClassVar[Mapping[str, Sequence[str]]] = {}
     # What a target model may name as an exposure, though it is no column.
     derived_exposures: ClassVar[Sequence[str]] = ()
+    # Whether its `analysis.py` has `fit_propensity_beside`: see `SharesTreatmentModel` in `pipeline/design.py`.
+    shares_treatment_model: ClassVar[bool] = False
 
     design: str
     title: Text | None = None
@@ -58,9 +73,11 @@ class Study(Keys):
     data: DataSource | None = None
     keep_data: bool = True
     """Whether to keep a copy of each version of the data, so that a run can be restored."""
+    derive: dict[Text, Text] | None = None
+    """New columns, each an expression in the table's columns and the earlier ones."""
     subset: Text | None = None
     """A condition for the rows to keep."""
-    family: Literal["gaussian", "binomial", "poisson"] | None = None
+    family: Family | None = None
     """By default binomial for an outcome with two values, and otherwise gaussian."""
     event: Text | None = None
     """Of an outcome's two values, the one whose risk is estimated. By default the later in order."""
@@ -80,10 +97,18 @@ class Study(Keys):
     """The column that says how many subjects a row stands for."""
     cluster: Text | None = None
     """The column of the unit that is resampled."""
+    strata: Text | None = None
+    """The column of a survey's strata. `cluster` is then the primary sampling unit within them."""
+    replicate_weights: ReplicateWeights | None = None
+    """A survey's replicate weights, in place of its strata and units."""
     truncate: Annotated[float, Field(ge=0, lt=0.5)] | None = None
     """A floor for fitted probabilities."""
-    missing_covariates: Literal["error", "indicator", "drop"] = "error"
+    missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error"
     """What to do about gaps in covariates."""
+    imputations: Annotated[int, Field(ge=2, le=limits.IMPUTATIONS)] = 20
+    """The number of copies that `missing_covariates: impute` makes."""
+    imputed: Text | None = None
+    """The column that numbers the copies of a table that was imputed elsewhere."""
     standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto"
     """`auto` takes the jackknife up to 500 independent units, and beyond that the sandwich."""
     second_opinion: bool = True
@@ -96,12 +121,32 @@ class Study(Keys):
     variants: Annotated[dict[Text, dict[str, Any]], Field(max_length=limits.VARIANTS)] | None = None
     """Named alternatives, each with the keys that it changes. The report sets them side by side."""
 
+    subgroups: Texts | None = None
+    """Columns, each of whose levels is also analysed on its own."""
+    secondary_outcomes: Outcomes | None = None
+    """Further outcomes: a list of columns, or each column with its family."""
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        for clash, message in _clashes(self):
+            if clash:
+                raise ValueError(message)
+        return self
+
     @field_serializer("variants", when_used="json-unless-none")
     def _shown(self, variants: dict[str, Any]) -> Any:
         return to_jsonable_python(variants, fallback=repr)
 
     def roles(self) -> Roles:
         raise NotImplementedError
+
+    @property
+    def has_copies(self) -> bool:
+        return self.missing_covariates == "impute" or self.imputed is not None
+
+    def replicates(self, names: Iterable[str]) -> int:
+        """How many sets of case weights the analysis is repeated with, given the table's columns."""
+        return self.bootstrap if self.replicate_weights is None else len(self.replicate_weights.among(names))
 
     def listed_visits(self) -> Sequence[Visit]:
         return ()
@@ -113,6 +158,27 @@ class Study(Keys):
     def grid(self) -> list[Point] | None:
         """The choices of gamma that the study states, if its design has any."""
         return None
+
+
+def _clashes(study: Study) -> Iterable[tuple[object, str]]:
+    replicated, imputes = study.replicate_weights is not None, study.missing_covariates == "impute"
+    yield replicated and not study.weights, "'replicate_weights' needs 'weights', the full sample's. Add it."
+    for key in ("strata", "cluster", "bootstrap", "standard_errors"):
+        stated = dict(study)[key] != Study.model_fields[key].default
+        yield replicated and stated, f"'replicate_weights' gives the standard errors, in place of {key!r}. Remove one."
+    yield (
+        study.strata and study.strata == study.cluster,
+        "'strata' and 'cluster' name one column, so each stratum has one unit. Remove one of them.",
+    )
+    yield imputes and study.imputed, "The copies in 'imputed' are imputed already. Remove 'missing_covariates'."
+    yield (
+        study.imputations != Study.model_fields["imputations"].default and not imputes,
+        "'imputations' needs 'missing_covariates: impute'. Add that, or remove it.",
+    )
+    yield (
+        imputes and study.counts,
+        "Each subject needs imputed values of their own, so 'impute' cannot use 'counts'. Give a row for each subject.",
+    )
 
 
 class Learnable(Study):
@@ -131,6 +197,14 @@ class OneStep(Learnable):
     """The outcome's column. An empty cell means missing."""
     candidates: Candidates | None = None
     """Several formulas for each working model, for `han_wang`."""
+    exposure: Text | None = None
+    """For a count, the column of person-time. The means are then rates."""
+
+    @model_validator(mode="after")
+    def _rates_are_of_counts(self) -> Self:
+        if self.exposure is not None and self.family != "poisson":
+            raise ValueError("'exposure' is the person-time of a count. Add 'family: poisson', or remove it.")
+        return self
 
     @model_validator(mode="before")
     @classmethod

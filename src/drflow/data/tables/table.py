@@ -2,8 +2,8 @@
 
 import json
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,9 @@ class Table:
     # Columns whose values only name things, so that any text will do; and the one of them that must be in order.
     identifiers: Sequence[str | None] = ()
     time: str | None = None
+    # Columns that are derived or imputed. They stand in for any of the same name, and need no screening.
+    computed: Mapping[str, Callable[[], Column]] = field(default_factory=dict)
+    before_imputation: Mapping[str, Column] = field(default_factory=dict)
     _times_are_in_order: bool = False
     _columns: dict[str, Column] = field(default_factory=dict)
     _notes: dict[str, list[Note]] = field(default_factory=dict)
@@ -68,6 +71,20 @@ class Table:
 
         return cls(names, file.metadata.num_rows, load, reading, *_roles(study))
 
+    def with_columns(self, columns: Mapping[str, Callable[[], Column]]) -> "Table":
+        new = [name for name in columns if name not in self.names]
+
+        def load(position: int) -> pd.Series:
+            added = position - len(self.names)
+            return self.load(position) if added < 0 else pd.Series(columns[new[added]]())
+
+        return replace(self, names=[*self.names, *new], load=load, computed={**self.computed, **columns})
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some rows of a table that has no computed columns."""
+        some = replace(self, size=len(rows), load=lambda position: self.load(position).iloc[rows])
+        return replace(some, _columns={}, _notes={})
+
     @property
     def notes(self) -> list[Note]:
         """About the file, and about the columns used so far."""
@@ -75,6 +92,9 @@ class Table:
         concerned = self.reading.warned_columns
         warnings = [text for text in self.reading.warnings if text not in concerned or concerned[text] in self._notes]
         return [*(Note(text, CAUTION) for text in warnings), *of_columns]
+
+    def remark(self, name: str, note: Note) -> None:
+        self._notes.setdefault(name, []).append(note)
 
     @property
     def used(self) -> list[str]:
@@ -104,6 +124,8 @@ class Table:
             raise InputError(f"the data have {self.names.count(name)} columns called {name!r}. Rename all but one.")
 
     def __getitem__(self, name: str) -> Column:
+        if name in self.computed:
+            return self.computed[name]()
         if name not in self._columns:
             self.require(name)
             self._columns[name] = self._screened(name, self.load(self.names.index(name)))
@@ -181,4 +203,4 @@ def _roles(study: Study | None) -> tuple[list[str | None], str | None]:
     if study is None:
         return [], None
     roles, folds = study.roles(), str(study.folds) if isinstance(study, Learnable) else None
-    return [roles.id, roles.time, study.cluster, study.counts, folds], roles.time
+    return [roles.id, roles.time, study.cluster, study.strata, study.counts, study.imputed, folds], roles.time

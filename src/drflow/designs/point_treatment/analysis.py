@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from drflow.data.study.scopes import cross_fitted
 from drflow.data import roles
 from drflow.data.formulas.formula import Formula, main_effects, sum_of
 from drflow.data.formulas.tokens import quote
@@ -91,6 +92,11 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
     _specifications(table, study)
     if study.population != "all" and (sample.arms is None or len(sample.arms.labels) > 2):
         raise InputError(f"'population: {study.population}' needs a treatment with two levels. Use 'population: all'.")
+    if study.population == "overlap" and (study.target_model or cross_fitted(study, "fit_propensity")):
+        raise InputError(
+            "'population: overlap' is defined by the propensity model, which must be a formula or a column, and its "
+            "terms are the arms' means. Remove any learner from that model, and any 'target_model'."
+        )
     if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
@@ -131,8 +137,13 @@ def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[
         assert sample.dose is not None
         model = fitted_to(specification.build("gaussian", rows, sample.everyone), sample.dose, sample.sampling.weights)
         mechanism = Dose(model, sample.dose, _stabiliser(sample))
-    observed = sample.observed[0]
-    if observed.all():
+    return fit_propensity_beside([mechanism], table, sample, study)
+
+
+def fit_propensity_beside(main: list[Mechanism], table: Table, sample: Sample, study: PointTreatment) -> list[Mechanism]:
+    """The treatment's model is the same for every outcome, but not the model of being observed."""
+    specification, rows, mechanism = _specify(table, study, "propensity_model"), sample.view(table), main[0]
+    if (observed := sample.observed[0]).all():
         return [mechanism]
     if study.response_model is None:
         response = specification.for_response(_treatment_term(sample, study))
@@ -160,7 +171,7 @@ def assemble(
     members = None if arms is None or population is None else arms.codes == population
     terms, design, link = _target(table, sample, study)
     measure = np.ones(len(design.counterfactuals)) if dose is None else dose.measure
-    weighting = Weighting(study.truncate or 0.0, population)
+    weighting = Weighting(study.truncate or 0.0, population, study.population == "overlap")
     step = Step(sample.everyone, sample.observed[0], propensity, outcome, weighting, measure)
     outcomes = [Outcome(outcome.fitted_response, [design], design.taken)]
     regime_designs = list(zip(design.counterfactuals, measure, strict=True))
@@ -173,11 +184,13 @@ def assemble(
         [(sample.view(table), [model.formula for model in _specifications(table, study)])],
         levels=[study.treatment] * len(measure) if arms is None else arms.described,
         treatments=[study.treatment],
-        populations=_populations(arms) if arms and population is None and study.target_model is None else (),
+        populations=_populations(arms) if arms and study.population == "all" and study.target_model is None else (),
         more=lambda: Diagnostics(_population(table, arms, population), list(_notes(table, sample, study, dose))),
     )
     if dose is not None:
         return replace(analysis, derive=partial(dose_response, dose.nodes, design.counterfactuals, sample))
+    if weighting.overlap:
+        return replace(analysis, testable=False)
     if study.target_model is not None:
         return analysis
     return replace(analysis, diagnose=lambda: analysis.diagnose() + _confounding(table, sample, study, problem))
@@ -256,7 +269,13 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, dose: Stabiliser
     if (arms := sample.arms) is not None:
         yield Note(f"The reference level is {arms.described[arms.reference]}.")
         words = [table.label_of(arms.column, level) or level for level in arms.labels]
-        if study.population != "all" and meaning_none(words) != words[arms.reference]:
+        if study.population == "overlap":
+            yield Note(
+                "The population is those who might have had either treatment, each weighted by pi (1 - pi). The "
+                "propensity model defines it, so no estimator is doubly robust here: with another model, the question "
+                "is about other people."
+            )
+        elif study.population != "all" and meaning_none(words) != words[arms.reference]:
             text = f"'population' takes the reference, {arms.described[arms.reference]}, to be the untreated."
             yield Note(f"{text} If it is not, change 'reference'.", CAUTION)
 

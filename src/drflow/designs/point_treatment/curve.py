@@ -18,7 +18,7 @@ def dose_response(doses: Array, designs: Sequence[Array], sample: Sample, estima
     for estimate in estimates:
         if estimate.parameters is None:
             continue
-        shared = {"estimator": estimate.estimator, "df": min((term.df for term in estimate.jackknife), default=np.nan)}
+        shared = {"estimator": estimate.estimator, "df": estimate.fewest_df}
         for dose, design in zip(doses, designs, strict=True):
             mean = family.mean(design @ estimate.parameters)
             gradient = (shares * family.mu_eta(mean)) @ design

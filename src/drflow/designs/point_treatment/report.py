@@ -7,6 +7,8 @@ from drflow.report.content import Figures, Methods, Report
 
 def _among(report: Report[PointTreatment]) -> str:
     """The population, unless it is everyone."""
+    if report.study.population == "overlap":
+        return " in the overlap population"
     arms = phrases.coded(report.results, "population").values()
     return "".join(f" among the {report.study.population} ({arm})" for arm in arms)
 
@@ -30,6 +32,12 @@ def methods(report: Report[PointTreatment]) -> Methods:
         "The dose was taken to be normal given the covariates, and the target model was fitted to the central 95% "
         "of the doses."
     )
+    if study.population == "overlap":
+        weights = (
+            "Overlap weights (Li et al., 2018) define the population by the propensity model, so the estimate is not "
+            "doubly robust."
+        )
+        return Methods([*estimand, weights], "the propensity model is correctly specified")
     return Methods(estimand, phrases.EITHER_MODEL, [dose] if is_dose else [])
 
 

@@ -10,6 +10,7 @@ from drflow.estimators.table import SHARED
 
 class PointTreatment(OneStep):
     stage_keys = {"fit_propensity": ["response_model"], "estimate": ["population"]}
+    shares_treatment_model = True
 
     treatment: Text
     """The treatment's column."""
@@ -17,7 +18,7 @@ class PointTreatment(OneStep):
     """By default continuous for numbers with more than 10 values."""
     reference: Text | None = None
     """The level that the others are compared with. By default the lowest."""
-    population: Literal["all", "treated", "untreated"] = "all"
+    population: Literal["all", "treated", "untreated", "overlap"] = "all"
     """Whose outcomes are averaged."""
     response_model: Model | None = None
     """The model for the outcome being observed. By default the treatment plus the propensity terms."""

@@ -140,4 +140,4 @@ def _aipw(batch: Batch, problem: Problem, rule: Rule) -> Array:
         for mixture, regressions in fits
         for t, m in regressions
     ]
-    return problem.solve(batch, g_computation(fits) + add(augmentation))
+    return problem.solve(batch, g_computation(fits) + problem.normalised(batch, add(augmentation)))

@@ -34,12 +34,15 @@ class BinaryTreatment(Mechanism):
         """For one arm as the population, its members weigh 1 and the others their odds of being in it.
 
         Those odds are large only where the other arm is unlikely, so truncation applies to that arm alone.
+        An overlap weight is the probability of the other arm, and is never large.
         """
 
         def capped(value: Array) -> Array:
             # Raising one level's probability to the bound lowers the other's.
             return np.minimum(value, 1 - weighting.truncation) if weighting.truncation else value
 
+        if weighting.overlap:
+            return 1 - probability.at(level)
         if (arm := weighting.population) is None:
             return 1 / weighting.truncated(capped(probability.at(level)))
         odds = capped(probability.at(arm)) / weighting.truncated(probability.at(1 - arm))

@@ -24,6 +24,8 @@ class Weighting:
     truncation: float = 0.0
     # The arm whose members are the population, if not everyone is.
     population: int | None = None
+    # Or each subject belongs to it by pi (1 - pi), as Li, Morgan and Zaslavsky (2018) propose.
+    overlap: bool = False
 
     def truncated(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.

@@ -129,7 +129,17 @@ class Problem:
         return Target([outcome.design for outcome in self.outcomes], self.link)
 
     def population(self, batch: Batch) -> Array:
+        if self.steps[0].weighting.overlap:
+            pi = self.steps[0].mechanisms[0].probability(batch)
+            return batch.weights * pi.at(0) * pi.at(1)
         return batch.weights if self.members is None else batch.weights * self.members
+
+    def normalised(self, batch: Batch, residuals: Array) -> Array:
+        """With overlap weights, each arm's total of weighted residuals (R, p) has that arm's weights as its divisor."""
+        if not self.steps[0].weighting.overlap:
+            return residuals
+        by_arm = self.weighted(batch, 0) @ self.outcomes[0].design
+        return residuals / by_arm * (self.population(batch) @ np.ones((batch.weights.shape[1], 1)))
 
     def weights(self, batch: Batch) -> list[Array]:
         """After each step: the inverse probability of having come so far, and zero for those who have not."""
