@@ -3,8 +3,6 @@
 from drflow.runs.stages import rules as drflow
 
 RUN = drflow.rules_for(config, workflow)
-# A job's message goes to its log, and is shown if it fails.
-LOGGED = " 2> {log:q} || (status=$?; cat {log:q} >&2; exit $status)"
 
 
 rule publish:
@@ -21,7 +19,7 @@ rule publish:
         command=lambda wildcards: RUN.command(),
         plans=RUN.identifiers,
     shell:
-        "{params.command} publish {params.plans}" + LOGGED
+        drflow.logged("{params.command} publish {params.plans}")
 
 
 include: "workflow/rules/stages.smk"

@@ -19,6 +19,8 @@ from drflow.runs.stages.publish import keep_inputs
 from drflow.runs.stages.sizing import Division
 
 STUDY = {"data": "table.csv", "design": "point_treatment", "outcome": "y", "treatment": "a", "covariates": ["x", "z"]}
+# The second opinion's imports take longer than all the other stages, so only some tests ask for it.
+QUICK = {"bootstrap": 20, "standard_errors": "sandwich", "second_opinion": False}
 
 
 class Folder:
@@ -29,7 +31,7 @@ class Folder:
         self.results = path / "reports" / "study"
 
     def write(self, **changes):
-        (self.path / "study.yaml").write_text(yaml.safe_dump(STUDY | {"bootstrap": 20} | changes))
+        (self.path / "study.yaml").write_text(yaml.safe_dump(STUDY | QUICK | changes))
 
     def command(self, *words, module="drflow", env=None):
         command, env = [sys.executable, "-m", module, *words], os.environ | (env or {})

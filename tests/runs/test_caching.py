@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 import worlds
 from helpers import ROOT, assert_same_numbers
 
@@ -28,6 +29,27 @@ def test_the_workflow_gives_the_numbers_of_the_library(finished):
     assert_same_numbers(pd.read_csv(finished.results / "estimates.csv"), finished.estimates(), NUMBERS, 1e-14)
 
 
+@pytest.mark.defaults
+def test_the_jackknife_and_the_second_opinion_are_those_of_the_library(folder):
+    defaults = {"standard_errors": "auto", "second_opinion": True}
+    assert folder.compute(**defaults) == ["estimate", "second_opinion", "combine", "report"]
+    expected = in_python(folder)
+    assert set(expected.estimates["se_method"]) == {"jackknife"}
+    pd.testing.assert_frame_equal(folder.estimates(), expected.estimates, rtol=1e-9)
+    opinion = pd.read_csv(folder.results / "second_opinion.csv")
+    assert_same_numbers(opinion, expected.diagnostics["second_opinion"], ["flexible_estimate", "std_error"])
+
+
+def test_an_unused_column_refits_nothing_and_is_still_checked(empty):
+    frame = worlds.missing(200)
+    keys = {"design": "dropout", "visits": [{"outcome": "y"}], "outcome": None, "treatment": None, "bootstrap": 2}
+    for status in ("Moved", "Dead"):
+        frame.assign(status=frame["y"].isna().map({True: status, False: "Seen"})).to_csv(empty.path / "table.csv")
+        computed = empty.compute(**keys)
+        assert ("nobody dies" in (empty.results / "report.html").read_text()) == (status == "Dead")
+    assert computed == ["ingest", "combine", "report"]
+
+
 def test_a_second_run_on_a_touched_file_computes_nothing(folder):
     (folder.path / "table.csv").touch()
     shutil.rmtree(folder.path / ".snakemake")
@@ -45,7 +67,7 @@ def test_editing_the_outcome_model_keeps_the_propensity_fit_and_going_back_is_fr
 
 def test_raising_the_bootstrap_keeps_the_finished_shards(folder):
     assert folder.compute(bootstrap=50) == ["bootstrap", "combine", "report"]
-    shards = sorted(path.stem.split("-", 1)[1] for path in (folder.path / "data/store/bootstrap").glob("*.parquet"))
+    shards = sorted(path.stem.split("-", 2)[2] for path in (folder.path / "data/store/bootstrap").glob("*.parquet"))
     assert shards == ["0-20", "20-50"]
     assert_same_numbers(folder.estimates(), in_python(folder, bootstrap=50), NUMBERS, 1e-9)
 
@@ -70,7 +92,7 @@ def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
     naive = source / "drflow/estimators/naive.py"
     naive.write_text(naive.read_text().replace("return ", "return 100 + "))
     program = "import conftest, pathlib; conftest.Folder(pathlib.Path.cwd()).compute()"
-    path = os.pathsep.join(map(str, [source, ROOT / "tests", ROOT / "tests/runs"]))
+    path = os.pathsep.join(map(str, [source, ROOT / "tests/runs", ROOT / "tests"]))
     subprocess.run([sys.executable, "-c", program], cwd=folder.path, env=os.environ | {"PYTHONPATH": path}, check=True)
     assert folder.computed() == EVERYTHING
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
@@ -98,7 +120,7 @@ def test_widening_the_grid_of_gamma_computes_only_the_new_values(empty):
     keys["estimators"] = ["multiply_robust", "naive"]
     wide = {"0": [0.0], "1": [0.5, 0.0, -0.5]}
     empty.compute(**keys, gamma={"0": [0], "1": [0, 2]}, outcome=None, treatment=None)
-    assert empty.run(**keys, gamma=wide, outcome=None, treatment=None) == EVERYTHING[4:]
+    assert empty.compute(**keys, gamma=wide, outcome=None, treatment=None) == EVERYTHING[4:]
     points = [
         json.loads(path.read_text())["options"]["points"] for path in empty.path.glob("data/store/estimate/*.json")
     ]

@@ -16,7 +16,7 @@ from drflow.data.tables import changes
 
 def test_variants_share_the_stages_that_they_do_not_change(folder):
     variants = {"simple": {"outcome_model": "x", "bootstrap": 0}, "same": {"seed": 1}}
-    assert folder.run(variants=variants) == ["fit_outcome", "estimate", "combine", "report"]
+    assert folder.compute(variants=variants) == ["fit_outcome", "estimate", "combine", "report"]
     table, frame = pd.read_csv(folder.results / "variants.csv"), pd.read_csv(folder.path / "table.csv")
     alone = drflow.point_treatment(frame, outcome="y", treatment="a", covariates=["x", "z"], outcome_model="x")
     assert_same_numbers(table.query("variant == 'simple'"), alone)

@@ -119,9 +119,10 @@ def test_a_parquet_folder_comes_back_after_it_and_the_study_are_deleted(command)
 
 
 def test_a_simulation_comes_back_with_its_published_figures(empty, monkeypatch, command):
-    source = min(path for path in ROOT.glob("config/**/*.yaml") if "\npublished:" in path.read_text())
+    source = ROOT / "config/papers/bang-robins-2005-table-2.yaml"
     keys = yaml.safe_load(source.read_text())
-    shutil.copy(source.parent / keys["published"], empty.path / "figures.csv")
+    figures = pd.read_csv(source.parent / keys["published"], comment="#")
+    figures[figures["scenario"] == keys["scenarios"][0]["name"]].to_csv(empty.path / "figures.csv", index=False)
     keys |= {"replicates": 2, "scenarios": keys["scenarios"][:1], "published": str(empty.path / "figures.csv")}
     (empty.path / "study.yaml").write_text(yaml.safe_dump(keys))
     empty.compute_as_written()

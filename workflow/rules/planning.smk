@@ -16,7 +16,7 @@ checkpoint plan_ingest:
     params:
         command=lambda wildcards: RUN.planning(draft=True),
     shell:
-        "{params.command} --division {resources.division}" + LOGGED
+        drflow.logged("{params.command} --division {resources.division}")
 
 
 checkpoint plan_stages:
@@ -34,4 +34,4 @@ checkpoint plan_stages:
     params:
         command=lambda wildcards: RUN.planning(draft=False),
     shell:
-        "{params.command} --division {resources.division}" + LOGGED
+        drflow.logged("{params.command} --division {resources.division}")

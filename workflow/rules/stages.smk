@@ -24,4 +24,4 @@ for stage in drflow.STAGES:
             command=lambda wildcards: RUN.command(),
             stage=stage,
         shell:
-            "DRFLOW_THREADS={threads} {params.command} {params.stage} {wildcards.key}" + LOGGED
+            drflow.logged("DRFLOW_THREADS={threads} {params.command} {params.stage} {wildcards.key}")

@@ -1,4 +1,7 @@
-"""What the data and the formulas alone show to be amiss. Nothing here needs a fit, so `drflow check` says it too."""
+"""What the data and the formulas alone show to be amiss. Nothing here needs a fit, so `drflow check` says it too.
+
+Only these checks may read a column that the study does not name: their stage is keyed by the whole table.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,6 +18,7 @@ from drflow.data.tables.columns import as_category, is_missing, natural_key
 from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
+from drflow.diagnostics.deaths import deaths_as_dropout
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
@@ -39,6 +43,8 @@ def data_warnings(
     rows, last = models[-1][1], _covariates_only(last, roles)
     covariates = raw_covariates(rows, last)
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
+    if sample.visits:
+        notes += deaths_as_dropout(table, sample, roles.outcomes[-1])
     notes += _scarcity(sample, study)
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)

@@ -11,6 +11,7 @@ ID = (
     rf"(.* )?({_KEY})({_NUMBER})?|(.* )?({_UNIT}){_NUMBER}|(\w+ )?({_UNIT})|\w{{1,7}}id ?(num|no)"
     r"|(c|s|pt|pat|patient|subject|person|part|ind|case|record|study|user|rand|resp|child|hh)id"
 )
+DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
 
 
 def words(name: str) -> str:
@@ -19,7 +20,7 @@ def words(name: str) -> str:
 
 
 def named_like_a_death(name: str) -> bool:
-    return bool(re.search(r"(^|[^a-z])(died|death|dead|deceased|dth)", name.lower()))
+    return bool(DEATH.search(words(name)))
 
 
 def named_like_an_identifier(name: str) -> bool:

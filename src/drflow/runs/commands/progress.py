@@ -66,7 +66,8 @@ def _cut_short(job: Job, log: str, on_cluster: bool) -> str:
     if not on_cluster:
         return (
             f"The stage {job.stage} was stopped, probably for lack of memory. {logs}. Run the study again with "
-            "--cores 1, so that no stage runs beside it, or on a machine with more memory. The finished stages are kept."
+            "--cores 1, so that no stage runs beside it, or on a machine with more memory. The finished stages are "
+            "kept."
         )
     rule, states = rule_of(job.stage), re.findall(r"status is: '(\w+)", log)
     # Twice what the last of three attempts asked for.

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from drflow.data.study.schema import Study
-from drflow.data.tables.names import named_like_a_death
 from drflow.data.tables.reading import Reading
 from drflow.runs.stages.store import key_of
 
@@ -39,7 +38,9 @@ class Contents:
             )
             for name in table.column_names
         }
-        return cls(table.num_rows, key_of([text for text in reading.warnings if text not in reading.warned_columns]), columns)
+        return cls(
+            table.num_rows, key_of([text for text in reading.warnings if text not in reading.warned_columns]), columns
+        )
 
     @classmethod
     def of_ingested(cls, path: Path) -> "Contents":
@@ -55,18 +56,10 @@ def _values_hash(column: pa.Table) -> str:
 
 
 def used_columns(study: Study, names: Iterable[str]) -> list[str]:
-    """Those that stand as a word in any of the study's values, which errs on the side of too many.
-
-    In long data, a column that may record deaths is also read.
-    """
+    """Those that stand as a word in any of the study's values, which errs on the side of too many."""
     text = "\n".join(_texts(study.model_dump(mode="json", exclude={"data"})))
     text += "\n" + " ".join(unicodedata.normalize("NFC", text).split())
-    long = study.roles().time is not None
-    return [
-        name
-        for name in names
-        if (name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)) or (long and named_like_a_death(name))
-    ]
+    return [name for name in names if name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -20,7 +20,7 @@ from drflow.runs.stages.publish import REPORTS, SUMMARY
 from drflow.runs.stages.results_folder import PROVENANCE
 from drflow.runs.stages.store import key_of, output_path, state, using_state, write_text
 
-__all__ = ["STAGES", "rule_of", "rules_for"]
+__all__ = ["STAGES", "logged", "rule_of", "rules_for"]
 
 STAGES = (
     *("ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "second_opinion", "bootstrap", "combine"),
@@ -39,6 +39,11 @@ def rules_for(config: Mapping[str, Any], workflow: Any) -> "Rules":
         print(f"Error: {error}", file=sys.stderr, flush=True)
         # Snakemake would answer any exception, SystemExit too, with a traceback.
         os._exit(1)
+
+
+def logged(command: str) -> str:
+    """A job's message goes to its log, and is shown if it fails."""
+    return command + " 2> {log:q} || (status=$?; cat {log:q} >&2; exit $status)"
 
 
 class Rules:
@@ -75,7 +80,8 @@ class Rules:
         """Snakemake leaves a file that is flagged `update` in place, so a failure loses no results."""
         files = [(flag(self.path(_literal(path)), "update"), path) for path in self.results]
         return [
-            report(file, category=path.parent.name) if path.suffix in (".html", ".csv") else file for file, path in files
+            report(file, category=path.parent.name) if path.suffix in (".html", ".csv") else file
+            for file, path in files
         ]
 
     def is_small(self, stage: str) -> bool:
@@ -118,7 +124,9 @@ class Rules:
 
     def runtime(self, stage: str) -> Callable[..., int]:
         """In minutes."""
-        return lambda wildcards, attempt: sizing.runtime_minutes(self.job(stage, wildcards.key).seconds) << (attempt - 1)
+        return lambda wildcards, attempt: (
+            sizing.runtime_minutes(self.job(stage, wildcards.key).seconds) << (attempt - 1)
+        )
 
 
 class Planned(Rules):
@@ -159,7 +167,9 @@ class Hosted(Rules):
         except InputError:
             # A rule may yet make it or mend it. If none does, planning says what is wrong.
             study = None
-        self.table = Path(config["table"]) if "table" in config else study and planning.stated_input(self.study_file, study)
+        self.table = (
+            Path(config["table"]) if "table" in config else study and planning.stated_input(self.study_file, study)
+        )
         name = name_of(self.study_file, study.name if study else None)
         self.identifiers = [key_of(name, True)]
         names = dict.fromkeys([*_results(isinstance(study, Simulation)), *config.get("outputs", ())])
@@ -188,15 +198,17 @@ class Hosted(Rules):
         return self.pattern("plans", f"{self.identifiers[0]}.{suffix}")
 
     def sources(self, wildcards: Wildcards) -> list[Any]:
-        return [self.path(self.notice), *(self.path(self._as_made(path)) for path in (self.study_file, self.table) if path)]
+        """Without a file that nothing can make, for Snakemake would then pass the earlier results as current."""
+        paths = [self._as_made(path) for path in (self.study_file, self.table) if path]
+        return [self.path(path) for path in (self.notice, *filter(None, paths))]
 
-    def _as_made(self, path: Path) -> Path:
+    def _as_made(self, path: Path) -> Path | None:
         """Snakemake connects two rules only if they spell the path alike."""
         here = Path.cwd()
         wholes = [Path(os.path.normpath(here / path)), path.resolve()]
         spellings = [path, *(Path(os.path.relpath(whole, here)) for whole in wholes), *wholes]
         made = (spelt for spelt in spellings if any(rule.is_producer(str(spelt)) for rule in self.workflow.rules))
-        return next(made, path)
+        return next(made, path if path.exists() else None)
 
     def planning(self, *, draft: bool) -> str:
         """The command of a checkpoint."""

@@ -1,24 +1,21 @@
 """Patterns of attendance that a design would misread: unscheduled visits, events that end follow-up, no returns."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from drflow.data.formulas.tokens import quote
-from drflow.data.tables.columns import Column, as_category, is_missing, label, meaning_none
-from drflow.data.tables.names import words
+from drflow.data.tables.columns import Column, as_category, is_missing, label
 from drflow.designs.shared.visits.panel import Panel
+from drflow.diagnostics.deaths import association
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
-from drflow.results.notes import CAUTION, SERIOUS, Note
+from drflow.results.notes import SERIOUS, Note
 
 # A visit is not a planned one if it has values for less than this share of the subjects who are expected at it.
 RARE = 0.25
 # Dropout is all but monotone if less than this share of those who miss a visit come back.
 FEW_RETURN = 0.1
-_DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
 _EVENTS_AS_DROPOUT = (
     "This design would read those events as dropout, and estimate neither a risk nor a hazard. For the risk of an "
     "event by the last visit, give long data whose outcome says whether the event has happened by each visit. Keep "
@@ -63,7 +60,7 @@ def final_events(panel: Panel, name: str, outcome: Column, stopped: Array) -> li
     subjects = panel.sampling.subjects * (category.codes >= 0)
     for code, level in enumerate(category.categories if len(category.categories) == 2 else ()):
         has_level = category.codes == code
-        odds_ratio, p_value = _association(has_level, stopped, subjects)
+        odds_ratio, p_value = association(has_level, stopped, subjects)
         if odds_ratio > 2 and p_value < 1e-4:
             shares = [np.average(has_level, weights=subjects * group) for group in (stopped, ~stopped)]
             text = (
@@ -78,53 +75,9 @@ def final_events(panel: Panel, name: str, outcome: Column, stopped: Array) -> li
     return []
 
 
-def _association(first: Array, second: Array, subjects: Array) -> tuple[float, float]:
-    """The odds ratio, and Fisher's p-value against its being no more than 1."""
-    if not subjects @ (first & second):
-        return 0.0, 1.0
-    from scipy.stats import fisher_exact  # slow to import, and seldom needed
-
-    cells = [[int(subjects @ (row & column)) for column in (second, ~second)] for row in (first, ~first)]
-    odds_ratio, p_value = fisher_exact(cells, alternative="greater")
-    return odds_ratio, p_value
-
-
 def notes(panel: Panel) -> list[Note]:
     cause = unscheduled(panel)
-    return ([Note(cause, SERIOUS)] if cause else []) + _deaths(panel)
-
-
-def _deaths(panel: Panel) -> list[Note]:
-    """Subjects who lack the last outcome, and whose death another column records."""
-    left, subjects = is_missing(panel.at(panel.outcome, -1)), panel.sampling.subjects
-    for mark, dead in _marked_as_dead(panel) if left.any() else ():
-        if dead.any() and (left[dead].all() or _association(dead, left, subjects)[1] < 0.01):
-            text = (
-                f"The last outcome is missing for {count(subjects @ (dead & left), 'subject')} with {mark}, and that "
-                "is read as dropout. The estimates are then of a world in which nobody dies. Say so; or give those "
-                "subjects an outcome that counts death."
-            )
-            return [Note(text, CAUTION)]
-    return []
-
-
-def _marked_as_dead(panel: Panel) -> Iterator[tuple[str, Array]]:
-    """Each value that means death, by its own words or its column's, and the subjects who have it in any row."""
-    for at, name in enumerate(panel.table.names):
-        column, value_labels = panel.table.load(at), panel.table.reading.value_labels.get(name, {})
-        is_flag = bool(_DEATH.search(words(name)))
-        if name == panel.outcome or (pd.api.types.is_numeric_dtype(column) and not (is_flag or value_labels)):
-            continue
-        try:
-            codes, values = pd.factorize(column)
-        except TypeError:  # lists, or other objects that mark nothing
-            continue
-        levels = [value_labels.get(label(value), label(value)) for value in values] if len(values) <= 50 else []
-        for code, level in enumerate(levels):
-            flagged = is_flag and len(set(levels) - {""}) <= 2 and level and not meaning_none([level])
-            if flagged or _DEATH.match(level.lower()):
-                marked = (codes[panel.rows] == code) & (panel.rows >= 0)
-                yield f"{name} = {level}", np.logical_or.reduce(np.atleast_2d(marked))
+    return [Note(cause, SERIOUS)] if cause else []
 
 
 def _ending_level(panel: Panel, columns: Sequence[Column], continued: Sequence[Array]) -> str | None:
