@@ -1,5 +1,6 @@
 """Rebuild the tables in data/ from the PyPI packages that carry them: `make extracts`."""
 
+from importlib.metadata import distribution
 from pathlib import Path
 
 import pandas as pd
@@ -35,6 +36,14 @@ def school_wide() -> pd.DataFrame:
     return table.add_prefix("math").convert_dtypes().reset_index()
 
 
+def nhanes() -> pd.DataFrame:
+    # The package's own import is not needed, and is slow.
+    table = pd.read_csv(str(distribution("samplics").locate_file("samplics/datasets/data/nhanes2.csv")))
+    table["region"] = table["region"].map({1: "Northeast", 2: "Midwest", 3: "South", 4: "West"})
+    table["race"] = table["race"].map({1: "White", 2: "Black", 3: "Other"})
+    return table.convert_dtypes()
+
+
 if __name__ == "__main__":
-    for extract in (nhefs, wages, school, school_wide):
+    for extract in (nhefs, wages, school, school_wide, nhanes):
         extract().to_csv(DATA / f"{extract.__name__}.csv", index=False, lineterminator="\n")

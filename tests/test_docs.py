@@ -35,6 +35,8 @@ LIMITS = {
     "GAMMAS": "| Values, or pairs, of gamma | {} |",
     "REPLICATES": "| Replicates | {} |",
     "VARIANTS": "| Variants | {} |",
+    "SUBGROUP_LEVELS": "| Levels of a column in `subgroups` | {} |",
+    "IMPUTATIONS": "| Imputed copies | {} |",
     "EXPANDED_SUBJECTS": "| The sum of `counts`, beside a learner | {} |",
 }
 

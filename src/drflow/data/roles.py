@@ -9,10 +9,8 @@ import pandas as pd
 from drflow.data.formulas.formula import explained
 from drflow.data.sample import Levels
 from drflow.data.study import limits
-from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, as_category, is_missing, label, meaning_none
 from drflow.errors import InputError, count, listing, suggestion
-from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, Note
 

@@ -68,10 +68,12 @@ def _units(table: Table, analysed: Array, study: Study) -> Units:
         raise InputError(
             f"Where {study.strata} is {listing(lonely)}, the stratum has only one sampling unit, which shows no "
             f"variance. If the table is part of a survey, give all its rows and use 'subset'. Otherwise merge each "
-            f"such stratum with a similar one, keeping their units apart{example}."
+            f"such stratum with a similar one{example}."
         )
     kept = sizes[units_stratum] > 1
-    return Units((np.cumsum(kept) - 1)[of_row], multiplicities[kept], np.unique(units_stratum[kept], return_inverse=True)[1])
+    return Units(
+        (np.cumsum(kept) - 1)[of_row], multiplicities[kept], np.unique(units_stratum[kept], return_inverse=True)[1]
+    )
 
 
 def _merging(name: str, table: Table, levels: list[str], lonely: str) -> str:
@@ -91,7 +93,9 @@ def _replicates(table: Table, read: Read, weights: Array, keys: ReplicateWeights
         )
     scales = np.array(keys.scales(len(names)))
     if len(scales) != len(names):
-        raise InputError(f"'scale' lists {count(len(scales), 'number')} for {len(names)} replicate weights. Correct it.")
+        raise InputError(
+            f"'scale' lists {count(len(scales), 'number')} for {len(names)} replicate weights. Correct it."
+        )
     columns = np.array([as_numbers(complete(read, "replicate_weights", name), name) for name in names])
     if not 0.5 < (ratio := np.median(columns.sum(axis=1)) / weights.sum()) < 2:
         raise InputError(
@@ -111,7 +115,7 @@ def _require_method(factors: Array, keys: ReplicateWeights) -> None:
     if keys.method is None:
         return
     total = float(np.median(np.array(keys.scales(len(factors))) @ (factors - 1) ** 2))
-    if not 0.6 < total < 1.6:
+    if not 0.7 < total < 1.3:
         hint = ", as for a jackknife within strata" if keys.method == "jackknife" else ""
         stated = f"'method: {keys.method}'" + (f" with 'rho: {label(keys.rho)}'" if keys.rho is not None else "")
         raise InputError(

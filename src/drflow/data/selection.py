@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from drflow.data.sampling import lenient, sampling_design
 from drflow.data import roles
 from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import Formula, explained, minding_odd_names, spelled
@@ -14,6 +13,7 @@ from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample, wide_reader
+from drflow.data.sampling import lenient, sampling_design
 from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.data.tables.table import Table
@@ -73,7 +73,10 @@ class Selection:
         return len(rows) if counts is None else int(counts[rows].sum())
 
     def _apply_subset(self, text: str) -> None:
-        weights, counts = lenient(self.table, "weights", self.study.weights), lenient(self.table, "counts", self.study.counts)
+        weights, counts = (
+            lenient(self.table, "weights", self.study.weights),
+            lenient(self.table, "counts", self.study.counts),
+        )
         sampling = SamplingDesign(self.table.size, weights, counts)
         with explained("'subset'"), minding_odd_names(text, self.table.names):
             scope = Rows(wide_reader(self.table, self.rows), np.ones(len(self.rows), dtype=bool), sampling)

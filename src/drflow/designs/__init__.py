@@ -7,9 +7,9 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+from drflow.data.study.branches import Branch, stated_branches
 from drflow.data.study.schema import Study
 from drflow.data.study.validation import BadKey, validate_as
-from drflow.data.study.variants import with_variants
 from drflow.errors import suggestion
 from drflow.pipeline.design import Design
 
@@ -62,6 +62,6 @@ def validate(keys: Mapping[str, Any]) -> Study:
     return validate_as(DESIGNS[design].keys, keys, schemas())
 
 
-def analyses(study: Study) -> dict[str | None, Study]:
-    """The study itself, under None, and each variant under its name."""
-    return with_variants(study, schemas())
+def analyses(study: Study) -> list[tuple[Branch, Study]]:
+    """The study itself, its variants and its secondary outcomes."""
+    return [(branch, branch.of(study, schemas())) for branch in stated_branches(study)]

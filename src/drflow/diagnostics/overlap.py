@@ -11,7 +11,7 @@ from drflow.diagnostics.cohorts import Followed
 from drflow.diagnostics.propensities import Propensities, propensities
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
-from drflow.models.mechanisms.mechanism import NO_SUPPORT, Mechanism, Weighting
+from drflow.models.mechanisms.mechanism import NO_SUPPORT, Mechanism
 from drflow.models.regression import WorkingModel
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, INFO, SERIOUS, Note

@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from drflow.inference.surveys import Replication
 from drflow.errors import NoSolution
 from drflow.inference.cells import Cell
 from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import influence, stop_gradient
 from drflow.inference.solvers.memory import reusing_memory
+from drflow.inference.surveys import Replication
 from drflow.inference.terms import Term
 
 # From case weights (R, n) and one of the design's problems to parameters (R, p).
@@ -112,7 +112,7 @@ def estimate_with_influence(
             )
         covariance = None if derivatives is None else sampling.covariance(derivatives)
         estimand = replace(problem.estimand, terms=_reached(problem, parameters))
-        note, replication = " ".join(dict.fromkeys(remarks)), sampling.replicates and sampling.replicates.replication
+        note, replication = " ".join(dict.fromkeys(remarks)), sampling.replication
         found = Estimate(name, estimand, parameters, covariance, note, df=sampling.df, replication=replication)
         return found, derivatives
     except NoSolution as failure:

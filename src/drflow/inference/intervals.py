@@ -94,7 +94,9 @@ def _numbers(
         )
     if estimate.replication is not None:
         if draws is not None and len(kept) > 1:
-            error = estimate.replication.std_error(value * np.log(draws / value) if term.kind in RATIOS else draws - value)
+            error = estimate.replication.std_error(
+                value * np.log(draws / value) if term.kind in RATIOS else draws - value
+            )
             row |= {"std_error": error, "se_method": "replicate_weights", "df": estimate.df}
             row |= wald(term, value, error, level, estimate.df)
     elif small and math.isfinite(small.std_error):

@@ -38,7 +38,9 @@ def jackknife(
             unsolved = np.full((1, len(batch.weights), len(np.asarray(estimate.parameters))), np.nan)
             pieces.append(unsolved if parameters is None else parameters)
     strata = np.zeros(len(units), dtype=int) if sampling.stratified is None else np.asarray(sampling.stratified.strata)
-    return [_with_errors(found, _joined(pieces), units, strata) for found, pieces in zip(estimates, by_task, strict=True)]
+    return [
+        _with_errors(found, _joined(pieces), units, strata) for found, pieces in zip(estimates, by_task, strict=True)
+    ]
 
 
 def _joined(pieces: list[Array]) -> Array:

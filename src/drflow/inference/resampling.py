@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.inference.surveys import Replicates, Units
+from drflow.inference.surveys import Replicates, Replication, Units
 
 Kept = TypeVar("Kept")
 
@@ -29,9 +29,13 @@ class SamplingDesign:
         return self.units if self.units is not None and self.units.strata is not None else None
 
     @property
+    def replication(self) -> Replication | None:
+        return None if self.replicates is None else self.replicates.replication
+
+    @property
     def df(self) -> float:
         """The design's degrees of freedom, if it is a survey's."""
-        return self.replicates.replication.df if self.replicates else self.stratified.df if self.stratified else np.nan
+        return self.replication.df if self.replication else self.stratified.df if self.stratified else np.nan
 
     @cached_property
     def subjects(self) -> Array:
@@ -104,9 +108,9 @@ class SamplingDesign:
         return (per_subject if self.counts is None else per_subject * self.counts) @ per_subject.T
 
     def deviations(self, influence: Array) -> Array | None:
-        """What each of the whole table's clusters or replicates does to an estimate. Two domains covary through them."""
+        """What each cluster or replicate of the whole table does to an estimate. Domains covary through them."""
         shared = self.replicates or (self.units if self.cluster is not None else None)
-        return shared and shared.deviations(influence * self.weights)
+        return None if shared is None else shared.deviations(influence * self.weights)
 
 
 @dataclass

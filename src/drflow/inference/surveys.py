@@ -31,9 +31,9 @@ class Units:
         return float((self.sizes - 1)[np.unique(self._stratum[self.of_row])].sum())
 
     def deviations(self, contributions: Array) -> Array:
-        """From each row's contribution (p, n), D (p, units) such that D D' = sum_h n_h / (n_h - 1) sum_j (t_hj - t_h)^2.
+        """D (p, units) such that D D' = sum_h n_h / (n_h - 1) sum_j (t_hj - t_h)^2.
 
-        t_hj is a unit's total, and t_h their mean in the stratum.
+        t_hj is a unit's total of its rows' contributions (p, n), and t_h their mean in the stratum.
         """
         totals = np.array([np.bincount(self.of_row, row, len(self._stratum)) for row in contributions])
         means = np.array([np.bincount(self._stratum, row) for row in totals]) / self.sizes

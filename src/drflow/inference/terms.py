@@ -59,6 +59,18 @@ class Term:
             gradient[:, self.reference] = -1.0
         return gradient
 
+    @np.errstate(all="ignore")
+    def to_interval_scale(self, values: Array) -> tuple[Array, Array]:
+        """The log of a ratio and the logit of a risk; and the factors that take standard errors back from there."""
+        if self.kind in RATIOS:
+            return np.log(values), values
+        if self.kind == "risk":
+            return np.log(values / (1 - values)), values * (1 - values)
+        return values, np.ones_like(values)
+
+    def from_interval_scale(self, value: float) -> float:
+        return np.exp(value) if self.kind in RATIOS else 1 / (1 + np.exp(-value)) if self.kind == "risk" else value
+
     def _positive(self, mean: Array) -> Array:
         if self.kind == "odds_ratio":
             return np.where((mean > NEGLIGIBLE) & (mean < 1 - NEGLIGIBLE), mean / (1 - mean), np.nan)

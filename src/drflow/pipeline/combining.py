@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,14 @@ from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import Row, estimate_rows, estimates_table
 from drflow.inference.solvers import Array
+from drflow.inference.terms import Term
 from drflow.pipeline.design import Design
 from drflow.pipeline.second_opinion import with_opinion
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results, Tally
 
 # An estimate, and its terms in each bootstrap replicate.
-Run = tuple[Estimate, Array]
+Run = tuple[Estimate, Any]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Estimated:
     outcome_sd: float
     flow: list[Tally]
     testable: bool
+    replicates: int = 0
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,14 @@ class Shard:
     terms: dict[str, list[Array]]
 
 
+@dataclass(frozen=True)
+class Findings:
+    """The results of one table, before the design sums them up. Those of imputed copies are pooled first."""
+
+    results: Results
+    opinion: Opinion | None
+
+
 # The estimates with their shards: one part, or several that between them cover the grid of gamma.
 Parts = Sequence[tuple[Estimated, Sequence[Shard]]]
 
@@ -57,7 +68,7 @@ def _runs(parts: Parts, study: Study) -> list[Run]:
     runs: list[Run] = []
     for part, shards in parts:
         for name, estimates in groupby(part.estimates, lambda estimate: estimate.estimator):
-            runs += zip_longest(estimates, _replicates(name, shards, study.bootstrap))
+            runs += zip_longest(estimates, _replicates(name, shards, part.replicates))
     return _in_order(runs, parts[0][0].reported, grid) if (grid := study.grid()) else runs
 
 
@@ -76,20 +87,27 @@ def _rows(runs: list[Run], estimators: Sequence[str], level: float) -> list[Row]
     return [row for run in runs if run[0].estimator in estimators for row in estimate_rows(*run, level)]
 
 
-def estimates_of(parts: Parts, study: Study) -> pd.DataFrame:
-    return estimates_table(_rows(_runs(parts, study), parts[0][0].reported, study.level))
+def estimates_of(parts: Parts, study: Study) -> tuple[pd.DataFrame, dict[str, Term]]:
+    runs = _runs(parts, study)
+    return estimates_table(_rows(runs, parts[0][0].reported, study.level)), _terms(runs)
 
 
-def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study) -> Results:
+def _terms(runs: list[Run]) -> dict[str, Term]:
+    return {term.name: term for estimate, _ in runs for term in estimate.estimand.terms}
+
+
+def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study) -> Findings:
     first, runs = parts[0][0], _runs(parts, study)
     diagnostics = _tables_on_grid([part.diagnostics for part, _ in parts], runs) if study.grid() else first.diagnostics
     reported, rows = (
         [run for run in runs if run[0].estimator in first.reported],
         _rows(runs, first.reported, study.level),
     )
-    diagnostics += Diagnostics(notes=failure_notes(rows, study.bootstrap))
+    diagnostics += Diagnostics(
+        notes=failure_notes(rows, first.replicates, "bootstrap" if study.bootstrap else "survey")
+    )
     for name in first.always_reported:
-        beside = [row for run in runs if run[0].estimator == name for row in estimate_rows(run[0], None, study.level)]
+        beside = _rows([(found, draws if found.replication else None) for found, draws in runs], [name], study.level)
         diagnostics += Diagnostics({f"{name}_estimates": estimates_table(beside)})
     if study.bootstrap and first.comparators:
         robust = next(name for name in first.reported if design.estimators[name].is_robust)
@@ -98,10 +116,30 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
     if study.bootstrap:
         last = runs[-1][0].estimand.cell.visit
         diagnostics += bootstrap_distribution([run for run in reported if run[0].estimand.cell.visit == last])
-    terms = {term.name: term for estimate, _ in runs for term in estimate.estimand.terms}
-    results = Results(estimates_table(rows), terms, first.family, first.outcome_sd, first.flow, first.testable)
-    results = design.stages.summarise(results + diagnostics, study)
-    return with_opinion(results, opinion or Opinion(skipped="'second_opinion' is false"), design, study)
+    results = Results(estimates_table(rows), _terms(runs), first.family, first.outcome_sd, first.flow, first.testable)
+    return Findings(replace(results, deviations=_deviations([found for found, _ in reported])) + diagnostics, opinion)
+
+
+def finished(design: Design, findings: Findings, study: Study) -> Results:
+    results = design.stages.summarise(findings.results, study)
+    return with_opinion(results, findings.opinion or Opinion(skipped="'second_opinion' is false"), design, study)
+
+
+@np.errstate(all="ignore")
+def _deviations(estimates: list[Estimate]) -> Array | None:
+    """An estimator without a sandwich is taken to covary between subgroups as the first one that has it."""
+    own = {
+        (found.estimator, found.estimand.cell, term): term.gradient(found.parameters[None])[0] @ found.deviations
+        for found in estimates
+        if found.parameters is not None and found.deviations is not None
+        for term in found.estimand.terms
+    }
+    if not own:
+        return None
+    first, none = {key[1:]: row for key, row in reversed(own.items())}, np.zeros_like(next(iter(own.values())))
+    keys = [(found.estimator, found.estimand.cell, term) for found in estimates for term in found.estimand.terms]
+    rows = np.array([own.get(key, first.get(key[1:], none)) for key in keys])
+    return np.nan_to_num(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
 def _in_order(runs: list[Run], estimators: list[str], grid: list[Point]) -> list[Run]:

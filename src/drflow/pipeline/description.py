@@ -12,9 +12,9 @@ from drflow.data.study.schema import Roles, Study
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments, raw_covariates
+from drflow.diagnostics.imputed_values import imputed_values
 from drflow.inference.solvers import Array
 from drflow.pipeline.design import Design
-from drflow.pipeline.warnings import data_warnings
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import ResultTable
 
@@ -40,7 +40,7 @@ def about_the_table(design: Design, table: Table, sample: Sample, study: Study) 
         observed = [int(sample.sampling.subjects[rows].sum()) for rows in sample.observed]
         shares = [1 - number / sample.sampling.subjects.sum() for number in observed]
         tables["visits"] = pd.DataFrame({"visit": sample.visits, "outcomes_used": observed, "missing_share": shares})
-    return Diagnostics(tables, [*sample.notes, *table.notes, *data_warnings(table, sample, study, models)])
+    return Diagnostics(tables, [*sample.notes, *table.notes]) + imputed_values(table, sample.rows)
 
 
 def _columns(table: Table, sample: Sample, roles: Roles, formulas: list[Formula]) -> Iterator[dict[str, Any]]:

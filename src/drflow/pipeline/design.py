@@ -42,6 +42,11 @@ class Stages(Protocol[Keys]):
         """Add what follows from the finished estimates."""
 
 
+class SharesTreatmentModel(Protocol):
+    def fit_propensity_beside(self, main: Any, table: "Table", sample: "Sample", study: Study) -> Any:
+        """`fit_propensity` for a secondary outcome, reusing what it can of the main outcome's."""
+
+
 @dataclass(frozen=True)
 class Design:
     name: str

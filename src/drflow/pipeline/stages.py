@@ -1,12 +1,11 @@
 """The stages of an analysis. The Python interface and the workflow both call these."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import cycle, groupby
-from typing import Any
+from dataclasses import replace
+from itertools import cycle, groupby, zip_longest
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from drflow.data.sample import Sample
 from drflow.data.study import limits
@@ -26,14 +25,14 @@ from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
 from drflow.inference.jackknife import FEW_UNITS, jackknife
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.memory import reusing_memory
 from drflow.models.learning.learned import of_repeat
 from drflow.pipeline.analysis import Analysis
-from drflow.pipeline.combining import Estimated, Shard, combine, estimates_of
+from drflow.pipeline.combining import Estimated, Findings, Shard
 from drflow.pipeline.description import about_the_table
-from drflow.pipeline.design import Design
+from drflow.pipeline.design import Design, SharesTreatmentModel
+from drflow.pipeline.warnings import data_warnings
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.results import Results
+from drflow.results.notes import worst_first
 
 # A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
 LARGEST_BATCH = 64
@@ -64,14 +63,25 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
     return design.choose(study, sample.family, features)
 
 
-def fit(stage: str, design: Design, table: Table, sample: Sample, study: Study) -> Any:
+def fit(stage: str, design: Design, table: Table, sample: Sample, study: Study, main: Any = None) -> Any:
+    """For a secondary outcome, `main` may be the main outcome's propensity fit."""
+    if main is not None:
+        return cast(SharesTreatmentModel, design.stages).fit_propensity_beside(
+            main, table, sample, for_stage(study, stage)
+        )
     function = design.stages.fit_propensity if stage == "fit_propensity" else design.stages.fit_outcome
     return function(table, sample, for_stage(study, stage))
 
 
-def fit_all(design: Design, table: Table, sample: Sample, study: Study) -> list[list[Any]]:
-    """For each of the two stages, the study's own fit and then those of its candidates."""
-    return [[fit(stage, design, table, sample, keys) for keys in with_candidates(study, stage)] for stage in FITS]
+def fit_all(design: Design, table: Table, sample: Sample, study: Study, main: Sequence[Any] = ()) -> list[list[Any]]:
+    """For each of the two stages, the study's own fit and then those of its candidates. `main` is as for `fit`."""
+    return [
+        [
+            fit(stage, design, table, sample, keys, shared)
+            for keys, shared in zip_longest(with_candidates(study, stage), known)
+        ]
+        for stage, known in zip(FITS, (main, ()), strict=True)
+    ]
 
 
 def assemble(
@@ -107,6 +117,8 @@ def _error_method(entry: Estimator, study: Study) -> str:
     learned = {"propensity": cross_fitted(study, "fit_propensity"), "outcome": bool(learners(study, "fit_outcome"))}
     if learned.get(entry.needs):
         return "none"
+    if study.strata:
+        return "linearisation"
     return "influence_function" if entry.needs == "either" and any(learned.values()) else "sandwich"
 
 
@@ -119,7 +131,7 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
     return {f"{model} model": trusting[model] for model in ("propensity", "outcome") if model in trusting}
 
 
-def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -> Estimated:
+def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, subgroup: bool = False) -> Estimated:
     with np.errstate(all="ignore"):
         diagnostics = analysis.screen()
     reported = [entry.name for entry in analysis.estimators]
@@ -137,7 +149,9 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -
                 estimation.estimate_with_influence(name, function, problem, sample.sampling, name in with_sandwich)
                 for problem in problems
             ]
-            estimates += [replace(found, method=methods[name], note=found.note or note) for found, _ in by_visit]
+            for found, influence in by_visit:
+                shared = sample.sampling.deviations(influence) if subgroup and influence is not None else None
+                estimates.append(replace(found, method=methods[name], note=found.note or note, deviations=shared))
             if name == leading:
                 traced = [(found, influence) for found, influence in by_visit if influence is not None]
                 diagnostics += visit_covariance(traced, sample.sampling)
@@ -152,6 +166,7 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -
     return Estimated(
         estimates, reported, list(analysis.always_reported), comparators, diagnostics,
         sample.family, outcome_sd, sample.tallies, analysis.testable,
+        study.bootstrap if sample.sampling.replicates is None else len(sample.sampling.replicates.factors),
     )  # fmt: skip
 
 
@@ -162,11 +177,18 @@ def diagnosed(analysis: Analysis, estimated: Estimated) -> Estimated:
 
 
 def described(design: Design, table: Table, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
-    """With what there is to say about the table. Only this reads the columns that the study does not name."""
+    """With what there is to say about the table."""
     with np.errstate(all="ignore"):
         description = about_the_table(design, table, sample, for_stage(study, "estimate"))
-    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
     return replace(estimated, diagnostics=description + estimated.diagnostics)
+
+
+def warned(design: Design, table: Table, sample: Sample, findings: Findings, study: Study) -> Findings:
+    """With the warnings about the data. Only this reads the columns that the study does not name."""
+    with np.errstate(all="ignore"):
+        notes = data_warnings(table, sample, study, design.stages.working_models(table, sample, study))
+    # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
+    return replace(findings, results=replace(findings.results, notes=worst_first(notes + findings.results.notes)))
 
 
 def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -> dict[int, estimation.Task]:
@@ -188,7 +210,7 @@ def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
 
 def _takes_jackknife(sample: Sample, study: Study) -> bool:
     if study.standard_errors == "auto":
-        return bool(sample.sampling.multiplicities.sum() <= FEW_UNITS)
+        return not (study.strata or study.replicate_weights) and bool(sample.sampling.multiplicities.sum() <= FEW_UNITS)
     return study.standard_errors == "jackknife"
 
 
@@ -245,29 +267,3 @@ def second_opinion(
         # Trees alone undo only part of a smooth bias. With the terms that they point to, they undo nearly all.
         opinion = opinion.refined_by(reviewed(validate_as(type(study), dict(study) | opinion.changes), opinion.idle))
     return replace(opinion, of_a_sample=bool(some.sampling.size < sample.sampling.subjects.sum()))
-
-
-@dataclass(frozen=True)
-class Pending:
-    """The estimates, and the way to all the results."""
-
-    estimates: pd.DataFrame
-    diagnose: Callable[[], Results]
-
-
-@reusing_memory()
-def run(design: Design, table: Table, study: Study) -> Pending:
-    """All the stages in turn, in memory."""
-    sample = prepare(design, table, study)
-    check(design, table, sample, study)
-    fits = fit_all(design, table, sample, study)
-    analysis = assemble(design, table, sample, fits, study)
-    estimated = estimate(design, analysis, sample, study)
-    shards = [bootstrap(design, analysis, sample, estimated, study, range(study.bootstrap))] if study.bootstrap else []
-
-    def diagnose() -> Results:
-        opinion = second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
-        whole = described(design, table, sample, diagnosed(analysis, estimated), study)
-        return combine(design, [(whole, shards)], opinion, study)
-
-    return Pending(estimates_of([(estimated, shards)], study), diagnose)

@@ -22,6 +22,7 @@ from drflow.diagnostics.deaths import deaths_as_dropout
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
+from drflow.diagnostics.undeclared import stacked_copies, undeclared_strata
 from drflow.errors import listing
 from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
@@ -45,7 +46,7 @@ def data_warnings(
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
     if sample.visits:
         notes += deaths_as_dropout(table, sample, roles.outcomes[-1])
-    notes += _scarcity(sample, study)
+    notes += scarcity(sample, study)
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
@@ -53,10 +54,14 @@ def data_warnings(
         notes += [*_changing_treatment_leaks(roles, models), *_unused_earlier_outcomes(table, roles, models)]
     elif roles.treatments and treatment is not None:
         notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.sampling.subjects)
-    if sample.rows.ndim == 1 and study.cluster is None and study.counts is None:
+    notes += undeclared_strata(table, sample, study)
+    if copies := stacked_copies(table, sample, study):
+        notes.append(copies)
+    elif sample.rows.ndim == 1 and study.cluster is None and study.replicate_weights is None and study.counts is None:
         used = {
             *roles.columns,
             study.weights,
+            study.strata,
             *(reference.name for formula in formulas for reference in formula.references),
         }
         notes += _repeated_subjects(table, sample, used, covariates)
@@ -73,7 +78,7 @@ def _gaps(rows: Rows, formulas: Sequence[Formula]) -> dict[str, Array]:
     return {f"observed({spelled(used)})": 1.0 * mask for used, mask in known.items() if not mask[rows.included].all()}
 
 
-def _scarcity(sample: Sample, study: Study) -> Iterator[Note]:
+def scarcity(sample: Sample, study: Study) -> Iterator[Note]:
     """At the last visit, and then at each earlier one that has estimates of its own."""
     visits = sample.visits if len(sample.outcomes) > 1 else [None]
     for at in reversed(range(len(visits))):

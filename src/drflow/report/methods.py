@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from drflow import __version__
-from drflow.data.study.schema import Learnable, Study
+from drflow.data.study.schema import Learnable, OneStep, Study
 from drflow.data.study.scopes import cross_fitted, fitting_keys
 from drflow.errors import count
 from drflow.estimators.table import Estimator
@@ -20,6 +20,8 @@ from drflow.results.results import Results
 
 _ERRORS = {
     "influence_function": "the influence function",
+    "linearisation": "Taylor linearisation of all the estimating equations, those of the working models included",
+    "replicate_weights": "the survey's replicate weights, with which every model was fitted again",
     "sandwich": "the sandwich variance of all the estimating equations, those of the working models included",
 }
 _GUARANTEES = {
@@ -57,6 +59,19 @@ def _sample(results: Results, study: Study) -> Iterator[str]:
     yield f"We analysed {count(results.subjects, 'subject')}{counted}{restricted}."
     if study.weights:
         yield f"All models and estimates were weighted by the sampling weights {study.weights}."
+    if isinstance(study, OneStep) and study.exposure:
+        yield f"Each subject counted in proportion to their person-time, {study.exposure}."
+    if study.missing_covariates == "impute":
+        yield (
+            "Missing covariate values were taken to be missing at random, and were imputed by chained equations (van "
+            "Buuren, 2007) that included the outcome, within any arms: by predictive mean matching for numbers, and "
+            "logistic regression for categories."
+        )
+    if study.has_copies:
+        yield (
+            f"We analysed each of {results.tables['imputations']['imputation'].max()} imputed copies, and pooled "
+            "them by Rubin's rules with the degrees of freedom of Barnard and Rubin (1999)."
+        )
     if study.missing_covariates == "indicator":
         yield "Any missing covariate values were marked by indicators in the working models."
     if any(tally.incomplete for tally in results.flow):
@@ -108,8 +123,15 @@ def _way(model: Any) -> str:
 
 
 def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
-    kinds, level = head.rows.set_index("estimator")["se_method"], percent(study.level)
+    # With imputed copies, what is said here holds in each.
+    rows = (
+        head.select(results.tables["imputations"], "term", "visit").drop_duplicates("estimator")
+        if study.has_copies
+        else head.rows
+    )
+    kinds, level = rows.set_index("estimator")["se_method"], percent(study.level)
     clustered = f", clustered by {study.cluster}" if study.cluster else ""
+    clustered += f"{'' if clustered else ','} within the strata of {study.strata}" if study.strata else ""
     used = {source: list(kinds.index[kinds == kind]) for kind, source in _ERRORS.items() if (kinds == kind).any()}
     if (kinds == "jackknife").any():
         unit = f"cluster of {study.cluster}" if study.cluster else "subject"
@@ -119,13 +141,18 @@ def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
     for source, names in used.items():
         whose = f" of {_and(names)}" if len(used) > 1 or (kinds == "jackknife").any() else ""
         yield f"Standard errors and {level} Wald intervals{whose} came from {source}{clustered}."
+    if (study.strata or study.replicate_weights) and rows["df"].notna().any():
+        domain = ", and the subset was analysed as a domain" if study.subset else ""
+        yield f"The survey's design has {rows['df'].max():,.0f} degrees of freedom{domain}."
     if not study.bootstrap:
         return
     units = f"whole clusters of {study.cluster}" if study.cluster else "subjects"
+    units += " within the strata, rescaled as by Rao and Wu (1988)" if study.strata else ""
     learned = cross_fitted(study)
     refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
     resampled = list(kinds.index[kinds == "bootstrap"])
-    use = f"; these gave the standard error and percentile interval of {_and(resampled)}" if resampled else ""
+    gave = "standard error" if study.strata else "standard error and percentile interval"
+    use = f"; these gave the {gave} of {_and(resampled)}" if resampled else ""
     yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
     if (failed := results.estimates["boot_failed"].max()) > 0:
         yield f"Resamples without a solution, at most {failed:,.0f} for any estimate, were left out."
@@ -149,5 +176,9 @@ def _checks(results: Results, study: Study, design: Methods) -> Iterator[str]:
         yield (
             "We bounded the bias from an unmeasured confounder as strong as each covariate (Chernozhukov et al., 2022)."
         )
+    if study.subgroups:
+        yield f"We repeated the analysis in each level of {_and(study.subgroups)}, with Wald tests of heterogeneity."
+    if study.secondary_outcomes:
+        yield f"We analysed {_and(list(study.secondary_outcomes))} likewise, with no adjustment for multiplicity."
     if study.variants:
         yield f"We repeated the analysis under {count(len(study.variants), 'alternative specification')}."

@@ -37,6 +37,8 @@ def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
         estimators=report.estimators,
         provenance=provenance,
         variants=views.robustness(report),
+        subgroups=views.by_subgroup(report),
+        secondary=views.by_outcome(report),
         methods=paragraph,
         references=cited_in(paragraph),
     )

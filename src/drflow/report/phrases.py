@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.data.study.schema import OneStep
 from drflow.inference.terms import Term
 from drflow.report.content import Report
 from drflow.report.numbers import cell, interval, percent, precision, rounded
@@ -37,6 +38,8 @@ def outcome_event(report: Report[Any]) -> str:
 
 
 def mean_of(report: Report[Any], outcome: str) -> str:
+    if isinstance(report.study, OneStep) and report.study.exposure:
+        return f"the rate of {outcome} per unit of {report.study.exposure}"
     return f"the {'risk' if report.results.family == 'binomial' else 'mean'} of {outcome}"
 
 
@@ -99,9 +102,7 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
 def _doubts(report: Report[Any]) -> str:
     """What stands against the headline, beside it."""
     row, notes, text = report.head.lead, report.results.notes, ""
-    if interval(row) and (
-        reasons := dict.fromkeys(note.narrows for note in notes if note.narrows and not note.variant)
-    ):
+    if interval(row) and (reasons := dict.fromkeys(note.narrows for note in notes if note.narrows and not note.branch)):
         text = f" The interval may be too narrow: {'; '.join(reasons)}."
     opinions = report.results.tables.get("second_opinion")
     if opinions is not None and opinions["flagged"].any():

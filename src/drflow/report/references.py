@@ -5,6 +5,14 @@ import re
 REFERENCES = {
     ("Bang and Robins", 2005): "Bang H, Robins JM (2005). Doubly robust estimation in missing data and causal "
     "inference models. Biometrics 61:962-972.",
+    ("Barnard and Rubin", 1999): "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple "
+    "imputation. Biometrika 86:948-955.",
+    ("Li et al.", 2018): "Li F, Morgan KL, Zaslavsky AM (2018). Balancing covariates via propensity score weighting. "
+    "Journal of the American Statistical Association 113:390-400.",
+    ("Rao and Wu", 1988): "Rao JNK, Wu CFJ (1988). Resampling inference with complex survey data. Journal of the "
+    "American Statistical Association 83:231-241.",
+    ("van Buuren", 2007): "van Buuren S (2007). Multiple imputation of discrete and continuous data by fully "
+    "conditional specification. Statistical Methods in Medical Research 16:219-242.",
     ("Cao et al.", 2009): "Cao W, Tsiatis AA, Davidian M (2009). Improving efficiency and robustness of the doubly "
     "robust estimator for a population mean with incomplete data. Biometrika 96:723-734.",
     ("Chernozhukov et al.", 2018): "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J "

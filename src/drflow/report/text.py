@@ -9,7 +9,7 @@ from drflow.data.study.schema import Study
 from drflow.errors import count, printable
 from drflow.report.content import Report
 from drflow.report.numbers import interval, percent, precision, rounded
-from drflow.report.views import robustness
+from drflow.report.views import by_outcome, by_subgroup, robustness
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
 
@@ -24,19 +24,20 @@ def summary(report: Report[Study]) -> str:
         _warnings(results),
         f"{head.term.name}\n{aligned(cells)}",
     ]
-    if len(variants := robustness(report)[1:]):
-        blocks.append(
-            aligned([["variant", *cells[0][1:]], *(_cells(row, "variant") for _, row in variants.iterrows())])
-        )
+    further = {"variant": robustness(report)[1:], "subgroup": by_subgroup(report), "outcome": by_outcome(report)}
+    for kind, rows in further.items():
+        if len(rows):
+            blocks.append(aligned([[kind, *cells[0][1:]], *(_cells(row, kind) for _, row in rows.iterrows())]))
     return printable("\n\n".join(filter(None, blocks)))
 
 
 def _warnings(results: Results) -> str:
     # A variant's cautions mostly repeat the study's own, with other counts.
     warnings = [note for note in results.notes if note.severity >= CAUTION]
-    shown = [note for note in warnings if note.severity > CAUTION or note.variant is None]
+    shown = [note for note in warnings if note.severity > CAUTION or note.branch is None]
     if len(shown) < len(warnings):
-        shown.append(Note(f"The report has {count(len(warnings) - len(shown), 'more caution')} about the variants."))
+        kinds = " and ".join(dict.fromkeys(f"the {note.branch}s" for note in warnings if note not in shown))
+        shown.append(Note(f"The report has {count(len(warnings) - len(shown), 'more caution')} about {kinds}."))
     filled = [textwrap.fill(note.text, 100, initial_indent="! ", subsequent_indent="  ") for note in shown]
     return "\n".join(
         text + (note.lines and f"\n\n{note.lines}\n") for text, note in zip(filled, shown, strict=True)

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from drflow.data.study.branches import Branch, stated_branches
 from drflow.data.study.schema import Study
-from drflow.data.study.variants import with_variants
 from drflow.inference.cells import CELL
 from drflow.report.content import Report
 from drflow.report.headline import headline
@@ -50,17 +50,39 @@ def _spread(table: pd.DataFrame, index: str, columns: str, values: str) -> pd.Da
 
 def robustness(report: Report[Study]) -> pd.DataFrame:
     """The headline of the study and of each variant: the same term wherever it exists, by the first estimator."""
-    results, head, studies = report.results, report.head, with_variants(report.study)
+    results, head = report.results, report.head
     if not results.variants:
         return pd.DataFrame()
     rows = [head.rows.head(1).assign(variant=MAIN, subjects=results.subjects, changes="")]
     for name, changes in (report.study.variants or {}).items():
-        variant = headline(results.variants[name], studies[name], head.term.name)
+        variant = headline(
+            results.variants[name], Branch("variant", name, changes=changes).of(report.study), head.term.name
+        )
         differs = _differs(variant.lead, head.lead)
         described = [f"{key}: {'not set' if value is None else _plain(value)}" for key, value in changes.items()]
         shown = {"variant": f"{name} ({differs})" if differs else name, "changes": "; ".join(described)}
         rows.append(variant.rows.head(1).assign(subjects=results.variants[name].subjects, **shown))
     return pd.concat(rows, ignore_index=True)
+
+
+def by_subgroup(report: Report[Study]) -> pd.DataFrame:
+    """The headline in each subgroup, with the p-value for heterogeneity. One that has no such estimate is empty."""
+    tables, head = report.results.tables, report.head
+    if "subgroups" not in tables:
+        return pd.DataFrame()
+    table, tests = (head.select(tables[name], "estimator", "term", "visit") for name in ("subgroups", "heterogeneity"))
+    rows = tables["subgroups"][["by", "level"]].drop_duplicates().merge(table, how="left")
+    names = [f"{row.by} = {row.level}" for row in rows.itertuples()]
+    return rows.assign(subgroup=names, heterogeneity=rows["by"].map(tests.set_index("by")["p_value"]))
+
+
+def by_outcome(report: Report[Study]) -> pd.DataFrame:
+    """The headline of each secondary outcome."""
+    outcomes, rows = report.results.secondary_outcomes, []
+    for branch in (branch for branch in stated_branches(report.study) if branch.kind == "secondary outcome"):
+        head = headline(outcomes[branch.name], branch.of(report.study))
+        rows.append(head.rows.head(1).assign(outcome=branch.name, subjects=outcomes[branch.name].subjects))
+    return pd.concat(rows, ignore_index=True) if rows else pd.DataFrame()
 
 
 def _differs(row: Any, main: Any) -> str:

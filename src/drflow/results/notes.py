@@ -17,7 +17,7 @@ class Note:
     visit: str | float | None = None
     narrows: str = ""  # in a few words, why it makes the intervals too narrow, which is then said beside them
     lines: str = ""  # to paste into the study file
-    variant: str | None = None  # if it is about a variant alone
+    branch: str | None = None  # the kind of further analysis that it is about, if not the main one
 
     @property
     def public(self) -> str:

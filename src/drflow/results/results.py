@@ -1,13 +1,13 @@
 """Everything that an analysis found: what the report shows and the workflow stores."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from drflow.inference.solvers import Array
 from drflow.inference.terms import Term
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.notes import CAUTION, ModelName, Note, worst_first
+from drflow.results.notes import ModelName, Note, worst_first
 from drflow.results.tables import Tables
 
 
@@ -34,6 +34,9 @@ class Results:
     models: list[ModelName] = field(default_factory=list)  # one for each row of the table `models`
     no_second_opinion: str = ""  # why, if there is none
     variants: dict[str, "Results"] = field(default_factory=dict)
+    secondary_outcomes: dict[str, "Results"] = field(default_factory=dict)
+    # Of a subgroup: for each estimate, its deviations over the clusters that subgroups share, scaled to length 1.
+    deviations: Array | None = None
 
     def __add__(self, more: Diagnostics) -> "Results":
         notes = worst_first(self.notes + more.notes)
@@ -41,24 +44,6 @@ class Results:
 
     def with_table(self, name: str, table: pd.DataFrame) -> "Results":
         return replace(self, tables=Tables(self.tables.pieces | {name: [table]}))
-
-    def with_variants(self, variants: Mapping[str, "Results"]) -> "Results":
-        """With the variants' estimates as one more table, and with the warnings that only they give."""
-        if not variants:
-            return self
-        table = pd.concat({name: variant.estimates for name, variant in variants.items()}, names=["variant"])
-        table = table.reset_index("variant").reset_index(drop=True)
-        table["subjects"] = [variants[name].subjects for name in table["variant"]]
-        notes = [
-            replace(note, text=f"In the variant {name!r}: {note.text}", variant=name)
-            for name, variant in variants.items()
-            for note in variant.notes
-            if note.severity and note not in self.notes
-        ]
-        for name in (name for name, variant in variants.items() if variant.estimates.equals(self.estimates)):
-            text = f"The variant {name!r} gives just the main analysis's numbers."
-            notes.append(Note(f"{text} Check that its keys have an effect.", CAUTION))
-        return replace(self, variants=dict(variants)) + Diagnostics({"variants": table}, notes)
 
     @property
     def subjects(self) -> int:

@@ -46,7 +46,13 @@ COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_KEYWORDS = {**BASES, "C": ("contrasts", "levels"), "factor": ("contrasts", "levels"), "lag": ("n",), "cut": ("breaks",)}
+_KEYWORDS = {
+    **BASES,
+    "C": ("contrasts", "levels"),
+    "factor": ("contrasts", "levels"),
+    "lag": ("n",),
+    "cut": ("breaks",),
+}
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,11 @@ class Study(Keys):
         raise NotImplementedError
 
     @property
+    def outcome_keys(self) -> list[str]:
+        """Those of its keys that describe one outcome alone."""
+        return [key for key in ("family", "event", "exposure", "gamma", "delta") if key in type(self).model_fields]
+
+    @property
     def has_copies(self) -> bool:
         return self.missing_covariates == "impute" or self.imputed is not None
 
@@ -169,6 +174,10 @@ def _clashes(study: Study) -> Iterable[tuple[object, str]]:
     yield (
         study.strata and study.strata == study.cluster,
         "'strata' and 'cluster' name one column, so each stratum has one unit. Remove one of them.",
+    )
+    yield (
+        study.subgroups and set(study.subgroups) & {*study.roles().columns, study.roles().id, study.roles().time},
+        "'subgroups' needs baseline columns, and not the outcome, the arms, 'id' or 'time'. Remove that one.",
     )
     yield imputes and study.imputed, "The copies in 'imputed' are imputed already. Remove 'missing_covariates'."
     yield (

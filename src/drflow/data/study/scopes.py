@@ -3,8 +3,12 @@
 Python and the workflow both hand a stage only those keys, so a cached result cannot depend on any other.
 """
 
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
+from drflow.data.study.branches import FURTHER
 from drflow.data.study.keys import Keys
 from drflow.data.study.models import Learner
 from drflow.data.study.schema import Study
@@ -13,7 +17,7 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
-_PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "variants", "second_opinion"}
+_PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "second_opinion", *FURTHER}
 _ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
@@ -46,6 +50,8 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         if study.missing_covariates == "drop" or expands_counts(study):
             return later - {"target_model"}
         return later | fitting | {"covariates", "missing_covariates"}
+    if stage == "analyse":
+        return {"title", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
         return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
@@ -64,7 +70,32 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
         return {key: field.default for key, field in type(keys).model_fields.items() if key in hidden}
 
     visits = [visit.model_copy(update=defaults(visit)) for visit in study.listed_visits()]
-    return study.model_copy(update=defaults(study) | ({"visits": visits} if visits else {}))
+    study = study.model_copy(update=defaults(study) | ({"visits": visits} if visits else {}))
+    if study.derive:
+        used = used_columns(study, study.derive)
+        study = study.model_copy(update={"derive": {name: study.derive[name] for name in used} or None})
+    return study
+
+
+def used_columns(study: Study, names: Iterable[str]) -> list[str]:
+    """Those that stand as a word in any of the study's values, which errs on the side of too many."""
+    text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive"}))), list(names)
+    for name, expression in reversed((study.derive or {}).items()):
+        text += f"\n{expression}" if _words(text, [name]) else ""
+    return _words(text, names) + (study.replicate_weights.among(names) if study.replicate_weights else [])
+
+
+def _words(text: str, names: list[str]) -> list[str]:
+    text += "\n" + " ".join(unicodedata.normalize("NFC", text).split())
+    return [name for name in names if name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _texts(part)
 
 
 def settings(study: Study, stage: str) -> dict[str, Any]:
@@ -75,3 +106,8 @@ def with_candidates(study: AnyStudy, stage: str) -> list[AnyStudy]:
     """The study itself, and then the study with each candidate as the stage's main model."""
     key = FITS[stage]
     return [study, *(study.model_copy(update={key: text}) for text in study.candidate_formulas().get(key, []))]
+
+
+def shares_treatment_model(main: Study, secondary: Study) -> bool:
+    """Folds and imputations depend on the outcome, so a fit that uses them cannot serve another."""
+    return main.shares_treatment_model and not (main.has_copies or cross_fitted(secondary, "fit_propensity"))

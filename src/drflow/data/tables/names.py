@@ -12,6 +12,9 @@ ID = (
     r"|(c|s|pt|pat|patient|subject|person|part|ind|case|record|study|user|rand|resp|child|hh)id"
 )
 DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
+PSU = r"(\w+ )?(\w*psu|cluster)( ?id)?"
+STRATA = r"(\w+ )?(strata?|stratum|\w+stra|ststr)( ?id)?"
+COPY = r"imp|mi m|imputation( (no|nr|num|number))?|imputationnumber"
 
 
 def words(name: str) -> str:

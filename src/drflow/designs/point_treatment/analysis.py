@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from drflow.data.study.scopes import cross_fitted
 from drflow.data import roles
 from drflow.data.formulas.formula import Formula, main_effects, sum_of
 from drflow.data.formulas.tokens import quote
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Levels, Sample
+from drflow.data.study.scopes import cross_fitted
 from drflow.data.tables.columns import meaning_none
 from drflow.data.tables.table import Table
 from drflow.designs.point_treatment.confounding import (
@@ -140,7 +140,9 @@ def fit_propensity(table: Table, sample: Sample, study: PointTreatment) -> list[
     return fit_propensity_beside([mechanism], table, sample, study)
 
 
-def fit_propensity_beside(main: list[Mechanism], table: Table, sample: Sample, study: PointTreatment) -> list[Mechanism]:
+def fit_propensity_beside(
+    main: list[Mechanism], table: Table, sample: Sample, study: PointTreatment
+) -> list[Mechanism]:
     """The treatment's model is the same for every outcome, but not the model of being observed."""
     specification, rows, mechanism = _specify(table, study, "propensity_model"), sample.view(table), main[0]
     if (observed := sample.observed[0]).all():

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 from drflow.data import roles
-from drflow.errors import InputError, count
 from drflow.data.formulas.formula import explained
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.study.schema import OneStep, Study
 from drflow.data.tables.table import Table
+from drflow.errors import InputError, count
 from drflow.models.specification import Specification, checked_formula
 
 Keys = TypeVar("Keys", bound=Study)
@@ -35,6 +35,7 @@ def outcome_sample(table: Table, study: Keys, specifications: Specify[Keys]) -> 
 def _rates(kept: Selection, outcome: str, exposure: str) -> Sample:
     """A Poisson regression with the offset log t is that of y / t with the weights t. So every estimator serves."""
     time = roles.case_weight(kept.read, "exposure", exposure)
+    assert time is not None
     if events := int(((time == 0) & (roles.as_numbers(kept.read(outcome), outcome) > 0)).sum()):
         raise InputError(f"{outcome!r} has events in {count(events, 'row')} where {exposure!r} is 0. Correct them.")
     kept.exclude(time == 0, f"{exposure} is 0")

@@ -8,7 +8,7 @@ from drflow.inference.terms import Term
 from drflow.report.figures.canvas import COLOURS, GREY, Picture, make_room, panels
 from drflow.report.figures.labels import fitted, most_lines, short
 from drflow.report.headline import Headline
-from drflow.report.numbers import percent
+from drflow.report.numbers import p_value, percent
 
 
 def intervals_plot(axes: Any, rows: pd.DataFrame, labels: list[str], term: Term, level: float) -> None:
@@ -42,3 +42,26 @@ def variants(rows: pd.DataFrame, head: Headline, level: float) -> Picture | None
     intervals_plot(axes, rows, list(rows["variant"]), head.term, level)
     axes.axvline(rows["estimate"].iloc[0], color=COLOURS[0], linewidth=0.8, linestyle=":")
     return Picture("variants", "The headline estimate under each variant. The table has the numbers.", figure)
+
+
+def subgroups(rows: pd.DataFrame, head: Headline, level: float) -> Picture | None:
+    if rows.empty:
+        return None
+    shown = pd.concat([head.rows.head(1), rows])
+    figure, (axes,) = panels(1, 0.3 * len(shown) + 0.5)
+    intervals_plot(axes, shown, ["Everyone", *rows["subgroup"]], head.term, level)
+    axes.axvline(head.lead["estimate"], color=COLOURS[0], linewidth=0.8, linestyle=":")
+    for position, row in enumerate(rows.itertuples(), 1):
+        if position == 1 or row.by != rows["by"].iloc[position - 2]:
+            axes.axhline(position - 0.5, color="#dddddd", linewidth=0.8)
+            p = p_value(row.heterogeneity)
+            axes.text(
+                1.02,
+                position,
+                p and f"heterogeneity\np {'' if p[0] == '<' else '= '}{p}",
+                transform=axes.get_yaxis_transform(),
+                color=GREY,
+                va="center",
+                fontsize=8,
+            )
+    return Picture("subgroups", "Forest plot of the headline in each subgroup. The table has the numbers.", figure)

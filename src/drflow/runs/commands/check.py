@@ -3,15 +3,16 @@
 from dataclasses import astuple
 from pathlib import Path
 
+from drflow.data.study.branches import within
 from drflow.data.study.file import with_line
 from drflow.data.study.schema import Study
-from drflow.data.study.variants import in_variant
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.read import read_frame
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, analyses
 from drflow.errors import InputError, count, printable
 from drflow.pipeline import stages as pipeline
+from drflow.pipeline import tables
 from drflow.pipeline.design import Design
 from drflow.pipeline.warnings import data_warnings
 from drflow.report.text import aligned
@@ -36,19 +37,21 @@ def check(study: Path) -> None:
     try:
         design = DESIGNS[keys.design]
         _check(design, table, keys)
-        for name, variant in list(analyses(keys).items())[1:]:
-            with in_variant(name):
-                table = Table.of_frame(frame, variant)
-                sample = pipeline.prepare(design, table, variant)
-                pipeline.check(design, table, sample, variant)
-            print(printable(f"Variant {name}: {count(sample.sampling.subjects.sum(), 'subject')}\n"))
+        for branch, further in analyses(keys)[1:]:
+            with within(branch.place):
+                own, sample = tables.completed(design, Table.of_frame(frame, further), further)
+                pipeline.check(design, own, sample, further)
+            subjects = count(sample.sampling.subjects.sum(), "subject")
+            print(printable(f"{branch.kind.capitalize()} {branch.name}: {subjects}\n"))
+        if subgroups := tables.subgroups_of(table, keys):
+            _section("Subgroups", [f"{branch.name} = {branch.level}" for branch in subgroups])
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: {run_command(study)}")
 
 
-def _check(design: Design, table: Table, study: Study) -> None:
-    sample = pipeline.prepare(design, table, study)
+def _check(design: Design, read: Table, study: Study) -> None:
+    table, sample = tables.completed(design, read, study)
     estimators = pipeline.check(design, table, sample, study)
     notes, described = list(sample.notes), []
     try:
@@ -80,7 +83,7 @@ def _check(design: Design, table: Table, study: Study) -> None:
 def _print_gaps(table: Table) -> None:
     cells = [["column", "missing", "share", ""]]
     for name in table.used:
-        if gaps := int(is_missing(table[name]).sum()):
+        if gaps := int(is_missing(table.before_imputation.get(name, table[name])).sum()):
             cells.append([name, f"{gaps:,}", f"{gaps / table.size:.1%}", table.reading.labels.get(name, "")])
     print(printable(f"Missing values in the columns used\n{aligned(cells) if cells[1:] else '  none'}\n"))
 

@@ -32,8 +32,6 @@ WEIGHTS = (
 )
 OTHER_WEIGHTS = r"(rep\w*|brr|jk\w*|fay|boot\w*|bsw|pwgtp) ?(weight|wt|wgt)? ?\d+|s?ipt?c?w( \w+)?|weights"
 BODY_OR_SAMPLING_WEIGHT = r"weight|wt|w"
-PSU = r"(\w+ )?(\w*psu|cluster)( ?id)?"
-STRATA = r"(\w+ )?(strata?|stratum|\w+stra|ststr)( ?id)?"
 UNIT = r"(\w+ )?(site|centre|center|school|hospital|clinic|household|hh|village|practice)( ?(id|no|code|gr\d))?"
 
 

@@ -20,6 +20,8 @@ _ROLES = {
     "treatment": "what is compared",
     "group": "a trial's arms",
     "weights": "sampling weights",
+    "strata": "the survey's strata",
+    "imputed": "the number of the imputed copy",
     "cluster": "the unit that was sampled",
     "shadow": "related to the outcome, with no other link to its being missing",
     "incomplete": "the covariate that is partly observed",
@@ -83,9 +85,10 @@ def _adjustment(proposal: Proposal) -> Iterator[str]:
         if (proposal.visits and not proposal.by_visit) or "time" in proposal.roles:
             yield "# Each visit's models also get the earlier visits."
         yield f"covariates: {_value(proposal.covariates)}"
-    if proposal.incomplete:
-        yield from _comment(f"With gaps: {', '.join(proposal.incomplete)}. The other choices are 'drop' and 'error'.")
-        yield "missing_covariates: indicator"
+    if proposal.incomplete and "imputed" not in proposal.roles:
+        gaps = ", ".join(proposal.incomplete)
+        yield from _comment(f"With gaps: {gaps}. 'indicator' and 'drop' are quicker, but often biased.")
+        yield "missing_covariates: impute"
     for sentence in omissions(proposal):
         yield from _comment(sentence)
 
@@ -103,6 +106,8 @@ def _options(proposal: Proposal) -> Iterator[str]:
     if proposal.design == "nonmonotone":
         yield "# gamma: [-0.1, 0, 0.1]  # above 0, larger outcomes are more often missing; by default, a grid to suit"
         yield "# bootstrap: 500"
+    elif proposal.incomplete or "imputed" in proposal.roles:
+        yield "# bootstrap: 200  # in each imputed copy"
     else:
         yield "bootstrap: 200  # raise it to 1000 or more for the final run"
     if not proposal.changing:

@@ -33,10 +33,10 @@ def run(stage: str, key: str) -> None:
     if plan.software != fingerprint():
         raise InputError("drflow or one of its libraries changed while the study was running. Run it again.")
     # Here, so that publishing does not pay for the study's schema.
-    from drflow.data.study.variants import in_variant
+    from drflow.data.study.branches import within
 
     function = getattr(importlib.import_module(f"drflow.runs.stages.{_HOMES.get(stage, 'analysis')}"), stage)
-    with in_variant(job.variant), atomically(job.output, sealed=True) as target:
+    with within(job.place), atomically(job.output, sealed=True) as target:
         function(job, plan, target)
 
 

@@ -1,22 +1,25 @@
 """The stages of an analysis. Each reads its inputs, calls the library, and writes one file."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from drflow.data.sample import Sample
+from drflow.data.study.branches import Branch
 from drflow.data.study.schema import Study
-from drflow.data.study.scopes import FITS, with_candidates
+from drflow.data.study.scopes import FITS, used_columns, with_candidates
 from drflow.data.tables.table import Table
-from drflow.designs import DESIGNS, analyses, validate
+from drflow.designs import DESIGNS, validate
+from drflow.pipeline import running, tables
 from drflow.pipeline import stages as pipeline
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import combine as combine_parts
 from drflow.pipeline.design import Design
 from drflow.runs.stages.codec import load, save
-from drflow.runs.stages.contents import used_columns
 from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.publish import write_bundle
+from drflow.runs.stages.store import output_path
 from drflow.software import versions
 
 
@@ -30,7 +33,8 @@ def fit_propensity(job: Job, plan: Plan, target: Path) -> None:
     table, sample = _table(job, study), _input(job, "prepare")
     pipeline.check(design, table, sample, study)
     candidate = with_candidates(study, job.stage)[job.options["candidate"]]
-    save(pipeline.fit(job.stage, design, table, sample, candidate), target)
+    main = _input(job, job.stage) if job.paths(job.stage) else None
+    save(pipeline.fit(job.stage, design, table, sample, candidate, main), target)
 
 
 fit_outcome = fit_propensity
@@ -59,7 +63,7 @@ def bootstrap(job: Job, plan: Plan, target: Path) -> None:
 def combine(job: Job, plan: Plan, target: Path) -> None:
     jobs = {planned.key: planned for planned in plan.jobs}
     design, study = _study(job, plan)
-    table, sample = Table.of_parquet(job.paths("ingest")[0], study), _input(job, "prepare")
+    table, sample = tables.opened(_read(job, study), study), _input(job, "prepare")
     shards = [jobs[key] for stage, key in job.inputs if stage == "bootstrap"]
     (first, first_shards), *others = (
         (load(part.output), [load(shard.output) for shard in shards if _points(shard) == _points(part)])
@@ -67,27 +71,42 @@ def combine(job: Job, plan: Plan, target: Path) -> None:
     )
     pipeline.check(design, table, sample, study)
     parts = [(pipeline.described(design, table, sample, first, study), first_shards), *others]
-    save(combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study), target)
+    findings = combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study)
+    save(pipeline.warned(design, table, sample, findings, study), target)
+
+
+def analyse(job: Job, plan: Plan, target: Path) -> None:
+    design, study = _study(job, plan)
+    save(running.findings_of(design, _covered(job, study), study, Branch(**job.branch), job.options["copy"]), target)
 
 
 def report(job: Job, plan: Plan, target: Path) -> None:
     from drflow.report.files import result_files
 
     assert plan.data is not None
-    (design, study), (main, *others) = _study(job, plan), map(load, job.paths("combine"))
+    design, study = _study(job, plan)
+    found = [(Branch(**branch), [load(output_path(*end)) for end in ends]) for branch, ends in job.options["analyses"]]
     provenance = {"data_sha256": plan.data["sha256"], "packages": versions(), "command": job.options["command"]}
-    results = main.with_variants(dict(zip(study.variants or {}, others, strict=True)))
+    results = running.gather(design, partial(_read, job), study, found)
     write_bundle(result_files(design.report(results, study), provenance), target)
 
 
 def _study(job: Job, plan: Plan) -> tuple[Design, Study]:
-    study = analyses(validate(plan.study))[job.variant]
+    study = Branch(**job.branch).of(validate(plan.study))
     return DESIGNS[study.design], study
 
 
+def _read(job: Job, study: Study) -> Table:
+    return Table.of_parquet(job.paths("ingest")[0], study)
+
+
 def _table(job: Job, study: Study) -> Table:
+    return tables.opened(_covered(job, study), study)
+
+
+def _covered(job: Job, study: Study) -> Table:
     """With only the columns that keys cover, since a result that read another could go stale."""
-    table = Table.of_parquet(job.paths("ingest")[0], study)
+    table = _read(job, study)
     covered = set(used_columns(study, table.names))
 
     def load_covered(position: int) -> Any:

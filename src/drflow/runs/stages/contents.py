@@ -2,12 +2,11 @@
 
 import hashlib
 import json
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,6 +14,9 @@ import pyarrow.parquet as pq
 from drflow.data.study.schema import Study
 from drflow.data.tables.reading import Reading
 from drflow.runs.stages.store import key_of
+
+if TYPE_CHECKING:
+    from drflow.data.tables.table import Table
 
 # Where an ingested table keeps its contents.
 FOOTER = "drflow.contents"
@@ -25,6 +27,8 @@ class Contents:
     rows: int
     warnings: str  # a hash of those that concern no one column
     columns: dict[str, str]  # a hash of each one's values, and of all that the reader found out about it
+    # For the studies whose jobs depend on a column's values. None if the table was left unread.
+    table: "Callable[[Study], Table] | None" = None
 
     @classmethod
     def of_table(cls, table: pa.Table, reading: Reading) -> "Contents":
@@ -44,7 +48,7 @@ class Contents:
 
     @classmethod
     def of_ingested(cls, path: Path) -> "Contents":
-        return cls(**json.loads(pq.read_metadata(path).metadata[FOOTER.encode()]))
+        return cls(**json.loads(pq.read_metadata(path).metadata[FOOTER.encode()]) | {"table": partial(_ingested, path)})
 
 
 def _values_hash(column: pa.Table) -> str:
@@ -55,16 +59,7 @@ def _values_hash(column: pa.Table) -> str:
     return hashlib.sha256(stream.getvalue()).hexdigest()
 
 
-def used_columns(study: Study, names: Iterable[str]) -> list[str]:
-    """Those that stand as a word in any of the study's values, which errs on the side of too many."""
-    text = "\n".join(_texts(study.model_dump(mode="json", exclude={"data"})))
-    text += "\n" + " ".join(unicodedata.normalize("NFC", text).split())
-    return [name for name in names if name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+def _ingested(path: Path, study: Study) -> "Table":
+    from drflow.data.tables.table import Table
 
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _texts(part)
+    return Table.of_parquet(path, study)

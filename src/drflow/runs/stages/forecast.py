@@ -1,15 +1,22 @@
 """What a run would do, found without writing anything or waiting for a lock."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from drflow.data.study.schema import Study
 from drflow.data.study.source import DataSource
-from drflow.data.tables.read import read_arrow
+from drflow.data.tables.read import read_arrow, read_frame
 from drflow.errors import listing
 from drflow.runs.stages import planning, sizing
 from drflow.runs.stages.contents import Contents
 from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.sizing import Division
 from drflow.runs.stages.store import intact
+
+if TYPE_CHECKING:
+    from drflow.data.tables.table import Table
 
 
 def foreseen(study_file: Path, division: Division) -> tuple[Plan, bool]:
@@ -19,10 +26,22 @@ def foreseen(study_file: Path, division: Division) -> tuple[Plan, bool]:
         return planning.completed(draft, division), True
     if exact := sizing.is_small(draft.jobs):
         source = DataSource.model_validate(draft.study["data"])
-        contents = Contents.of_table(*read_arrow(Path(draft.data["path"]), source))
+        path = Path(draft.data["path"])
+        contents = Contents.of_table(*read_arrow(path, source))
+        contents = replace(contents, table=partial(_table, path, source))
     else:
         contents = Contents(0, draft.jobs[0].key, {})
     return planning.completed(draft, division, contents), exact
+
+
+def _table(path: Path, source: DataSource, study: Study) -> "Table":
+    from drflow.data.tables.table import Table
+
+    return Table.of_frame(read_frame(path, source), study)
+
+
+def _role(job: Job) -> tuple[object, ...]:
+    return job.place, job.options.get("candidate"), job.options.get("copy")
 
 
 def reasons(job: Job, earlier: Plan | None) -> list[str]:
@@ -30,10 +49,7 @@ def reasons(job: Job, earlier: Plan | None) -> list[str]:
     if job.output.exists():
         return ["its stored result is damaged"]
     alike = [
-        other
-        for other in (earlier.of(job.stage) if earlier else [])
-        if (other.variant, other.options.get("candidate")) == (job.variant, job.options.get("candidate"))
-        and other.basis
+        other for other in (earlier.of(job.stage) if earlier else []) if _role(other) == _role(job) and other.basis
     ]
     if earlier is None or not alike or job.key in (other.key for other in alike):
         return ["it has no stored result"]

@@ -1,17 +1,18 @@
 """The jobs of a study. A key hashes just what its stage uses: libraries, the study's keys, columns and inputs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from drflow.data.study import scopes
+from drflow.data.study.branches import Branch
 from drflow.data.study.schema import Study
 from drflow.data.tables.read import FORMATS
 from drflow.designs import analyses
 from drflow.runs.simulation.schema import Simulation
 from drflow.runs.stages import reuse, sizing
-from drflow.runs.stages.contents import Contents, used_columns
+from drflow.runs.stages.contents import Contents
 from drflow.runs.stages.jobs import Job
 from drflow.runs.stages.sizing import Division
 from drflow.runs.stages.store import key_of
@@ -57,28 +58,69 @@ def ingest_job(study: Study, source: Path, sha256: str) -> Job:
 
 
 def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Division, command: str) -> list[Job]:
-    jobs, combined = {ingest.key: ingest}, []
-    for name, variant in analyses(study).items():
-        needed = _jobs_after(ingest, contents, variant, division)
-        combined.append(needed[-1])
-        # A job that several variants need has one key, and any of them can say how to do it.
-        jobs |= {wanted.key: replace(wanted, variant=name) for wanted in needed if wanted.key not in jobs}
+    jobs, main, ends, listed = {ingest.key: ingest}, list[Job](), list[Job](), []
+    for branch, keys in [*analyses(study), *((branch, branch.of(study)) for branch in _subgroups(contents, study))]:
+        if keys.has_copies or branch.kind == "subgroup":
+            needed = last = _whole_analyses(ingest, contents, keys, branch)
+        else:
+            shares = branch.kind == "secondary outcome" and scopes.shares_treatment_model(study, keys)
+            needed = _jobs_after(
+                ingest, contents, keys, division, [job for job in main if job.stage == "fit_propensity" and shares]
+            )
+            main, last = main or needed, needed[-1:]
+        ends += last
+        listed.append([asdict(branch), [job.address for job in last]])
+        # A job that several analyses need has one key, and any of them can say how to do it.
+        jobs |= {
+            job.key: replace(job, branch=asdict(branch), place=branch.place) for job in needed if job.key not in jobs
+        }
     settings = study.model_dump(mode="json")
-    settings |= {"variants": list((settings["variants"] or {}).items()), "command": command}
+    settings |= {key: list((settings[key] or {}).items()) for key in ("variants", "secondary_outcomes")}
     # A report lists every library's version.
-    report = _job("report", versions().keys() - {"drflow"}, settings, combined)
+    libraries, options = versions().keys() - {"drflow"}, {"command": command, "analyses": listed}
+    report = _job("report", libraries, settings | {"command": command}, [ingest, *ends], table=ingest.key)
+    seconds = sizing.fit_seconds(ends[0].numbers)
+    return [*jobs.values(), replace(report, options=options, numbers=ends[0].numbers, seconds=seconds)]
+
+
+def _subgroups(contents: Contents, study: Study) -> list[Branch]:
+    if not (study.subgroups and contents.table):
+        return []
+    from drflow.pipeline.tables import subgroups_of
+
+    return subgroups_of(contents.table(study), study)
+
+
+def _whole_analyses(ingest: Job, contents: Contents, study: Study, branch: Branch) -> list[Job]:
+    """One job for each imputed copy, or for a subgroup. There are many, so a job for each stage would cost more."""
+    copies = study.imputations if study.has_copies else 1
+    if study.imputed and contents.table:
+        from drflow.pipeline import tables
+
+        copies = tables.copies(contents.table(study), study)
+    keys = scopes.for_stage(study, "analyse")
+    columns = {name: contents.columns[name] for name in scopes.used_columns(keys, contents.columns)}
+    numbers, learns = contents.rows * len(columns), scopes.cross_fitted(study)
+    seconds = 4 * sizing.fit_seconds(numbers, learns)
+    seconds += study.replicates(contents.columns) * sizing.replicate_seconds(study, numbers, len(study.grid() or [0]))
+    settings = scopes.settings(study, "analyse") | {"subgroups": branch.kind == "subgroup"}
     return [
-        *jobs.values(),
-        replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds),
+        replace(
+            _job("analyse", _LEARNERS, settings, [ingest], columns, [contents.rows, contents.warnings, copy]),
+            options={"copy": copy, "learns": learns},
+            seconds=seconds,
+            numbers=numbers,
+        )
+        for copy in range(copies)
     ]
 
 
-def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Division) -> list[Job]:
-    """Up to `combine`, which is the last."""
-    numbers = contents.rows * len(used_columns(study, contents.columns))
+def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Division, main: Sequence[Job]) -> list[Job]:
+    """Up to `combine`, which is the last. `main` has the propensity fits that a secondary outcome may reuse."""
+    numbers = contents.rows * len(scopes.used_columns(study, contents.columns))
 
     def job(stage: str, keys: Study, settings: dict[str, Any], inputs: list[Job], scope: str = "") -> Job:
-        names = used_columns(scopes.for_stage(keys, scope or stage), contents.columns)
+        names = scopes.used_columns(scopes.for_stage(keys, scope or stage), contents.columns)
         columns = {name: contents.columns[name] for name in names}
         fits = [stage] if stage in scopes.FITS else []
         learns = stage == "second_opinion" or (stage != "prepare" and scopes.cross_fitted(keys, *fits))
@@ -87,9 +129,15 @@ def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Divisio
         return replace(made, seconds=sizing.fit_seconds(numbers, learns and bool(fits)), numbers=numbers)
 
     prepare = job("prepare", study, scopes.settings(study, "prepare"), [])
+    shared = {(fit.stage, fit.options["candidate"]): [fit] for fit in main}
     fitted = [prepare] + [
         replace(
-            job(stage, candidate, scopes.settings(candidate, stage), [prepare]),
+            job(
+                stage,
+                candidate,
+                scopes.settings(candidate, stage),
+                [prepare, *shared.get((stage, number), [])],
+            ),
             options={"candidate": number, "learns": scopes.cross_fitted(candidate, stage)},
         )
         for stage in scopes.FITS
@@ -102,7 +150,7 @@ def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Divisio
     whole = job("estimate", study, settings, fitted)
     estimates = [whole] if grid is None else list(reuse.covering(whole, grid))
     resampled = {key: value for key, value in settings.items() if key not in _NOT_RESAMPLED} | {"seed": study.seed}
-    shards: list[Job] = []
+    shards, replicates = list[Job](), study.replicates(contents.columns)
     for part in estimates:
         points = part.options.get("points", [None])
         family = job("bootstrap", study.model_copy(update={"estimators": None}), resampled, fitted, "estimate")
@@ -113,8 +161,8 @@ def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Divisio
             options=part.options,
             seconds=sizing.replicate_seconds(study, numbers, len(points)),
         )
-        size = division.shard_size(study.bootstrap, family.seconds)
-        shards += reuse.sharded_by_estimator(family, part, study.bootstrap, size)
+        size = division.shard_size(replicates, family.seconds)
+        shards += reuse.sharded_by_estimator(family, part, replicates, size)
     opinions = [job("second_opinion", study, scopes.settings(study, "second_opinion"), fitted)] * study.second_opinion
     # However the work is divided, its results are the same. Its warnings about the table may read any column.
     shown = {"gamma": grid, "bootstrap": study.bootstrap, "seed": study.bootstrap and study.seed, "level": study.level}

@@ -14,7 +14,9 @@ class Job:
     # The (stage, key) of each job whose output it reads.
     inputs: list[list[str]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
-    variant: str | None = None  # whose settings it follows, if not the study's own
+    # Which of the study's analyses it belongs to, if not the main one: the fields of its `Branch`, and its `place`.
+    branch: dict[str, Any] = field(default_factory=dict)
+    place: str | None = None
     # Rough: how long it takes, and how many of the table's cells it reads.
     seconds: float = 0.0
     numbers: float = 0.0

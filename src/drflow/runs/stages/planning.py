@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from drflow.data.study.branches import within
 from drflow.data.study.file import as_written, read_study_file
 from drflow.data.study.schema import Study
 from drflow.data.study.validation import BadKey
-from drflow.data.study.variants import in_variant
 from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.runs.simulation.schema import Simulation, validate_simulation
@@ -52,12 +52,14 @@ def read_study(path: Path) -> Study | Simulation:
         study = validate(keys)
         if study.data is None:
             raise BadKey("The key 'data' is missing. Add the path of the table.")
-        for name, variant in analyses(study).items():
+        for branch, variant in analyses(study):
             try:
-                with in_variant(name):
+                with within(branch.place):
                     DESIGNS[study.design].choose(variant, variant.family)
             except InputError as error:
-                raise BadKey(str(error), ("estimators",) if name is None else ("variants", name)) from None
+                raise BadKey(
+                    str(error), ("variants", branch.name) if branch.kind == "variant" else ("estimators",)
+                ) from None
         return study
 
     return read_study_file(path, checked)
