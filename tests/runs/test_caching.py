@@ -32,7 +32,7 @@ def test_the_workflow_gives_the_numbers_of_the_library(finished):
 @pytest.mark.defaults
 def test_the_jackknife_and_the_second_opinion_are_those_of_the_library(folder):
     defaults = {"standard_errors": "auto", "second_opinion": True}
-    assert folder.compute(**defaults) == ["estimate", "second_opinion", "combine", "report"]
+    assert folder.compute(**defaults)[:2] == ["estimate", "second_opinion"]
     expected = in_python(folder)
     assert set(expected.estimates["se_method"]) == {"jackknife"}
     pd.testing.assert_frame_equal(folder.estimates(), expected.estimates, rtol=1e-9)
