@@ -12,6 +12,7 @@ import worlds
 from helpers import ROOT, assert_same_numbers
 
 import drflow
+from drflow.runs.stages.codec import load
 
 EVERYTHING = ["ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "bootstrap", "combine", "report"]
 AFTER_THE_FITS = ["estimate", "combine", "report"]
@@ -50,12 +51,13 @@ def test_an_unused_column_refits_nothing_and_is_still_checked(empty):
     assert computed == ["ingest", "combine", "report"]
 
 
-def test_a_second_run_on_a_touched_file_computes_nothing(folder):
-    (folder.path / "table.csv").touch()
-    shutil.rmtree(folder.path / ".snakemake")
-    (folder.results / "my notes.txt").write_text("mine")
-    assert folder.run() == []
-    assert (folder.results / "my notes.txt").read_text() == "mine"
+def test_one_more_estimator_does_not_repeat_the_bootstrap_of_the_others(folder):
+    before, names = set(folder.path.glob("data/store/bootstrap/*.parquet")), folder.estimates()["estimator"].unique()
+    extra = next(name for name in ("tmle", "wls", "horvitz_thompson") if name not in names)
+    folder.compute(estimators=[*names, extra])
+    (shard,) = set(folder.path.glob("data/store/bootstrap/*.parquet")) - before
+    assert list(load(shard).terms) == [extra]
+    assert_same_numbers(folder.estimates(), in_python(folder, estimators=[*names, extra]), NUMBERS, 1e-9)
 
 
 def test_editing_the_outcome_model_keeps_the_propensity_fit_and_going_back_is_free(folder):

@@ -18,6 +18,7 @@ from drflow.runs.json_schema import json_schema
 from drflow.runs.simulation.generators.visits import trial_with_dropout
 
 SCHEMA = json.loads(json_schema())
+VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +62,7 @@ def test_init_proposes_a_study_that_runs_as_it_stands(table, flags, expected):
     assert main(["init", "my table.csv", *flags]) == 0
     assert main(["check", "my table.yaml"]) == 0
     keys = yaml.safe_load(Path("my table.yaml").read_text())
-    jsonschema.validate(keys, SCHEMA)
+    VALIDATOR.validate(keys)
     assert keys | expected == keys
     result = getattr(drflow, keys["design"])(drflow.read_table(keys.pop("data")), **keys | {"bootstrap": 0})
     assert result.estimates["estimate"].notna().all()
@@ -86,15 +87,16 @@ def test_the_schema_does_not_depend_on_what_was_imported_before():
 
 def test_the_shipped_schema_is_current_and_tells_good_studies_from_bad():
     assert json.loads((ROOT / "config/study.schema.json").read_text()) == SCHEMA
+    VALIDATOR.check_schema(SCHEMA)
     for path in (ROOT / "config/config.yaml", *(ROOT / "config/examples").glob("*.yaml")):
-        jsonschema.validate(yaml.safe_load(path.read_text(encoding="utf-8")), SCHEMA)
+        VALIDATOR.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
     good = {
         "design": "missing_outcome",
         "data": {"path": "a.csv", "delimiter": "tab"},
         "outcome": 1,
         "estimators": "all",
     }
-    jsonschema.validate(good, SCHEMA)
+    VALIDATOR.validate(good)
     for bad in ({"treatment": "a"}, {"bootstrap": -1}, {"design": "other"}, {"family": "normal"}):
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(good | bad, SCHEMA)
+            VALIDATOR.validate(good | bad)

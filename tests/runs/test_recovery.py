@@ -69,16 +69,16 @@ def test_a_full_disk_is_named_and_loses_nothing(folder):
 
 def test_two_runs_in_one_folder_take_turns(folder):
     (folder.path / "other").mkdir()
-    folder.write(title="Second", name="other", data="../table.csv", level=0.5)
+    folder.write(name="other", data="../table.csv", level=0.5)
     (folder.path / "study.yaml").rename(folder.path / "other/study.yaml")
-    folder.write(title="First")
+    folder.write()
     processes = [start(folder, path) for path in ("study.yaml", "other/study.yaml")]
     assert sum("Waiting for another" in process.communicate()[1] for process in processes) == 1
     assert [process.returncode for process in processes] == [0, 0]
-    for name, title, quantile in (("study", "First", 1.959964), ("other", "Second", 0.674490)):
+    for name, level, quantile in (("study", "95%", 1.959964), ("other", "50%", 0.674490)):
         row = json.loads(max(folder.path.glob(f"data/history/{name}/*.json")).read_text())["estimates"][0]
         assert (row["conf_high"] - row["estimate"]) / row["std_error"] == pytest.approx(quantile)
-        assert f"<h1>{title}</h1>" in (folder.path / "reports" / name / "report.html").read_text()
+        assert f"{level} interval" in (folder.path / "reports" / name / "report.html").read_text()
 
 
 def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
