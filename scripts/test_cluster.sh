@@ -36,6 +36,7 @@ SlurmdPort=16818
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 AuthInfo=socket=$scratch/munge.socket
 SlurmUser=root
+MinJobAge=3600
 StateSaveLocation=$scratch/state
 SlurmdSpoolDir=$scratch/spool
 SlurmctldPidFile=$scratch/slurmctld.pid

@@ -4,11 +4,13 @@ import errno
 import fcntl
 import os
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import worlds
 
 from drflow import software
 from drflow.cli import main
@@ -36,7 +38,7 @@ def status(folder, monkeypatch, capsys):
 
 def test_status_names_the_stages_that_then_run_and_why(folder, status):
     assert status() == {}
-    frame = pd.read_csv("table.csv", float_precision="round_trip")
+    frame = worlds.treated(200)
     frame.assign(z=1 - frame["z"]).to_csv("table.csv", index=False)
     folder.write(outcome_model="x", bootstrap=0)
     said = status()
@@ -73,9 +75,10 @@ def test_two_studies_share_their_fits_whatever_the_dates_the_state_folder_and_th
     (folder.path / "data").touch()
     (folder.path / "statistics.py").write_text("raise SystemExit('The analyst\\'s script ran.')")
     shutil.copy(folder.path / "study.yaml", folder.path / "other.yaml")
-    # Every result is older than its inputs.
+    # Every result is older than its inputs, and dated tomorrow.
+    tomorrow = time.time() + 86_400
     for age, path in enumerate(sorted(folder.path.rglob("*"), key=lambda path: path.stat().st_mtime_ns)):
-        os.utime(path, (2e9 - 100 * age,) * 2)
+        os.utime(path, (tomorrow - 10 * age,) * 2)
     done = folder.command("run", "study.yaml", "other.yaml", "--state", "state")
     assert done.returncode == 0, done.stderr
     assert folder.computed() == []
@@ -109,3 +112,5 @@ def test_a_small_file_of_many_cells_goes_to_the_cluster_and_its_failure_has_a_re
     assert all("stage ingest" in message and str(ingest.log) in message for message in (here, there))
     assert "--cores 1" in here
     assert f"--set-resources ingest:mem_mb={8 * sizing.megabytes_for(ingest)}" in there
+    store.seal_of(ingest.output).touch()
+    assert failure([plan], "clock skew", on_cluster=False) == "Snakemake stopped.\nclock skew"

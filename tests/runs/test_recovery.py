@@ -15,8 +15,9 @@ import pytest
 import worlds
 
 from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages.jobs import Job
 from drflow.runs.stages.planning import completed, drafted
-from drflow.runs.stages.sizing import Division
+from drflow.runs.stages.sizing import Division, is_small
 
 RUN = [sys.executable, "-m", "drflow", "run"]
 
@@ -107,3 +108,4 @@ def test_shards_follow_the_work():
     assert Division(cores=2).shard_size(1000, 6.0) == 10
     assert Division(on_cluster=True).shard_size(1000, 0.1) == 1000
     assert Division(on_cluster=True).shard_size(1000, 6.0) == 20
+    assert not is_small([Job("bootstrap", "key", options={"range": [0, 10]}, seconds=1)])

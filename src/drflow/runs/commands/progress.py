@@ -14,7 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from drflow.runs.stages import sizing
 from drflow.runs.stages.jobs import Job, Plan, rule_of
-from drflow.runs.stages.store import DISK_FULL, store
+from drflow.runs.stages.store import DISK_FULL, seal_of, store
 
 
 def follow(process: subprocess.Popen[bytes], plans: Sequence[Plan]) -> None:
@@ -54,8 +54,9 @@ def failure(plans: Sequence[Plan], log: str, on_cluster: bool) -> str:
             return message if len(plans) == 1 or message.startswith(name) else f"{name}: {message}"
     if shutil.disk_usage(store()).free < 1_000_000 or "No space left" in log or "disk is full" in log:
         return DISK_FULL
-    # A job that started, and left neither a result nor a message.
-    if cut_short := [job for plan in plans for job in plan.jobs if job.log.exists() and not job.output.exists()]:
+    # A job that started, and left no message. One that sealed its result did finish, even if Snakemake deleted that.
+    started = [job for plan in plans for job in plan.jobs if job.log.exists()]
+    if cut_short := [job for job in started if not seal_of(job.output).exists()]:
         return _cut_short(cut_short[0], log, on_cluster)
     return f"Snakemake stopped.\n{log[-3000:]}".strip()
 

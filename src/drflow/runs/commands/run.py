@@ -20,7 +20,7 @@ from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.publish import REPORTS, announcement, keep_inputs
 from drflow.runs.stages.results_folder import PROVENANCE
 from drflow.runs.stages.sizing import Division
-from drflow.runs.stages.store import lock, state, write_json
+from drflow.runs.stages.store import lock, seal_of, state, write_json
 from drflow.software import bundled, snakefile
 
 # Snakemake's options, by the names that it parses them to: those that only print, and those that repeat finished jobs.
@@ -157,10 +157,11 @@ def _distinct(plans: Sequence[Plan]) -> Sequence[Plan]:
 
 
 def _forget_logs(jobs: Sequence[Job]) -> None:
-    """Then a log without a result shows which job was cut short."""
+    """Then a log without a seal shows which job was cut short."""
     for job in jobs:
         if not job.output.exists():
             job.log.unlink(missing_ok=True)
+            seal_of(job.output).unlink(missing_ok=True)
 
 
 def _all_cores() -> int:

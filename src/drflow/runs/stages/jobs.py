@@ -1,5 +1,8 @@
 """A job is one stage with one key. A plan is the jobs of one run, frozen before any of them starts."""
 
+import contextlib
+import os
+import time
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -89,6 +92,10 @@ class Plan:
             job.output.with_suffix(".error").unlink(missing_ok=True)
             if job.output.exists() and not intact(job.output):
                 job.output.unlink(missing_ok=True)
+            # Snakemake deletes a new file that is older than an input, as after unzipping in another time zone.
+            if job.output.exists() and job.output.stat().st_mtime > (now := time.time()):
+                with contextlib.suppress(PermissionError):
+                    os.utime(job.output, (now, now))
         # A completed draft remembers whether its table had to be ingested.
         plan = replace(self, stamps=[*self.stamps, *(job.stamp() for job in self.jobs[len(self.stamps) :])])
         self.path_of(self.identifier).with_suffix(".error").unlink(missing_ok=True)

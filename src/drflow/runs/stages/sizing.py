@@ -40,8 +40,8 @@ class Division:
 
 
 def is_small(jobs: Iterable[Job]) -> bool:
-    """Whether these stay on this machine when the others go to a cluster."""
-    return all(job.seconds < SMALL_SECONDS for job in jobs)
+    """Whether these stay on this machine when the others go to a cluster. Shards never do, as they may be many."""
+    return all(job.seconds < SMALL_SECONDS and "range" not in job.options for job in jobs)
 
 
 def numbers_in(table: Path) -> float:

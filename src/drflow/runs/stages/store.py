@@ -48,6 +48,10 @@ def output_path(stage: str, key: str) -> Path:
     return store() / stage / f"{key}.{'zip' if stage.endswith('report') else 'parquet'}"
 
 
+def seal_of(path: Path) -> Path:
+    return path.with_suffix(".sha256")
+
+
 def digest(path: Path) -> str:
     if path.is_dir():
         # The names count too, as they hold the values of the columns that divide the table.
@@ -69,7 +73,7 @@ def atomically(path: Path, *, sealed: bool = False) -> Iterator[Path]:
     try:
         yield temporary
         if sealed:
-            write_text(path.with_suffix(".sha256"), f"{digest(temporary)}  {path.name}\n")
+            write_text(seal_of(path), f"{digest(temporary)}  {path.name}\n")
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -77,7 +81,7 @@ def atomically(path: Path, *, sealed: bool = False) -> Iterator[Path]:
 
 def intact(path: Path) -> bool:
     try:
-        return path.with_suffix(".sha256").read_bytes() == f"{digest(path)}  {path.name}\n".encode()
+        return seal_of(path).read_bytes() == f"{digest(path)}  {path.name}\n".encode()
     except FileNotFoundError:
         return False
 
