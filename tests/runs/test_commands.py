@@ -108,9 +108,10 @@ def test_a_small_file_of_many_cells_goes_to_the_cluster_and_its_failure_has_a_re
     assert ingest.numbers == 10_000_000
     assert not sizing.is_small([ingest])
     ingest.log.touch()
-    here, there = (failure([plan], "status is: 'OUT_OF_MEMORY'", on_cluster) for on_cluster in (False, True))
+    divisions = sizing.Division(cores=1), sizing.Division(cores=2), sizing.Division(on_cluster=True)
+    alone, here, there = (failure([plan], "status is: 'OUT_OF_MEMORY'", division) for division in divisions)
     assert all("stage ingest" in message and str(ingest.log) in message for message in (here, there))
-    assert "--cores 1" in here
+    assert "--cores 1" in here and "--cores 1" not in alone
     assert f"--set-resources ingest:mem_mb={8 * sizing.megabytes_for(ingest)}" in there
     store.seal_of(ingest.output).touch()
-    assert failure([plan], "clock skew", on_cluster=False) == "Snakemake stopped.\nclock skew"
+    assert failure([plan], "clock skew", sizing.Division()) == "Snakemake stopped.\nclock skew"

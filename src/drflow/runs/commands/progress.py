@@ -46,7 +46,7 @@ def _reuse(reused: int, total: int) -> str:
     return "" if not reused else "reused" if reused == total else f"{reused} reused"
 
 
-def failure(plans: Sequence[Plan], log: str, on_cluster: bool) -> str:
+def failure(plans: Sequence[Plan], log: str, division: sizing.Division) -> str:
     """`log` is Snakemake's, unless that was shown."""
     for plan in plans:
         if message := plan.failure():
@@ -57,18 +57,18 @@ def failure(plans: Sequence[Plan], log: str, on_cluster: bool) -> str:
     # A job that started, and left no message. One that sealed its result did finish, even if Snakemake deleted that.
     started = [job for plan in plans for job in plan.jobs if job.log.exists()]
     if cut_short := [job for job in started if not seal_of(job.output).exists()]:
-        return _cut_short(cut_short[0], log, on_cluster)
+        return _cut_short(cut_short[0], log, division)
     return f"Snakemake stopped.\n{log[-3000:]}".strip()
 
 
-def _cut_short(job: Job, log: str, on_cluster: bool) -> str:
+def _cut_short(job: Job, log: str, division: sizing.Division) -> str:
     said = job.log.read_text(encoding="utf-8", errors="replace").strip()
     logs = f"Its log is {job.log}" + (f", which ends: {said.splitlines()[-1].rstrip('.')}" if said else "")
-    if not on_cluster:
+    if not division.on_cluster:
+        alone = "with --cores 1, so that no stage runs beside it, or " * (division.cores > 1)
         return (
-            f"The stage {job.stage} was stopped, probably for lack of memory. {logs}. Run the study again with "
-            "--cores 1, so that no stage runs beside it, or on a machine with more memory. The finished stages are "
-            "kept."
+            f"The stage {job.stage} was stopped, probably for lack of memory. {logs}. Run the study again {alone}on a "
+            "machine with more memory. The finished stages are kept."
         )
     rule, states = rule_of(job.stage), re.findall(r"status is: '(\w+)", log)
     # Twice what the last of three attempts asked for.

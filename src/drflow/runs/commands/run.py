@@ -93,7 +93,7 @@ class _Snakemake:
             with job.log.open("wb") as log:
                 command = [sys.executable, "-P", "-m", "drflow.runs.stages", f"--state={state()}", *job.address]
                 if subprocess.call(command, stderr=log, pass_fds=[lock()]):
-                    raise InputError(progress.failure(drafts, "", on_cluster=False))
+                    raise InputError(progress.failure(drafts, "", Division()))
 
     def run(self, plans: Sequence[Plan], targets: Sequence[Path] = ()) -> None:
         _forget_logs([job for plan in plans for job in plan.jobs])
@@ -111,7 +111,7 @@ class _Snakemake:
                     progress.follow(child, plans)
             if child.returncode:
                 log.seek(0)
-                raise InputError(progress.failure(plans, log.read(), self.division.on_cluster))
+                raise InputError(progress.failure(plans, log.read(), self.division))
 
     def _command(self, words: Sequence[str], plans: Sequence[Path], folder: Path, *entries: str) -> list[str]:
         on_cluster, arguments = self.division.on_cluster, list(self.arguments)
