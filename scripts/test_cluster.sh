@@ -41,6 +41,7 @@ StateSaveLocation=$scratch/state
 SlurmdSpoolDir=$scratch/spool
 SlurmctldPidFile=$scratch/slurmctld.pid
 SlurmdPidFile=$scratch/slurmd.pid
+SlurmdLogFile=$scratch/steps.log
 ProctrackType=proctrack/linuxproc
 JobAcctGatherType=jobacct_gather/linux
 JobAcctGatherFrequency=task=1
@@ -96,6 +97,8 @@ study=$checkout/config/examples/nhefs.yaml
     drflow run "$study" --executor slurm --shard-size 200 -- --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 scontrol --oneliner show jobs > jobs.txt
+grep -rh "exceeded memory limit" steps.log cluster/.snakemake/slurm_logs ||
+    { tail -n 30 steps.log cluster/.snakemake/slurm_logs/*/*/*.log; echo "Slurm killed no job for memory."; exit 1; } >&2
 (cd local && drflow run "$study" > /dev/null 2>&1)
 
 python - <<'PYTHON'
@@ -112,7 +115,6 @@ killed, repeated = (job for job in jobs if "-0-200" in job)
 assert [job for job in jobs if "JobState=COMPLETED" not in job] == [killed]
 first, second = (int(re.search(r"MinMemoryNode=(\d+)M", job)[1]) for job in (killed, repeated))
 assert second == 2 * first
-assert "exceeded memory limit" in Path("slurmd.log").read_text()
 tables = [pd.read_parquet(f"{where}/reports/nhefs/estimates.parquet") for where in ("cluster", "local")]
 pd.testing.assert_frame_equal(*tables, rtol=1e-9, atol=0)
 print("The cluster's numbers equal the local ones.")
