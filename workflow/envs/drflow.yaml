@@ -1,7 +1,6 @@
 # The libraries of pyproject.toml. Snakemake is not on conda-forge.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - autograd >=1.9
