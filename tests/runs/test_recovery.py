@@ -15,8 +15,9 @@ import pytest
 import worlds
 
 from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages.jobs import Job
 from drflow.runs.stages.planning import completed, drafted
-from drflow.runs.stages.sizing import Division
+from drflow.runs.stages.sizing import Division, is_small
 
 RUN = [sys.executable, "-m", "drflow", "run"]
 
@@ -69,16 +70,16 @@ def test_a_full_disk_is_named_and_loses_nothing(folder):
 
 def test_two_runs_in_one_folder_take_turns(folder):
     (folder.path / "other").mkdir()
-    folder.write(title="Second", name="other", data="../table.csv", level=0.5)
+    folder.write(name="other", data="../table.csv", level=0.5)
     (folder.path / "study.yaml").rename(folder.path / "other/study.yaml")
-    folder.write(title="First")
+    folder.write()
     processes = [start(folder, path) for path in ("study.yaml", "other/study.yaml")]
     assert sum("Waiting for another" in process.communicate()[1] for process in processes) == 1
     assert [process.returncode for process in processes] == [0, 0]
-    for name, title, quantile in (("study", "First", 1.959964), ("other", "Second", 0.674490)):
+    for name, level, quantile in (("study", "95%", 1.959964), ("other", "50%", 0.674490)):
         row = json.loads(max(folder.path.glob(f"data/history/{name}/*.json")).read_text())["estimates"][0]
         assert (row["conf_high"] - row["estimate"]) / row["std_error"] == pytest.approx(quantile)
-        assert f"<h1>{title}</h1>" in (folder.path / "reports" / name / "report.html").read_text()
+        assert f"{level} interval" in (folder.path / "reports" / name / "report.html").read_text()
 
 
 def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
@@ -107,3 +108,4 @@ def test_shards_follow_the_work():
     assert Division(cores=2).shard_size(1000, 6.0) == 10
     assert Division(on_cluster=True).shard_size(1000, 0.1) == 1000
     assert Division(on_cluster=True).shard_size(1000, 6.0) == 20
+    assert not is_small([Job("bootstrap", "key", options={"range": [0, 10]}, seconds=1)])
