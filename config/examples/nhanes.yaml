@@ -5,7 +5,7 @@ subset: observed(highlead)  # lead was measured in half of the sample, which is 
 outcome: highbp
 treatment: highlead
 # This extract has neither age nor sex, so the example shows the method and proves nothing about lead.
-covariates: [region, race, diabetes, zinc]
+covariates: [region, black, diabetes, zinc]
 estimators: [aipw, ipw, regression, naive]
 
 weights: finalwgt
@@ -16,5 +16,6 @@ missing_covariates: impute
 imputations: 10
 
 derive:
+  black: race == 'Black'
   half: where(region in ['Northeast', 'Midwest'], 'North', 'South and West')
 subgroups: [half]

@@ -1,4 +1,4 @@
-title: Coverage in a stratified two-stage sample, and with imputed confounders
+title: Coverage in a stratified two-stage sample
 design: simulation
 replicates: 1000
 published: published/coverage-surveys.csv
@@ -16,14 +16,3 @@ scenarios:
     data: {strata: 15, units: 2}
     truth: *survey_truth
     study: {<<: *survey, subset: coin == 1}
-  - name: imputed
-    generator: incomplete_confounders
-    data: {n: 1000}
-    study: &imputed {covariates: [x, z, group], missing_covariates: impute}
-  - name: imputed; binary outcome
-    generator: incomplete_confounders
-    data: {n: 1000, binary: 1}
-    truth: [{term: 'difference[1 vs 0]', value: 0}]
-    study: *imputed
-  - {name: indicator, generator: incomplete_confounders, study: {<<: *imputed, missing_covariates: indicator}}
-  - {name: dropped, generator: incomplete_confounders, study: {<<: *imputed, missing_covariates: drop}}

@@ -16,14 +16,14 @@ def test_each_copy_and_subgroup_is_a_job_that_is_kept(empty):
     frame = incomplete_confounders(np.random.default_rng(0), 1200)
     frame.to_csv(empty.path / "table.csv", index=False)
     keys = KEYS | {"covariates": ["x", "z", "group"], "missing_covariates": "impute", "bootstrap": 5}
-    keys |= {"derive": {"side": "cut(z, [0, 3.1])"}, "subgroups": ["side"]}
-    assert empty.compute(**keys, imputations=2).count("analyse") == 8
+    keys |= {"derive": {"side": "cut(z, [2.6])"}, "subgroups": ["side"]}
+    assert empty.compute(**keys, imputations=2).count("analyse") == 6
     frame.assign(unused=1).to_csv(empty.path / "table.csv", index=False)
-    assert empty.compute(**keys, imputations=3) == ["ingest", *["analyse"] * 4, "report"]
+    assert empty.compute(**keys, imputations=3) == ["ingest", *["analyse"] * 3, "report"]
     result = drflow.point_treatment(drflow.read_table(empty.path / "table.csv"), imputations=3, **keys)
     assert_same_numbers(empty.estimates(), result, ("estimate", "conf_low", "boot_std_error"))
-    assert_same_numbers(pd.read_csv(empty.results / "subgroups.csv")[:6], result.diagnostics["subgroups"][:6])
-    assert "no estimate for the subgroup side = >=3.1" in (empty.results / "summary.txt").read_text()
+    assert_same_numbers(pd.read_csv(empty.results / "subgroups.csv")[:3], result.diagnostics["subgroups"][:3])
+    assert "no estimate for the subgroup side = >=2.6" in (empty.results / "summary.txt").read_text()
     assert {"subgroups.svg", "imputed_values.svg"} <= {path.name for path in (empty.results / "figures").iterdir()}
 
 

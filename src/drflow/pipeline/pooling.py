@@ -121,10 +121,9 @@ def _table(copies: list[pd.DataFrame], terms: Mapping[str, Term], level: float) 
         else groups.size().to_frame()
     )
     table = table.reset_index()[first.columns]
-    whole = {
-        name: first[name].dtype for name in numbers if first[name].dtype.kind in "iub" and table[name].notna().all()
-    }
-    table = table.round(dict.fromkeys(whole, 0)).astype(whole)
+    flags = [name for name in numbers if first[name].dtype == bool]
+    whole = [name for name in numbers if first[name].dtype.kind in "iu" and (table[name] % 1 == 0).all()]
+    table = table.round(dict.fromkeys(flags, 0)).astype(first.dtypes[flags + whole].to_dict())
     if {"estimate", "std_error"} <= set(first):
         inference = pd.DataFrame(_pooled_rows(copies, identity, terms, level))
         pooled_columns = first.columns.intersection(list(_INFERENCE))

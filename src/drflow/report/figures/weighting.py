@@ -24,7 +24,7 @@ def overlap(table: pd.DataFrame) -> Picture:
         for index, (_, bins) in enumerate(rows.groupby("group", sort=False)):
             shares, edges = bins["count"] / max(bins["count"].sum(), 1), [*bins["low"], bins["high"].iloc[-1]]
             axes.stairs(shares, edges, color=colour(index), fill=True, alpha=0.2)
-            name = f"{labels[index]} ({size.iloc[index]:,})"
+            name = f"{labels[index]} ({size.iloc[index]:,.0f})"
             axes.stairs(shares, edges, color=colour(index), linestyle="--" if index % 2 else "-", label=name)
         axes.set(xlabel=quantity, ylabel="Share of the group")
         title = f"Visit {visit}" if len(key) > 1 else ""

@@ -8,7 +8,7 @@ import pandas as pd
 from drflow.data.formulas.tokens import quote
 from drflow.data.study import limits
 from drflow.data.tables.chronology import chronological
-from drflow.data.tables.names import ID
+from drflow.data.tables.names import ID, PSU, STRATA
 from drflow.errors import InputError, listing
 from drflow.runs.proposal import names
 from drflow.runs.proposal.draft import Given, Proposal
@@ -24,7 +24,7 @@ def subject_and_time(rows: Rows, given: Given) -> tuple[str | None, str | None]:
     frame = rows.frame
     distinct = frame.nunique()
     free = [name for name in frame if name not in given.columns]
-    units = names.named(f"{names.UNIT}|{names.PSU}|{names.STRATA}", free)
+    units = names.named(f"{names.UNIT}|{PSU}|{STRATA}", free)
     called = [given.id] if given.id else [name for name in names.named(ID, free) if name not in units]
     subjects = [name for name in called if 1 < distinct[name] < frame[name].count()]
     subjects.sort(key=lambda name: -distinct[name])
