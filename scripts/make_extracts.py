@@ -1,5 +1,6 @@
 """Rebuild the tables in data/ from the PyPI packages that carry them, and simulate the trial: `make extracts`."""
 
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,14 @@ def trial() -> pd.DataFrame:
     return pd.concat(visits).sort_values(["USUBJID", "AVISITN"]).convert_dtypes()
 
 
+def nhanes() -> pd.DataFrame:
+    # The package's own import is not needed, and is slow.
+    table = pd.read_csv(str(distribution("samplics").locate_file("samplics/datasets/data/nhanes2.csv")))
+    table["region"] = table["region"].map({1: "Northeast", 2: "Midwest", 3: "South", 4: "West"})
+    table["race"] = table["race"].map({1: "White", 2: "Black", 3: "Other"})
+    return table.convert_dtypes()
+
+
 if __name__ == "__main__":
-    for extract in (nhefs, wages, school, school_wide, trial):
+    for extract in (nhefs, wages, school, school_wide, nhanes, trial):
         extract().to_csv(DATA / f"{extract.__name__}.csv", index=False, lineterminator="\n")

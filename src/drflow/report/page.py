@@ -39,6 +39,8 @@ def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
         provenance=provenance,
         variants=views.robustness(report),
         delta_scale=SCALES[report.results.family],
+        subgroups=views.by_subgroup(report),
+        secondary=views.by_outcome(report),
         methods=paragraph,
         references=cited_in(paragraph),
     )

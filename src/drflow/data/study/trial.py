@@ -56,6 +56,8 @@ class WithDelta(Study):
         has_arms = bool(self.roles().treatments or self.roles().group)
         if self.target_model is not None:
             raise ValueError("'delta' shifts means, which 'target_model' replaces. Remove one.")
+        if self.has_copies:
+            raise ValueError("'delta' cannot be pooled over imputed copies. Use 'missing_covariates: indicator'.")
         if isinstance(self.delta, dict) and not (has_arms and self.delta):
             raise ValueError("'delta' must be one list, or a list for each arm of a study that has arms.")
         if self.estimators is not None and self.estimators[0] == "naive":

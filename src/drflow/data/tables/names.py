@@ -11,6 +11,10 @@ ID = (
     rf"(.* )?({_KEY})({_NUMBER})?|(.* )?({_UNIT}){_NUMBER}|(\w+ )?({_UNIT})|\w{{1,7}}id ?(num|no)"
     r"|(c|s|pt|pat|patient|subject|person|part|ind|case|record|study|user|rand|resp|child|hh)id"
 )
+DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
+PSU = r"(\w+ )?(\w*psu|cluster)( ?id)?"
+STRATA = r"(\w+ )?(strata?|stratum|\w+stra|ststr)( ?id)?"
+COPY = r"imp|mi m|imputation( (no|nr|num|number))?|imputationnumber"
 
 
 def words(name: str) -> str:
@@ -19,7 +23,7 @@ def words(name: str) -> str:
 
 
 def named_like_a_death(name: str) -> bool:
-    return bool(re.search(r"(^|[^a-z])(died|death|dead|deceased|dth)", name.lower()))
+    return bool(DEATH.search(words(name)))
 
 
 def named_like_an_identifier(name: str) -> bool:

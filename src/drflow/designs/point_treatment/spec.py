@@ -13,6 +13,7 @@ from drflow.estimators.table import SHARED
 
 class PointTreatment(OneStep, WithArms, WithDelta):
     stage_keys = {"fit_propensity": ["response_model", "allocation"], "estimate": ["population"]}
+    shares_treatment_model = True
 
     treatment: Text
     """The treatment's column."""
@@ -20,7 +21,7 @@ class PointTreatment(OneStep, WithArms, WithDelta):
     """By default continuous for numbers with more than 10 values."""
     reference: Text | None = None
     """The level that the others are compared with. By default the lowest."""
-    population: Literal["all", "treated", "untreated"] = "all"
+    population: Literal["all", "treated", "untreated", "overlap"] = "all"
     """Whose outcomes are averaged."""
     response_model: Model | None = None
     """The model for the outcome being observed. By default the treatment plus the propensity terms."""

@@ -1,5 +1,8 @@
 """A job is one stage with one key. A plan is the jobs of one run, frozen before any of them starts."""
 
+import contextlib
+import os
+import time
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +17,9 @@ class Job:
     # The (stage, key) of each job whose output it reads.
     inputs: list[list[str]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
-    variant: str | None = None  # whose settings it follows, if not the study's own
+    # Which of the study's analyses it belongs to, if not the main one: the fields of its `Branch`, and its `place`.
+    branch: dict[str, Any] = field(default_factory=dict)
+    place: str | None = None
     # Rough: how long it takes, and how many of the table's cells it reads.
     seconds: float = 0.0
     numbers: float = 0.0
@@ -89,6 +94,10 @@ class Plan:
             job.output.with_suffix(".error").unlink(missing_ok=True)
             if job.output.exists() and not intact(job.output):
                 job.output.unlink(missing_ok=True)
+            # Snakemake deletes a new file that is older than an input, as after unzipping in another time zone.
+            if job.output.exists() and job.output.stat().st_mtime > (now := time.time()):
+                with contextlib.suppress(PermissionError):
+                    os.utime(job.output, (now, now))
         # A completed draft remembers whether its table had to be ingested.
         plan = replace(self, stamps=[*self.stamps, *(job.stamp() for job in self.jobs[len(self.stamps) :])])
         self.path_of(self.identifier).with_suffix(".error").unlink(missing_ok=True)
