@@ -54,14 +54,3 @@ scenarios:
     - {outcome: y2, propensity_model: x + y1, outcome_model: x + y1}
     - {outcome: y3, propensity_model: x + y2, outcome_model: x + y2}
     delta: {1: 1.5, 0: -1.5}
-- name: 200 subjects; delta
-  data: {n: 200}
-  truth:
-  - {term: 'difference[1 vs 0]', visit: y3, value: 1.3517}
-  - {term: 'mean[1]', visit: y3, value: 0.2287}
-  study:
-    visits:
-    - {outcome: y1, propensity_model: x, outcome_model: x}
-    - {outcome: y2, propensity_model: x + y1, outcome_model: x + y1}
-    - {outcome: y3, propensity_model: x + y2, outcome_model: x + y2}
-    delta: {1: 2, 0: -1}

@@ -101,11 +101,13 @@ def test_the_sandwich_has_the_right_derivatives():
     [
         (0, {"standard_errors": "jackknife", "cluster": "site", "level": 0.9}),
         (1, {"randomized": False, "weights": "w", "visits": VISITS[:2]}),
+        (0, {"cluster": "site", "strata": "stratum", "visits": VISITS[:1]}),
         (0, {"estimators": ["rotnitzky"], "bootstrap": 20, "visits": VISITS[:1]}),
     ],
 )
 def test_delta_0_is_the_main_analysis_and_a_tipping_point_puts_a_limit_on_the_null(binary, keys):
     frame = trial(400, binary).assign(site=lambda rows: rows.index % 25, w=lambda rows: 1 + rows.index % 3)
+    frame["stratum"] = frame["site"] % 3
     result = drflow.dropout(frame, **TRIAL | keys, delta=0)
     assert_same_numbers(shifted(result), result, LIMITS)
     tips = result.diagnostics["tipping_points"].drop_duplicates("arm")
@@ -200,6 +202,7 @@ def test_each_caution_about_the_arms_ends_with_its_remedy():
         ({"allocation": {1: 2}}, "a number for each arm"),
         ({"delta": {2: [1]}}, "is not a level of 'arm'"),
         ({"delta": 1, "estimators": "naive"}, "which 'naive' ignores"),
+        ({"delta": 1, "missing_covariates": "impute"}, "cannot be pooled"),
         ({"delta": 40}, "a difference in log odds"),
     ],
 )

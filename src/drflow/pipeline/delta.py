@@ -79,9 +79,11 @@ def delta_adjusted(
     cells, wanted = zip(*_grid(lists, terms, sample), strict=True)
     adjusted = rows(list(entries), visits, wanted)
     table = pd.DataFrame(cells * (len(entries) * len(visits)), columns=DELTAS).join(estimates_table(adjusted))
-    notes = [replace(note, text=f"Along delta: {note.text}", severity=CAUTION) for note in failure_notes(
-        [row for row in adjusted if "estimate" not in row or row.get("out_of_range")], 0
-    )]  # fmt: skip
+    failed = [
+        {name: row[name] for name in ("estimator", "estimate", "note", "out_of_range") if name in row}
+        for row in adjusted
+    ]
+    notes = [Note(f"Along delta: {note.text}", CAUTION) for note in failure_notes(failed, estimated.replicates, "")]
     rungs = tipping.rungs(sample.family, estimated.outcome_sd)
     tips = tipping_points(lambda wanted: rows(list(entries)[:1], visits[-1:], wanted), terms, lists, rungs)
     tips = [{"visit": visits[-1].estimand.cell.visit} | row for row in tips]
