@@ -141,6 +141,13 @@ def test_delta_recovers_the_truth_in_an_observational_study(family, population):
     assert found["estimate"] - row(result, "aipw", "mean[1]")["estimate"] > 6 * found["std_error"]
 
 
+def test_a_variant_may_spell_the_key_the_other_way():
+    keys = TRIAL | {"visits": VISITS[:1]}
+    result = drflow.dropout(trial(), **keys, variants={"plain": {"randomised": False}})
+    assert "plain" in told(result)
+    assert_same_numbers(result.diagnostics["variants"], drflow.dropout(trial(), **keys | {"randomized": None}))
+
+
 def test_one_mean_moves_by_delta_times_the_missing_share():
     frame = worlds.missing(200)
     result = drflow.missing_outcome(frame, outcome="y", covariates="x", estimators="aipw", delta=[0, 2])

@@ -35,12 +35,13 @@ class Branch:
     def of(self, study: Study, designs: Schemas | None = None) -> Study:
         if self.kind == "main":
             return study
-        left_out = {*FURTHER, *_implied(study, self.changes)}
+        changes = respelled(self.changes)
+        left_out = {*FURTHER, *_implied(study, changes)}
         kept = {key: value for key, value in study if key in study.model_fields_set - left_out}
         # A null takes a key back to its default, and validation would not notice a misspelt one.
-        unknown = {key: "" for key in self.changes if key not in type(study).model_fields}
+        unknown = {key: "" for key in changes if key not in type(study).model_fields}
         try:
-            return validate_as(type(study), kept | self.changes | unknown, designs)
+            return validate_as(type(study), kept | changes | unknown, designs)
         except BadKey as error:
             location = ("variants", self.name, *error.location) if self.kind == "variant" else ("secondary_outcomes",)
             raise BadKey(f"In {self.place}: {error}", location) from None
@@ -48,7 +49,7 @@ class Branch:
 
 def stated_branches(study: Study) -> list[Branch]:
     """All but the subgroups, whose levels only the data give."""
-    variants = [Branch("variant", name, changes=respelled(changes)) for name, changes in (study.variants or {}).items()]
+    variants = [Branch("variant", name, changes=changes) for name, changes in (study.variants or {}).items()]
     for variant in variants:
         if shared := [key for key in _SHARED if key in variant.changes]:
             rule = "applies to the main analysis alone" if shared[0] in FURTHER else "is the same for all variants"
