@@ -79,7 +79,7 @@ def delta_adjusted(
     cells, wanted = zip(*_grid(lists, terms, sample), strict=True)
     adjusted = rows(list(entries), visits, wanted)
     table = pd.DataFrame(cells * (len(entries) * len(visits)), columns=DELTAS).join(estimates_table(adjusted))
-    failed = [
+    failed: list[Row] = [
         {name: row[name] for name in ("estimator", "estimate", "note", "out_of_range") if name in row}
         for row in adjusted
     ]
