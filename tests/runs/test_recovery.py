@@ -15,7 +15,6 @@ import pytest
 import worlds
 
 from drflow.runs.stages import __main__ as stages
-from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.sizing import Division
 

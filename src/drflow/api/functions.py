@@ -132,7 +132,7 @@ def dropout(
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "indicator", "drop"] = "error",
     standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto",
     second_opinion: bool = True,
@@ -163,6 +163,7 @@ def longitudinal_treatment(
     time: str | None = None,
     reference: Level | None = None,
     treatment: str | None = None,
+    regimes: Mapping[str, str | bool | Sequence[str | bool]] | None = None,
     response_model: Model | None = None,
     intermittent: Literal["error", "censor"] = "error",
     subset: str | None = None,
@@ -176,7 +177,7 @@ def longitudinal_treatment(
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "indicator", "drop"] = "error",
     standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto",
     second_opinion: bool = True,
@@ -191,7 +192,7 @@ def longitudinal_treatment(
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
-    """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
+    """Estimate the effect of a binary treatment that changes over time: always against never, or other `regimes`.
 
     Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
     """

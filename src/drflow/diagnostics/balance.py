@@ -72,7 +72,7 @@ def balance(
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
     rows = list(_rows(followed, cohorts, covariates, dose))
     off = untruncated = _unbalanced(rows)
-    if off and any(step.weighting.truncation for step in followed.problem.steps):
+    if off and any(step.weighting.truncates for step in followed.problem.steps):
         untruncated = _unbalanced(_rows(followed.untruncated(), cohorts, covariates, dose))
     measure = f"{'a standardised difference' if dose is None else 'a correlation with the dose'} above {NOTABLE}"
     remedies = {

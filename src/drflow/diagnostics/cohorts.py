@@ -35,7 +35,10 @@ class Followed:
     against_population: Sequence[str] = ()
 
     def untruncated(self) -> "Followed":
-        steps = [replace(step, weighting=replace(step.weighting, truncation=0.0)) for step in self.problem.steps]
+        steps = [
+            replace(step, weighting=replace(step.weighting, truncation=0.0, cumulative=0.0))
+            for step in self.problem.steps
+        ]
         return replace(self, problem=replace(self.problem, steps=steps))
 
     def inverse_weights(self, cohort: Cohort, index: int) -> Array:

@@ -14,7 +14,7 @@ from drflow.inference.solvers import Array
 from drflow.models.mechanisms.mechanism import NO_SUPPORT, Mechanism, Weighting
 from drflow.models.regression import WorkingModel
 from drflow.results.diagnostics import Diagnostics
-from drflow.results.notes import CAUTION, INFO, SERIOUS, Note
+from drflow.results.notes import CAUTION, INFO, SERIOUS, ModelName, Note
 from drflow.results.tables import ResultTable
 
 BINS = 40
@@ -34,14 +34,23 @@ def overlap(followed: Followed, levels: Sequence[str]) -> Diagnostics:
             if step.weighting.truncation:
                 changed = _truncated(followed, index, mechanism, fitted)
                 truncations.append(where | {"floor": step.weighting.truncation, "rows_changed": changed})
-                text = f"'truncate' changed {count(changed, noun)} in the {model}."
-                if changed:
-                    text += " This steadies the weights, at the price of some bias: compare with a lower floor."
-                notes.append(model.note(text, CAUTION if changed else INFO, f"truncated: {changed > 0}"))
+                notes.append(_truncation_note(model, changed, noun))
+        if floor := step.weighting.cumulative:
+            model, changed = ModelName("cumulative probability", step.model.name.visit), _capped(followed, index)
+            where = {"visit": followed.visits[index], "model": str(model)}
+            truncations.append(where | {"floor": floor, "rows_changed": changed})
+            notes.append(_truncation_note(model, changed, noun))
     tables = {"overlap": ResultTable(bins, ["model", "quantity", "group", "low", "high", "count"])}
     if truncations:
         tables["truncation"] = ResultTable(truncations, ["model", "floor", "rows_changed"])
     return Diagnostics(tables, notes)
+
+
+def _truncation_note(model: ModelName, changed: int, noun: str) -> Note:
+    text = f"'truncate' changed {count(changed, noun)} in the {model}."
+    if changed:
+        text += " This steadies the weights, at the price of some bias: compare with a lower floor."
+    return model.note(text, CAUTION if changed else INFO, f"truncated: {changed > 0}")
 
 
 def _histograms(fitted: Propensities, counts: Array | None) -> Iterator[dict[str, Any]]:
@@ -54,7 +63,8 @@ def _histograms(fitted: Propensities, counts: Array | None) -> Iterator[dict[str
 
 def _needed(followed: Followed, index: int, level: int) -> Array:
     """The rows whose outcome under a treatment is part of the target."""
-    columns = followed.problem.outcomes[-1].target_designs[index].counterfactuals[level]
+    outcomes = [outcome for outcome in followed.problem.outcomes if outcome.last >= index]
+    columns = np.hstack([outcome.target_designs[index].counterfactuals[level] for outcome in outcomes])
     return followed.problem.steps[index].at_risk & (np.abs(columns) @ np.ones(columns.shape[1]) > 0)
 
 
@@ -67,6 +77,18 @@ def _truncated(followed: Followed, index: int, mechanism: Mechanism, fitted: Pro
         for level in ([None] if fitted.is_density else range(len(step.measure)))
     ]
     return int(followed.sampling.subjects[step.at_risk & np.any(changed, axis=0)[0]].sum())
+
+
+def _capped(followed: Followed, index: int) -> int:
+    """How many subjects have a cumulative probability below its floor, under a treatment that the target needs."""
+    step, exact = followed.problem.steps[index], followed.untruncated().problem
+    earlier = exact.weights(followed.batch)[index - 1] if index else 1.0
+    inverse = exact.steps[index].inverse(followed.batch)
+    changed = [
+        _needed(followed, index, level) & ((earlier * inverse.at(level))[0] > 1 / step.weighting.cumulative)
+        for level in range(len(step.measure))
+    ]
+    return int(followed.sampling.subjects[np.any(changed, axis=0)].sum())
 
 
 def better_population(followed: Followed, unlikely: Collection[int]) -> str:
@@ -90,7 +112,7 @@ def _support(
     rare = [] if fitted.event else [level for level, weights in enumerate(inverse) if weights.max() > 1 / SMALL]
     model, what = mechanism.model.name, fitted.event or " or ".join(levels[level] for level in rare)
     parametric = isinstance(mechanism.model, WorkingModel)
-    if not (parametric or step.weighting.truncation) and (probability.taken[0][step.uncensored] < NO_SUPPORT).any():
+    if not (parametric or step.weighting.truncates) and (probability.taken[0][step.uncensored] < NO_SUPPORT).any():
         raise InputError(
             f"Some rows have no chance of what happened to them under the {model}. Set 'truncate', or change it."
         )

@@ -37,7 +37,7 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
         probabilities = _extended_propensities(batch, problem, beta, candidates, visit)
         inverse = step.inverse_of(batch, probabilities).taken * step.uncensored
         solved(inverse, "Its extended propensity model did not converge. Use fewer terms.")
-        weights.append(inverse * weights[-1] if weights else inverse)
+        weights.append(step.weighting.capped(inverse * weights[-1]) if weights else inverse)
     return weights
 
 
@@ -57,7 +57,7 @@ def _extended_propensities(
     earlier_weight = problem.weights(batch)[visit - 1] if visit else 1.0
 
     def covariates(inverse: Prediction, level: int | None) -> Array:
-        weight = inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight
+        weight = step.weighting.capped(inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight)
         columns = _departures(problem, beta, candidates, visit, level)
         columns *= weight[:, None, :]
         return columns

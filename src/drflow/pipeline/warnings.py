@@ -103,9 +103,8 @@ def _unused_earlier_outcomes(
     if unused := [name for name in table.names if name not in used and _measured_earlier(name, outcome)]:
         yield Note(
             f"The default models leave out {listing(unused)}, which by name measured {outcome!r} earlier. If earlier "
-            "outcomes affect the treatment, the estimates are confounded. Give each of the 'visits' a "
-            "'propensity_model' and an 'outcome_model', with the covariates, the earlier treatments, and the "
-            "outcomes that were measured before its treatment.",
+            "outcomes affect the treatment, the estimates are confounded. Give each of the 'visits' its own "
+            "'covariates': the columns measured at it, before its treatment.",
             CAUTION,
         )
 

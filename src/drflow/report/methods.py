@@ -90,8 +90,11 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         repeats = f", averaged over {study.repeats} random splits" if study.repeats > 1 else ""
         yield f"Learners were cross-fitted in {folds}{repeats} (Chernozhukov et al., 2018)."
     yield from design.on_models
-    if study.truncate:
-        yield f"Fitted probabilities were truncated at {study.truncate:g}."
+    each, cumulative = study.floors()
+    if each:
+        yield f"Fitted probabilities were truncated at {each:g}."
+    if cumulative:
+        yield f"The product of the fitted probabilities over the visits was truncated at {cumulative:g}."
 
 
 def _way(model: Any) -> str:

@@ -13,6 +13,7 @@ from drflow.data.study.models import Candidates, Model
 from drflow.data.study.source import DataSource
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
+Floor = Annotated[float, Field(ge=0, lt=0.5)]
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Study(Keys):
     """The column that says how many subjects a row stands for."""
     cluster: Text | None = None
     """The column of the unit that is resampled."""
-    truncate: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    truncate: Floor | None = None
     """A floor for fitted probabilities."""
     missing_covariates: Literal["error", "indicator", "drop"] = "error"
     """What to do about gaps in covariates."""
@@ -105,6 +106,10 @@ class Study(Keys):
 
     def listed_visits(self) -> Sequence[Visit]:
         return ()
+
+    def floors(self) -> tuple[float, float]:
+        """For each fitted probability, and for their product over the visits."""
+        return self.truncate or 0.0, 0.0
 
     def candidate_formulas(self) -> dict[str, list[str]]:
         """For each working model that has any."""

@@ -3,13 +3,15 @@
 from typing import Literal
 
 from drflow.data.study.schema import Learnable
-from drflow.designs.shared.visits.keys import RepeatedOutcomes
+from drflow.designs.shared.visits.keys import RepeatedOutcomes, Truncation
 from drflow.estimators.table import shared
 
 
 class Dropout(RepeatedOutcomes, Learnable):
     intermittent: Literal["error", "censor"] = "error"
     """`censor` ignores whatever follows a missed visit."""
+    truncate: Truncation | None = None  # type: ignore[assignment]
+    """A floor for fitted probabilities; or, as `{cumulative: 0.01}`, for their product over the visits."""
 
 
 KEYS = Dropout

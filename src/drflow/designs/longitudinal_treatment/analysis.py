@@ -1,6 +1,6 @@
 """From the table to the problems to estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,16 @@ from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.columns import is_missing, meaning_none, pick
 from drflow.data.tables.table import Table
+from drflow.designs.longitudinal_treatment import means
 from drflow.designs.longitudinal_treatment.history import TreatmentHistory
+from drflow.designs.longitudinal_treatment.rules import Regime, analysed_together, regimes_of, undecided
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
-from drflow.designs.longitudinal_treatment.structural import Target, regime_means, structural_formula, structural_model
+from drflow.designs.longitudinal_treatment.structural import structural_formula, structural_model
 from drflow.designs.shared.sequential import History, sequential_analysis
 from drflow.designs.shared.visits import attendance, follow_up
 from drflow.designs.shared.visits.panel import Panel
 from drflow.diagnostics.e_values import e_values
-from drflow.errors import InputError
+from drflow.errors import listing
 from drflow.models import cross_fitting as learning
 from drflow.models import fitting as models
 from drflow.models.mechanisms.mechanism import Mechanism, Weighting
@@ -27,6 +29,7 @@ from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.sequential.problem import Step
 from drflow.models.specification import POOLED, Specification
 from drflow.pipeline.analysis import Analysis
+from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
 
@@ -42,7 +45,7 @@ def prepare(table: Table, study: LongitudinalTreatment) -> Sample:
     if study.missing_covariates == "drop":
         history = TreatmentHistory.of(panel, "censor", [])
         target = [(history.baseline, list(structural_formula(history) or [])[1:])]
-        panel = follow_up.without_gaps(panel, kept, _histories(history) + target)
+        panel = follow_up.without_gaps(panel, kept, [*_histories(history), *target, *undecided(history, study.regimes)])
     history = TreatmentHistory.of(panel, study.intermittent, kept.notes)
     labels = history.treatments[0].labels
     coding = Note(f"Treated means the level {labels[1]!r}, and untreated {labels[0]!r}.")
@@ -106,16 +109,15 @@ def _histories(history: TreatmentHistory) -> list[History]:
 
 def check(table: Table, sample: Sample, study: LongitudinalTreatment) -> set[str]:
     history = _history(table, sample, study)
+    with explained("a visit's 'covariates'"):
+        for name in (name for names in study.visit_covariates() for name in names):
+            table.require(name)
     _histories(history)
     if structural_formula(history):
         return {"target_model"}
-    for level, regime in enumerate(("never", "always")):
-        for visit, following in zip(sample.visits, history.following(level), strict=True):
-            if not following.any():
-                raise InputError(
-                    f"The regime '{regime} treated' has no support: nobody follows it through visit {visit}. Use "
-                    "fewer visits, or borrow from other regimes with 'target_model: cumulative'."
-                )
+    remedy = "change its rule" if study.regimes else "borrow from other regimes with 'target_model: cumulative'"
+    for regime in regimes_of(history, study.regimes):
+        means.require_support(regime, sample, _among_followers(history), remedy)
     return set()
 
 
@@ -142,11 +144,22 @@ def fit_propensity(table: Table, sample: Sample, study: LongitudinalTreatment) -
     return mechanisms
 
 
-def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[Any]:
+def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> list[list[Any]]:
+    """Each step's model: for each set of regimes that are analysed together, or once if the same serve them all."""
+    history = _history(table, sample, study)
+    if study.target_model:
+        (outcome,) = structural_model(history, [], sample.outcomes[0], sample)[0].outcomes
+        return [_regressions(history, sample, [], [mixture.shares for mixture in outcome.mixtures])]
+    sets = analysed_together(regimes_of(history, study.regimes))
+    if not (_among_followers(history) or _is_learned(history)):
+        sets = sets[:1]
+    return [_regressions(history, sample, regimes, list(map(means.shares, regimes))) for regimes in sets]
+
+
+def _regressions(history: TreatmentHistory, sample: Sample, regimes: Sequence[Regime], shares: Any) -> list[Any]:
     """Only the last visit's response is data. The earlier ones regress predictions, which depend on the estimator."""
-    history, outcome = _history(table, sample, study), sample.outcomes[0]
-    specifications, fit_groups = zip(*_outcome_models(history, study), strict=True)
-    cross_fitted = any(specification.learner for specification in specifications)
+    specifications, fit_groups = zip(*_outcome_models(history, regimes), strict=True)
+    outcome, cross_fitted = sample.outcomes[0], _is_learned(history)
     build = learning.task if cross_fitted else Specification.build
     built: list[Any] = [
         build(model, sample.family, history.rows(step), history.uncensored[step], groups, history.interventions(step))
@@ -154,65 +167,91 @@ def fit_outcome(table: Table, sample: Sample, study: LongitudinalTreatment) -> l
     ]
     if not cross_fitted:
         return [*built[:-1], models.fit_outcome_model(built[-1], outcome, sample)]
-    shares = [mixture.shares for mixture in _target(history, [], sample, study)[0].outcomes[0].mixtures]
     return learning.learn(built, {history.steps[-1]: outcome}, specifications[0], history.rows(0), sample, shares)
 
 
-def _outcome_models(
-    history: TreatmentHistory, study: LongitudinalTreatment
-) -> Iterator[tuple[Specification, FitGroups]]:
-    specifications = [_specify(history, "outcome_model", step) for step in history.steps]
-    named = [
-        {history.step_of(reference, step) for reference in model.formula.references} - {None}
-        for step, model in enumerate(specifications)
-    ]
-    for step, specification in enumerate(specifications):
-        if not any(named) and study.target_model is None:
-            yield specification, _by_regime(history, step)
+def _is_learned(history: TreatmentHistory) -> bool:
+    return any(_specify(history, "outcome_model", step).learner for step in history.steps)
+
+
+def _treatments_named(history: TreatmentHistory, step: int) -> set[int | None]:
+    references = _specify(history, "outcome_model", step).formula.references
+    return {history.step_of(reference, step) for reference in references} - {None}
+
+
+def _among_followers(history: TreatmentHistory) -> bool:
+    """Formulas that name no treatment are fitted among the followers of each regime."""
+    named = any(_treatments_named(history, step) for step in history.steps)
+    return not named and history.panel.study.target_model is None
+
+
+def _outcome_models(history: TreatmentHistory, regimes: Sequence[Regime]) -> Iterator[tuple[Specification, FitGroups]]:
+    among_followers = _among_followers(history)
+    for step in history.steps:
+        specification, named = _specify(history, "outcome_model", step), _treatments_named(history, step)
+        if among_followers:
+            yield specification, means.among_followers(regimes, step)
             continue
-        if step and named[step] <= {step}:
+        if step and named <= {step}:
             text = f"The {specification.name} names no earlier treatment, so they must act only through its terms."
             advice = "Add them if they can affect the outcome directly."
             note = specification.name.note(f"{text} {advice}", CAUTION, "no earlier")
             specification = replace(specification, notes=(*specification.notes, note))
         by_treatment = FitGroups(["the untreated", "the treated"], history.treatments[step].codes, [0, 1])
-        yield specification, POOLED if step in named[step] else by_treatment
-
-
-def _target(history: TreatmentHistory, steps: list[Step], sample: Sample, study: LongitudinalTreatment) -> Target:
-    outcome = steps[-1].model.fitted_response if steps else sample.outcomes[0]
-    return (structural_model if study.target_model else regime_means)(history, steps, outcome, sample)
-
-
-def _by_regime(history: TreatmentHistory, step: int) -> FitGroups:
-    """Formulas that name no treatment are fitted among the followers of each regime."""
-    following = [[history.at_risk[0], *history.following(level)] for level in (0, 1)]
-    taken = np.select([followers[step + 1] for followers in following], [0, 1], -1)
-    counterfactuals = [np.where(followers[step], level, -1) for level, followers in enumerate(following)]
-    return FitGroups(["the never treated", "the always treated"], taken, counterfactuals)
+        yield specification, POOLED if step in named else by_treatment
 
 
 def assemble(
     table: Table,
     sample: Sample,
     propensity: list[list[Mechanism]],
-    outcome: list[WorkingModel],
+    outcome: list[list[WorkingModel]],
     study: LongitudinalTreatment,
 ) -> Analysis:
-    history, weighting = _history(table, sample, study), Weighting(study.truncate or 0.0)
+    history, weighting = _history(table, sample, study), Weighting.with_floors(*study.floors())
     steps = [
-        Step(history.at_risk[step], history.uncensored[step], propensity[step], outcome[step], weighting, np.ones(2))
-        for step in history.steps
+        [
+            Step(history.at_risk[step], history.uncensored[step], propensity[step], fits[step], weighting, np.ones(2))
+            for step in history.steps
+        ]
+        for fits in outcome
     ]
-    problem, cohorts, of_target = _target(history, steps, sample, study)
+    regimes = [] if study.target_model else regimes_of(history, study.regimes)
+    if regimes:
+        own_steps = steps if len(steps) > 1 else steps * len(analysed_together(regimes))
+        problem, cohorts, of_target = means.regime_means(regimes, own_steps, sample)
+    else:
+        problem, cohorts, of_target = structural_model(history, steps[0], outcome[0][-1].fitted_response, sample)
     histories = [
         (rows, [history.without_treatments(formula, step) for formula in formulas])
         for step, (rows, formulas) in enumerate(_histories(history))
     ]
+
+    def more() -> Diagnostics:
+        followers = means.follower_counts(regimes, sample) if study.regimes else Diagnostics()
+        return of_target + history.support(sample) + followers + Diagnostics(notes=list(_left_out(history, regimes)))
+
+    levels = ["no treatment", "treatment"]
     return sequential_analysis(
-        [problem], sample, study, cohorts, histories, levels=["no treatment", "treatment"], visits=sample.visits,
-        more=lambda: of_target + history.support(sample),
-    )  # fmt: skip
+        [problem], sample, study, cohorts, histories, levels=levels, visits=sample.visits, more=more
+    )
+
+
+def _left_out(history: TreatmentHistory, regimes: Sequence[Regime]) -> Iterator[Note]:
+    """The columns that the study gives a part at a visit, but that a formula there does not have."""
+    listed = history.panel.study.visit_covariates()
+    for step in history.steps:
+        propensity, outcome = (_specify(history, key, step) for key in KEYS[:2])
+        used = {reference.name for model in (propensity, outcome) for reference in model.formula.references}
+        if unused := [name for name in (listed[step] if listed else []) if name not in used]:
+            text = f"No working model at visit {outcome.name.visit} adjusts for its covariate {listing(unused)}."
+            yield outcome.name.note(f"{text} A formula replaces 'covariates': add it there.", CAUTION, "unused")
+        read = dict.fromkeys(reference for regime in regimes for reference in regime.references[step])
+        covariates = [at for at in read if history.step_of(at, step) is None and at.name != history.panel.study.time]
+        if lacking := [spelled(reference) for reference in covariates if reference not in outcome.formula.references]:
+            text = f"The regimes decide by {listing(lacking)}, which the {outcome.name} lacks."
+            advice = "If it bears on the outcome, the estimates rest on the propensity model alone: add it."
+            yield outcome.name.note(f"{text} {advice}", CAUTION, "rule")
 
 
 def summarise(results: Results, study: LongitudinalTreatment) -> Results:

@@ -116,17 +116,19 @@ class TreatmentHistory:
         return list(np.logical_and.accumulate(self.taking(level)))
 
     def support(self, sample: Sample) -> Diagnostics:
+        """A regime whose mean is asked for has been refused if it lacks support. A target model carries on."""
+        extrapolates = self.panel.study.target_model is not None
         subjects, rows, notes = sample.sampling.subjects, [], []
         for step, (visit, never, always) in enumerate(zip(sample.visits, *map(self.following, (0, 1)), strict=True)):
             treated, lost = self.treatments[step].codes == 1, self.at_risk[step] & ~self.uncensored[step]
             groups = {"at_risk": self.at_risk[step], "treated": treated, "lost": lost}
             groups |= {"always_treated": always, "never_treated": never}
             rows.append({"visit": visit} | {name: int(subjects[members].sum()) for name, members in groups.items()})
-            if rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
+            if extrapolates and rows[-1]["treated"] in (0, rows[-1]["at_risk"]):
                 who = "Everybody" if rows[-1]["treated"] else "Nobody"
                 text = f"{who} is treated at visit {visit}. Regimes that differ there have no support."
                 notes.append(Note(f"{text} Consider leaving that visit out.", CAUTION, topic=who, visit=visit))
-        for regime in ("always", "never"):
+        for regime in ("always", "never") if extrapolates else ():
             if empty := [row["visit"] for row in rows if not row[f"{regime}_treated"]]:
                 text = f"Nobody is {regime} treated through visit {empty[0]}, so the target model extrapolates to that."
                 notes.append(Note(f"{text} Report only the regimes that someone followed.", CAUTION))

@@ -37,17 +37,6 @@ class State(NamedTuple):
     last: int
 
 
-def always_and_never(outcome: Array, treatments: Sequence[Array]) -> Outcome:
-    """Column 0 is never treated, and column 1 always. A treatment is -1 once the subject is lost."""
-    following, target_designs = np.ones((len(outcome), 2)), []
-    for taken in treatments:
-        counterfactuals = [following * (taken >= 0)[:, None] * np.eye(2)[level] for level in (0, 1)]
-        following = following * (taken[:, None] == [0, 1])
-        target_designs.append(TargetDesign(following, counterfactuals))
-    mixtures = [RegimeMixture([list(unit)] * len(treatments), np.diag(unit)) for unit in np.eye(2)]
-    return Outcome(outcome, target_designs, following, mixtures=mixtures)
-
-
 @dataclass(frozen=True)
 class Regimes:
     """The weights q: a Markov chain with the sample's own frequencies of treatment, given the treatment before."""

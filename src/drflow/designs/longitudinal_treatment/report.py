@@ -1,36 +1,68 @@
 """Its words and figures in a report."""
 
-import pandas as pd
-
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.report import phrases
 from drflow.report.content import Figures, Methods, Report
 
 
-def question(report: Report[LongitudinalTreatment]) -> str:
+def _treatment(report: Report[LongitudinalTreatment]) -> str:
     treatments = report.study.visit_columns()
-    named = " to ".join(dict.fromkeys([treatments[0], treatments[-1]]))
-    return f"What is the effect on {report.study.outcome} of the whole course of treatment ({named})?"
+    return " to ".join(dict.fromkeys([treatments[0], treatments[-1]]))
+
+
+def _level(report: Report[LongitudinalTreatment], meaning: str) -> str:
+    """As in `union = 1`, in the file's own words."""
+    coding = report.results.tables["coding"].set_index("meaning").loc[meaning]
+    return f"{_treatment(report)} = {coding[['label', 'level']].dropna().iloc[0]}"
+
+
+def _rule(report: Report[LongitudinalTreatment], name: str) -> str:
+    rule, treated = (report.study.regimes or {})[name], _level(report, "treated")
+    if isinstance(rule, list):
+        return f"{treated} when, at each visit in turn: {'; '.join(rule)}"
+    constant = {"true": treated, "false": _level(report, "untreated")}.get(rule.lower())
+    return f"{constant} throughout" if constant else f"{treated} when {rule}"
+
+
+def question(report: Report[LongitudinalTreatment]) -> str:
+    study = report.study
+    if study.regimes:
+        return f"What would {study.outcome} be if everybody's treatment ({_treatment(report)}) followed a given rule?"
+    return f"What is the effect on {study.outcome} of the whole course of treatment ({_treatment(report)})?"
 
 
 def answer(report: Report[LongitudinalTreatment]) -> str:
     def regime(name: str) -> str:
-        meaning, usual = {"always": ("treated", "1"), "never": ("untreated", "0")}[name]
-        coding = report.results.tables["coding"].set_index("meaning").loc[meaning]
-        obvious = coding["level"] == usual and pd.isna(coding["label"])
-        return f"if {name} treated" + (
-            "" if obvious else f" ({phrases.coded(report.results, meaning)[coding['level']]})"
-        )
+        if report.study.regimes:
+            return f"under the regime {name!r} ({_rule(report, name)})"
+        return f"if {name} treated ({_level(report, 'treated' if name == 'always' else 'untreated')})"
 
-    return phrases.answer(report, regime)
+    text, term = phrases.answer(report, regime), report.head.term
+    if len(term.arms) == 1:
+        return f"U{regime(term.arms[0])[1:]}, t{text[1:]}"
+    counted = f" Here cumulative is the number of visits with {_level(report, 'treated')}."
+    return text + counted * ("cumulative" in term.origin.columns)
 
 
 def methods(report: Report[LongitudinalTreatment]) -> Methods:
     study, mean = report.study, phrases.mean_of(report, phrases.outcome_event(report))
-    treatment = "the course of treatment" if study.target_model else "treatment at every visit against none"
-    effect, given = f"the effect on {mean} of {treatment}", "at any visit given the measured past"
+    treated, given = _level(report, "treated"), "at any visit given the measured past"
+    course = "the course of treatment" if study.target_model else "treatment at every visit against none"
+    effect = f"the effect on {mean} of {course}, where treated means {treated}"
+    if study.regimes:
+        effect = f"{mean} had everybody followed " + " or ".join(
+            f"the regime {name!r} ({_rule(report, name)})" for name in study.regimes
+        )
     estimand = phrases.causal_estimand(report, effect, study.target_model, given)
-    return Methods([*phrases.censoring(study.intermittent), *estimand], phrases.EITHER_MODEL)
+    return Methods([*phrases.censoring(study.intermittent), *estimand, *_followers(report)], phrases.EITHER_MODEL)
+
+
+def _followers(report: Report[LongitudinalTreatment]) -> list[str]:
+    if not report.study.regimes:
+        return []
+    last = report.results.tables["regime_followers"].groupby("regime", sort=False)["followers"].last()
+    counts = ", ".join(f"{number:,} for {name!r}" for name, number in last.items())
+    return [f"The numbers of subjects who followed each regime to the end were {counts}."]
 
 
 def figures(report: Report[LongitudinalTreatment]) -> Figures:

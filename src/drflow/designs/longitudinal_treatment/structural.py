@@ -1,4 +1,4 @@
-"""The targets of a treatment that changes over time: always against never, or a marginal structural model."""
+"""A marginal structural model for a treatment that changes over time."""
 
 from collections.abc import Sequence
 
@@ -9,14 +9,13 @@ from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.designs.longitudinal_treatment.history import TreatmentHistory
-from drflow.designs.longitudinal_treatment.regimes import Regimes, always_and_never
+from drflow.designs.longitudinal_treatment.regimes import Regimes
+from drflow.designs.shared.visits import follow_up
 from drflow.diagnostics.cohorts import Cohort
-from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.errors import InputError
 from drflow.inference.estimation import Estimand
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.losses import FAMILIES
-from drflow.inference.terms import mean_terms
 from drflow.models.sequential.problem import Problem, Step
 from drflow.models.targets import stacked_designs
 from drflow.results.diagnostics import Diagnostics
@@ -25,19 +24,6 @@ from drflow.results.tables import ResultTable
 
 CUMULATIVE = Reference("cumulative")
 Target = tuple[Problem, list[Cohort], Diagnostics]
-
-
-def regime_means(history: TreatmentHistory, steps: Sequence[Step], y: Array, sample: Sample) -> Target:
-    outcome = always_and_never(y, history.codes)
-    regime_designs = [(np.tile(unit, (sample.sampling.size, 1)), 1.0) for unit in np.eye(2)]
-    problem = Problem(Estimand(mean_terms(sample.family, ["never", "always"])), steps, [outcome], regime_designs)
-    cohorts = [
-        Cohort(f"{name} treated", [sample.everyone, *history.following(level)[:-1]], history.following(level))
-        for level, name in enumerate(("never", "always"))
-    ]
-    followers = [(f"the {cohort.label}", cohort.after[-1]) for cohort in cohorts]
-    notes = scarcity_notes(followers, sample.outcomes[0], sample.family, sample.sampling)
-    return problem, cohorts, Diagnostics(notes=list(notes))
 
 
 def _named(history: TreatmentHistory, formula: Formula) -> dict[Reference, int]:
@@ -63,8 +49,9 @@ def structural_formula(history: TreatmentHistory) -> tuple[Formula, Formula] | N
                 f"{limits.REGIMES}. Use 'cumulative', with at most a few single visits."
             )
         others = [reference for reference in formula.references if reference not in (*named, CUMULATIVE)]
+        later = follow_up.not_yet_known(history.panel, history.visits[0])
         for reference in (*others, *(treatment for treatment, step in named.items() if step < 0)):
-            if reference in named or reference.lag or reference == Reference(history.panel.outcome):
+            if reference in named or reference.lag or (reference.name in later and not reference.is_shifted):
                 raise InputError(f"{spelled(reference)!r} is neither a treatment nor known at baseline. Remove it.")
             history.baseline.read(reference)
     return formula, sum_of(map(spelled, others))

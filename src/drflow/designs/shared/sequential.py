@@ -126,7 +126,7 @@ def missingness_steps(
     sample: Sample, study: Study, mechanisms: Sequence[Missingness], models: Sequence[WorkingModel]
 ) -> list[Step]:
     """One for each outcome. Those at risk are the ones observed at the step before."""
-    observed, weighting = sample.observed, Weighting(study.truncate or 0.0)
+    observed, weighting = sample.observed, Weighting.with_floors(*study.floors())
     steps = zip([sample.everyone, *observed[:-1]], observed, mechanisms, models, strict=True)
     return [Step(before, after, [mechanism], model, weighting, np.ones(1)) for before, after, mechanism, model in steps]
 

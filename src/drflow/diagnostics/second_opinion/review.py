@@ -88,12 +88,11 @@ def review(
     corrections: dict[tuple[int, int, int], Correction | None] = {}
 
     def corrected(regression: Regression) -> Prediction:
-        fit, key = regression.ordinary_fit(), (regression.outcome.last, regression.index, regression.mixture)
+        fit, key = regression.ordinary_fit(), (id(regression.outcome), regression.index, regression.mixture)
         assert isinstance(fit, Fit)
         if key not in corrections:
-            corrections[key] = boosted(
-                fit, np.ravel(regression.response), inputs[regression.index], sampling, study.seed
-            )
+            told = replace(inputs[regression.index], step=regression.step)
+            corrections[key] = boosted(fit, np.ravel(regression.response), told, sampling, study.seed)
         if (correction := corrections[key]) is None:
             return fit.prediction
         shifts, model = correction.shifts, fit.model

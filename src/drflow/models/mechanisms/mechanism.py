@@ -24,6 +24,19 @@ class Weighting:
     truncation: float = 0.0
     # The arm whose members are the population, if not everyone is.
     population: int | None = None
+    cumulative: float = 0.0  # a floor for the product of the probabilities so far
+
+    @classmethod
+    def with_floors(cls, each: float, cumulative: float) -> "Weighting":
+        return cls(each, cumulative=cumulative)
+
+    @property
+    def truncates(self) -> bool:
+        return bool(self.truncation or self.cumulative)
+
+    def capped(self, weights: Array) -> Array:
+        """No factor of a weight is below 1, so capping each partial product is the same as capping the whole."""
+        return np.minimum(weights, 1 / self.cumulative) if self.cumulative else weights
 
     def truncated(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.

@@ -51,7 +51,7 @@ class Step:
 
         def of(level: int | None) -> Array:
             factors = [mechanism.inverse(probability, level, self.weighting) for mechanism, probability in pairs]
-            return reduce(mul, factors) if factors else np.ones(shape)
+            return self.weighting.capped(reduce(mul, factors)) if factors else np.ones(shape)
 
         return Prediction(of)
 
@@ -103,6 +103,7 @@ class Outcome:
     design: Array  # the target model's, at the treatments taken
     regime_weight: Array | float = 1.0  # the last target design is this times the design
     mixtures: Sequence[RegimeMixture] = (RegimeMixture(),)
+    steps: Sequence[Step] = ()  # in place of the problem's, if it has outcome models of its own
 
     @property
     def last(self) -> int:
@@ -139,7 +140,7 @@ class Problem:
             def through(step: Step = step) -> Array:
                 inverse = step.inverse(batch).taken
                 inverse = inverse if step.uncensored.all() else inverse * step.uncensored
-                return cumulative[-1] * inverse if cumulative else inverse
+                return step.weighting.capped(cumulative[-1] * inverse) if cumulative else inverse
 
             cumulative.append(batch.once(through, step, step.uncensored))
         return cumulative

@@ -28,7 +28,7 @@ class Regression:
 
     @property
     def step(self) -> Step:
-        return self.problem.steps[self.index]
+        return (self.outcome.steps or self.problem.steps)[self.index]
 
     @property
     def target_design(self) -> TargetDesign:
@@ -65,7 +65,7 @@ class Regression:
         usable = stop_gradient(inverse) < 1 / NO_SUPPORT
         inverse = inverse * (self.step.uncensored if level is OBSERVED else usable)
         if self.index:
-            inverse = inverse * self.problem.weights(self.batch)[self.index - 1]
+            inverse = self.step.weighting.capped(inverse * self.problem.weights(self.batch)[self.index - 1])
         return inverse[:, None, :] * (self.target_design.at(level) @ self.target_design.to_orthonormal).T
 
     def supported(self) -> Array:

@@ -38,7 +38,10 @@ def _job(
     """`columns` and `table` stand for the ingested table, whose own key changes with any cell."""
     basis: dict[str, dict[str, Any]] = {
         "software": identity(libraries),
-        "keys": {key: key_of(value) for key, value in settings.items()},
+        # A mapping's order can matter, as the first of the regimes is the reference.
+        "keys": {
+            key: key_of([*value.items()] if isinstance(value, dict) else value) for key, value in settings.items()
+        },
         "columns": dict(columns or {}),
         "table": {"hash": key_of(table)},
     }
@@ -67,7 +70,10 @@ def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Divis
     settings |= {"variants": list((settings["variants"] or {}).items()), "command": command}
     # A report lists every library's version.
     report = _job("report", versions().keys() - {"drflow"}, settings, combined)
-    return [*jobs.values(), replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds)]
+    return [
+        *jobs.values(),
+        replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds),
+    ]
 
 
 def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Division) -> list[Job]:

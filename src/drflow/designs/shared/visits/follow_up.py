@@ -30,12 +30,9 @@ def visit_model(panel: Panel, key: str, visit: int, first: int = 0, outcome_know
     """
     study, where = panel.study, f" at visit {label(panel.labels[visit])}"
     treatment_known = study.role == "treatment" and key != "propensity_model"
-    barred = {
-        panel.role(later, later).name: f"not in the past{where}" + (" (write lag() around it)" if panel.long else "")
-        for later in range(visit + treatment_known, visit + 1 if panel.long else len(panel.labels))
-    }
-    if study.role == "treatment" and not outcome_known:
-        barred[panel.outcome] = "the outcome, which lies in the future"
+    barred = not_yet_known(panel, visit, treatment_known, outcome_known)
+    if measured := [name for names in study.visit_covariates()[: visit + 1] for name in names]:
+        study = study.model_copy(update={"covariates": [*(study.covariates or []), *measured]})
     specification = specify(panel.table, study, key, barred, visit=study.visits[visit] if study.visits else None)
     if specification.is_column and key == "outcome_model":
         raise InputError(
@@ -45,19 +42,37 @@ def visit_model(panel: Panel, key: str, visit: int, first: int = 0, outcome_know
     if not specification.stated:
         formula += sum_of(spelled(panel.role(earlier, visit)) for earlier in range(first, visit))
 
-    def unavailable(reference: Reference) -> bool:
-        """In long data, a lag or a baseline that lies before the first visit, or is not yet known at this one."""
-        if not (panel.long and reference.is_shifted):
-            return False
-        if reference.name in study.visit_columns():
-            earliest, latest = first, visit if treatment_known else visit - 1
-        else:
-            # The covariates of a treatment's visit are measured before it, and those of an outcome's visit with it.
-            earliest, latest = 0, visit if study.role == "treatment" else visit - 1
-        return not earliest <= reference.visit(visit) <= latest
-
     name, source = replace(specification.name, visit=label(panel.labels[visit])), specification.source + where
-    return replace(specification, name=name, source=source, formula=formula.without(unavailable))
+    formula = formula.without(lambda reference: unavailable(panel, reference, visit, first, treatment_known))
+    return replace(specification, name=name, source=source, formula=formula)
+
+
+def not_yet_known(
+    panel: Panel, visit: int, treatment_known: bool = False, outcome_known: bool = False
+) -> dict[str, str]:
+    """The columns whose present value lies in a visit's future, and what each is."""
+    study, where = panel.study, f" at visit {label(panel.labels[visit])}"
+    barred = {
+        panel.role(later, later).name: f"not in the past{where}" + (" (write lag() around it)" if panel.long else "")
+        for later in range(visit + treatment_known, visit + 1 if panel.long else len(panel.labels))
+    }
+    for later, names in list(enumerate(study.visit_covariates()))[visit + 1 :]:
+        barred |= dict.fromkeys(names, f"measured only at the later visit {panel.labels[later]}")
+    if study.role == "treatment" and not outcome_known:
+        barred[panel.outcome] = "the outcome, which lies in the future"
+    return barred
+
+
+def unavailable(panel: Panel, reference: Reference, visit: int, first: int, treatment_known: bool = False) -> bool:
+    """In long data, a lag or a baseline that lies before the first visit, or is not yet known at this one."""
+    if not (panel.long and reference.is_shifted):
+        return False
+    if reference.name in panel.study.visit_columns():
+        earliest, latest = first, visit if treatment_known else visit - 1
+    else:
+        # The covariates of a treatment's visit are measured before it, and those of an outcome's visit with it.
+        earliest, latest = 0, visit if panel.study.role == "treatment" else visit - 1
+    return not earliest <= reference.visit(visit) <= latest
 
 
 def monotone(observed: Sequence[Array], panel: Panel, intermittent: str, notes: list[Note]) -> list[Array]:

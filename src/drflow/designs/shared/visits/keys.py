@@ -3,13 +3,24 @@
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from drflow.data.study import limits
-from drflow.data.study.keys import Text
-from drflow.data.study.schema import Roles, Study, Visit
+from drflow.data.study.keys import Keys, Text
+from drflow.data.study.schema import Floor, Roles, Study, Visit
 
 VISITS = Field(min_length=1, max_length=limits.VISITS)
+
+
+class Cumulative(Keys):
+    cumulative: Floor
+    """A floor for the product of the fitted probabilities over the visits."""
+
+
+Truncation = Annotated[
+    Annotated[Floor, Tag("number")] | Annotated[Cumulative, Tag("mapping")],
+    Discriminator(lambda value: "mapping" if isinstance(value, dict | Cumulative) else "number"),
+]
 
 
 class OutcomeVisit(Visit):
@@ -34,6 +45,14 @@ class Repeated(Study):
 
     def listed_visits(self) -> Sequence[Visit]:
         return self.visits or ()
+
+    def visit_covariates(self) -> list[list[str]]:
+        """In wide data, the columns that were measured at each visit."""
+        return []
+
+    def floors(self) -> tuple[float, float]:
+        truncate: object = self.truncate
+        return (0.0, truncate.cumulative) if isinstance(truncate, Cumulative) else super().floors()
 
     def visit_columns(self) -> list[str]:
         """The column of each visit; in long data, the one column of them all."""

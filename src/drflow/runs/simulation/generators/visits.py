@@ -5,7 +5,7 @@ import pandas as pd
 
 from drflow.inference.solvers.autodiff import expit
 
-__all__ = ["changing_treatment", "trial_with_dropout"]
+__all__ = ["changing_treatment", "guided_treatment", "trial_with_dropout"]
 
 
 def trial_with_dropout(random: np.random.Generator, n: int) -> pd.DataFrame:
@@ -34,3 +34,24 @@ def changing_treatment(random: np.random.Generator, n: int, lost: int = 0, visit
         if lost:
             followed &= random.random(n) < expit(3 - 0.4 * a - 0.6 * driver**2)
     return pd.DataFrame(columns | {"y": np.where(followed, state, np.nan)})
+
+
+def guided_treatment(random: np.random.Generator, n: int, binary: int = 0, follow: int = 0) -> pd.DataFrame:
+    """Long data in which treatment helps when the marker is high, and lowers the next marker. Some subjects leave.
+
+    With `follow`, everybody stays, and is treated from the first high marker on. The mean is then 3.784, or 0.6218 if
+    binary. Without any treatment it is 0.774.
+    """
+    state, a, high, followed = np.zeros(n), np.zeros(n), np.zeros(n), np.ones(n, dtype=bool)
+    visits = []
+    for visit in (1, 2, 3):
+        driver, high = random.uniform(-1.5, 1.5, size=n), 1.0 * (random.random(n) < 0.4 + 0.3 * high - 0.2 * a)
+        chance = expit(-1.2 + 0.3 * driver + 0.6 * driver**2 + high + 1.2 * a)
+        a = np.maximum(a, high) if follow else 1.0 * (random.random(n) < chance)
+        now = {"id": np.arange(n), "visit": visit, "driver": driver, "high": high, "state": state, "a": a}
+        visits.append(pd.DataFrame(now)[followed])
+        state = state + a * (0.5 + 1.5 * high) - high + 0.5 * driver + driver**2 + random.normal(size=n)
+        if not follow:
+            followed = followed & (random.random(n) < expit(3.5 - 0.4 * a - 0.6 * driver**2))
+    y, table = 1.0 * (state > 3) if binary else state, pd.concat(visits, ignore_index=True)
+    return table.assign(y=np.where(followed, y, np.nan)[table["id"]])
