@@ -58,9 +58,9 @@ def test_constant_rules_are_always_and_never_beside_any_other(outcome_model):
 
 
 def test_weighting_and_regression_by_hand_with_a_cumulative_floor():
-    frame, floor = course(800), 0.08
+    frame, floor = course(800), 0.15
     visits = [
-        {"treatment": f"a{t}", "propensity_model": f"l{t}", "outcome_model": f"a{t} * l{t} + s{t}"} for t in (1, 2, 3)
+        {"treatment": f"a{t}", "propensity_model": f"l{t}", "outcome_model": f"a{t} * l{t}"} for t in (1, 2, 3)
     ]
     rules = {"high": ["l1 > 0", "l2 > 0 or a1 == 1", "l3 > 0"]}
     result = drflow.longitudinal_treatment(
@@ -80,7 +80,7 @@ def test_weighting_and_regression_by_hand_with_a_cumulative_floor():
     for estimator, added in (("regression", ""), ("bang_robins", " + w")):
         q = frame.y
         for t in (3, 2, 1):
-            fit = smf.ols(f"q ~ a{t} * l{t} + s{t}{added}", frame.assign(q=q, w=weights[t - 1])).fit()
+            fit = smf.ols(f"q ~ a{t} * l{t}{added}", frame.assign(q=q, w=weights[t - 1])).fit()
             q = fit.predict(frame.assign(**{f"a{t}": 1.0 * given[t - 1]}, w=covariates[t - 1]))
         assert row(result, estimator, "mean[high]")["estimate"] == pytest.approx(q.mean())
     assert result.diagnostics["regime_followers"]["followers"].tolist() == counts

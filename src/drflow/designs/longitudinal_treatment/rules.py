@@ -3,11 +3,12 @@
 A rule is read on the history that was observed. For those who have followed it so far, that is the regime's own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import explained, minding_odd_names, spelled, sum_of
@@ -146,14 +147,27 @@ def _decide(history: TreatmentHistory, name: str, condition: Expression, step: i
     absent = [used for used in condition.references if _before_the_start(history, used, step)]
     present = [used for used in condition.references if used not in absent]
 
-    def read(used: Reference) -> Column:
-        return pick(history.panel.table[used.name], np.full(size, -1)) if used in absent else rows.read(used)
+    def evaluated(stand_in: Callable[[Column], int]) -> Column:
+        """With some row of its column in place of each value that is absent."""
+        columns = {used: history.panel.table[used.name] for used in absent}
+        filled = {used: pick(column, np.full(size, stand_in(column))) for used, column in columns.items()}
+        return condition.evaluate(replace(rows, read=lambda used: filled[used] if used in filled else rows.read(used)))
 
-    values = condition.evaluate(replace(rows, read=read))
+    values = evaluated(lambda _: -1)
     if not isinstance(values, np.ndarray) or not np.isin(values[~np.isnan(values)], (0, 1)).all() or condition.basis:
         raise InputError("it must be true or false for each subject, as in 'marker > 0'.")
     treats, unknown = np.zeros(size, dtype=int), np.zeros(size, dtype=bool)
     treats[rows.included], unknown[rows.included] = values == 1, np.isnan(values)
     if absent:
+        # A gap is to blame only if the rule would still be undecided had there been an earlier visit.
+        low, high = (evaluated(partial(_extreme, end)) for end in (0, -1))
+        unknown[rows.included] &= is_missing(low) | is_missing(high)
         unknown &= np.any([np.zeros(size, dtype=bool), *(is_missing(rows.read(used)) for used in present)], axis=0)
     return _Decision(history, name, step, treats, unknown, present)
+
+
+def _extreme(end: int, column: Column) -> int:
+    """The row of the lowest value (0), or of the highest (-1)."""
+    known = np.flatnonzero(~is_missing(column))
+    numbers = column.codes if isinstance(column, pd.Categorical) else column
+    return int(known[np.argsort(numbers[known])[end]]) if len(known) else -1

@@ -45,7 +45,8 @@ def guided_treatment(random: np.random.Generator, n: int, binary: int = 0, follo
     state, a, high, followed = np.zeros(n), np.zeros(n), np.zeros(n), np.ones(n, dtype=bool)
     visits = []
     for visit in (1, 2, 3):
-        driver, high = random.uniform(-1.5, 1.5, size=n), 1.0 * (random.random(n) < 0.4 + 0.3 * high - 0.2 * a)
+        driver = random.uniform(-1.5, 1.5, size=n)
+        high = np.where(random.random(n) < 0.4 + 0.3 * high - 0.2 * a, 1.0, 0.0)
         chance = expit(-1.2 + 0.3 * driver + 0.6 * driver**2 + high + 1.2 * a)
         a = np.maximum(a, high) if follow else 1.0 * (random.random(n) < chance)
         now = {"id": np.arange(n), "visit": visit, "driver": driver, "high": high, "state": state, "a": a}
