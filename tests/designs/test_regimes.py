@@ -152,7 +152,7 @@ def test_a_gap_in_a_rule_is_refused_and_its_remedies_work():
     with pytest.raises(drflow.InputError, match=r"whether to treat 10 subjects.*observed\(marker\) and"):
         analysed(frame, regimes={"r": rule}, estimators="ipw")
     kept = analysed(frame, regimes={"r": f"observed(marker) and {rule}"}, estimators="ipw")
-    assert said(kept, "decide by marker, which the outcome model")
+    assert said(kept, "decide by 'marker', which the outcome model")
     dropped = analysed(frame, regimes={"r": rule}, missing_covariates="drop", estimators="ipw")
     assert_same_numbers(dropped, analysed(frame[frame.id >= 10], regimes={"r": rule}, estimators="ipw"))
 
