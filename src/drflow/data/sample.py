@@ -98,7 +98,7 @@ class Sample:
                 f"Cross-fitting needs a row for each subject, and 'counts' add up to {subjects:,.0f}, more than the "
                 f"limit of {limits.EXPANDED_SUBJECTS:,}. Give the working models as formulas."
             )
-        return self._one_to_a_row(np.repeat(np.arange(self.sampling.size), self.sampling.subjects.astype(int)))
+        return self.one_to_a_row(np.repeat(np.arange(self.sampling.size), self.sampling.subjects.astype(int)))
 
     def some(self, most: int, seed: int) -> "Sample":
         """At most so many subjects, drawn at random, with a row for each."""
@@ -106,9 +106,9 @@ class Sample:
         if ends[-1] <= most:
             return self if self.sampling.counts is None else self.expanded()
         drawn = np.sort(np.random.default_rng([seed, 0, 2]).choice(ends[-1], most, replace=False))
-        return self._one_to_a_row(np.searchsorted(ends, drawn, side="right"))
+        return self.one_to_a_row(np.searchsorted(ends, drawn, side="right"))
 
-    def _one_to_a_row(self, index: Array) -> "Sample":
+    def one_to_a_row(self, index: Array) -> "Sample":
         sampling = self.sampling.take(index)
         cluster = None if sampling.cluster is None else np.unique(sampling.cluster, return_inverse=True)[1]
         return replace(

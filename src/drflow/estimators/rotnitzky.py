@@ -19,11 +19,11 @@ def rotnitzky(batch: Batch, problem: Problem) -> Array:
     """Solve En[b h] = En[b m], with m fitted so that En[w b (Y - m)] = 0 under an extended propensity model.
 
     1. Fit m with weights w, and h to its predictions.
-    2. For each reported term k, find the m_k under which AIPW has the least variance: equation (12).
+    2. For each term k of `targets`, find the m_k under which AIPW has the least variance: equation (12).
     3. Add w b (m - h) and each w b (m_k - h) to the propensity model, equation (13). Repeat step 1 with the new w.
 
-    Consistent if either model is right. If pi is, then each term has no more asymptotic variance than under
-    weighting, or under AIPW with any coefficients in m.
+    Consistent if either model is right. If pi is, then each target has no more asymptotic variance than under
+    weighting, or under AIPW with any coefficients in m. By default every reported term is a target.
     """
     return plug_in(batch, problem, weighted_by(tilted_weights(batch, problem)))
 

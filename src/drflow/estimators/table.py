@@ -34,6 +34,8 @@ class Estimator:
     sandwich: bool = True
     wide: bool = False  # it builds many columns for each replicate, so its batches must be small
     widens_outcome_model: bool = False  # it adds the target's terms to an outcome model that does not span them
+    chooses_terms: bool = False  # of the propensity model, by cross-validation. It is run only when it is named
+    takes_targets: bool = False
     home: str = ""
 
     @property
@@ -73,11 +75,13 @@ SHARED = (
     Estimator("aipw", "Augmented inverse probability weighting (Robins et al., 1994)", "either", in_range=False),
     Estimator("rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", "either",
               TARGET_MODEL | {"continuous"}, beats_weighting=True, sandwich=False, wide=True,
-              widens_outcome_model=True),
+              widens_outcome_model=True, takes_targets=True),
     Estimator("wls", "Outcome regression with inverse probability weights", "either", PARAMETRIC,
               widens_outcome_model=True),
     Estimator("bang_robins", "Regression on the inverse probabilities (Bang and Robins, 2005)", "either", PARAMETRIC),
     Estimator("tmle", "Targeted maximum likelihood (van der Laan and Rubin, 2006)", "either"),
+    Estimator("ctmle", "Collaborative targeted maximum likelihood (van der Laan and Gruber, 2010)", "either",
+              TARGET_MODEL | {"population"}, chooses_terms=True),
     Estimator("cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", "either", MEANS_ONLY,
               in_range=False, beats_weighting=True, wide=True),
     Estimator("tan", "Calibrated likelihood weights (Tan, 2010)", "either", MEANS_ONLY,

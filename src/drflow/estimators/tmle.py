@@ -24,12 +24,12 @@ def tmle(batch: Batch, problem: Problem) -> Array:
 
     That is AIPW with m*. Consistent if either model is right.
     """
-    return plug_in(batch, problem, _targeted)
+    return plug_in(batch, problem, lambda regression: targeted(regression, regression.ordinary_fit().prediction))
 
 
-def _targeted(regression: Regression) -> Prediction:
+def targeted(regression: Regression, m: Prediction) -> Prediction:
     """logit m* = logit m + epsilon'w b, with epsilon from the logistic regression of Y on w b, offset by logit m."""
-    m, clever, scale = regression.ordinary_fit().prediction, regression.clever_covariates, _unit_scale(regression)
+    clever, scale = regression.clever_covariates, _unit_scale(regression)
     epsilon = _logistic_fit(regression, scale.to_unit(regression.response), clever(OBSERVED), scale.logit(m.taken))
     return Prediction(lambda level: scale.expit(scale.logit(m.at(level)) + combine(epsilon, clever(level))))
 

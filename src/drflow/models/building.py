@@ -41,8 +41,9 @@ def working_model(
         parts.append(GroupFit(label, rows, transform))
         if len(rows):
             notes += _rank_notes(name, parts[-1], matrices, aliased, unidentified)
+    terms = [":".join(origin.factors) for origin in matrices.origins]
     return WorkingModel(
-        name, formula, family, matrices.names, taken, counterfactuals, parts, None, notes, matrices.categorical
+        name, formula, family, matrices.names, taken, counterfactuals, parts, None, notes, matrices.categorical, terms
     )
 
 

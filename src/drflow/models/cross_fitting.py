@@ -61,6 +61,11 @@ def learn(
 
     study = specification.study
     assert isinstance(study, Learnable)
+    return cross_fit(tasks, outcomes, shares, folds_of(study, rows, sample), sample.sampling.weights, study.seed)
+
+
+def folds_of(study: Learnable, rows: Rows, sample: Sample) -> Array:
+    """(repeats, n)."""
     if isinstance(study.folds, int):
         folds = assign_folds(_fold_strata(sample), sample.sampling.cluster, study.folds, study.repeats, study.seed)
     else:
@@ -69,7 +74,7 @@ def learn(
         split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
         if not folds.any() or split or study.repeats > 1:
             raise InputError(f"{study.folds!r} must hold several folds, with whole clusters and no 'repeats'.")
-    return cross_fit(tasks, outcomes, shares, folds, sample.sampling.weights, study.seed)
+    return folds
 
 
 def _fold_strata(sample: Sample) -> Array:

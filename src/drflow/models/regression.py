@@ -64,6 +64,7 @@ class WorkingModel:
     response: Array | None = None
     notes: list[Note] = field(default_factory=list)
     categorical: Sequence[str] = ()  # the columns that involve a level of a category
+    terms: Sequence[str] = ()  # of the formula, one for each column. The intercept's is empty
 
     @property
     def family(self) -> Family:

@@ -70,11 +70,14 @@ class Design:
             names = [name for name, entry in self.estimators.items() if entry.uses_candidates]
             names = names * bool(study.candidate_formulas()) + [name for name in self.defaults if name in usable]
         elif names == ["all"]:
-            names = usable
+            names = [name for name in usable if not self.estimators[name].chooses_terms]
         for name in names:
             if name not in (*self.estimators, *(entry.name for entry in SHARED)):
                 raise InputError(f"There is no estimator {name!r}. {suggestion(name, self.estimators)}")
             if name not in usable:
                 obstacle = obstacles.get(name, f"the design {self.name}")
                 raise InputError(f"The estimator {name!r} does not support {obstacle}. These do: {', '.join(usable)}.")
-        return [self.estimators[name] for name in dict.fromkeys(names)]
+        chosen = [self.estimators[name] for name in dict.fromkeys(names)]
+        if study.precise_terms() and not any(entry.takes_targets for entry in chosen):
+            raise InputError("'targets' is for the estimator 'rotnitzky', which this study does not run. Remove it.")
+        return chosen

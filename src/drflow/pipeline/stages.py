@@ -20,7 +20,7 @@ from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
 from drflow.diagnostics.scarcity import cluster_notes
 from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
-from drflow.errors import InputError, NoSolution
+from drflow.errors import InputError, NoSolution, suggestion
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
@@ -88,6 +88,8 @@ def assemble(
     if points and analysis.restricted is not None:
         analysis = analysis.restricted(points)
     problems: Sequence[Any] = analysis.problems
+    if targets := study.precise_terms():
+        problems = _with_targets(problems, targets)
     if other_splits:
         problems = list(
             map(estimation.Repeats, zip(problems, *(split.problems for split in other_splits), strict=True))
@@ -100,6 +102,13 @@ def assemble(
         estimators=estimators,
         diagnose=lambda: Diagnostics(notes=table.notes) + analysis.diagnose(),
     )
+
+
+def _with_targets(problems: Sequence[Any], targets: list[str]) -> list[Any]:
+    reported = dict.fromkeys(term.name for problem in problems for term in problem.estimand.terms)
+    if unknown := [name for name in targets if name not in reported]:
+        raise InputError(f"In 'targets': the study reports no term {unknown[0]!r}. {suggestion(unknown[0], reported)}")
+    return [replace(problem, targets=targets) for problem in problems]
 
 
 def _error_method(entry: Estimator, study: Study) -> str:

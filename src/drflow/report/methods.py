@@ -90,6 +90,15 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         repeats = f", averaged over {study.repeats} random splits" if study.repeats > 1 else ""
         yield f"Learners were cross-fitted in {folds}{repeats} (Chernozhukov et al., 2018)."
     yield from design.on_models
+    if (terms := results.tables.get("ctmle_terms")) is not None:
+        kept = terms.loc[terms["kept"], "term"].tolist()[1:]
+        yield (
+            "The collaborative estimator added the propensity model's terms greedily by the loss of its targeted fit, "
+            f"and by cross-validation kept {_and(kept) if kept else 'none of them'}; its interval does not count that "
+            "choice."
+        )
+    if targets := study.precise_terms():
+        yield f"The three-step estimator was made most precise for {_and(targets)}."
     each, cumulative = study.floors()
     if each:
         yield f"Fitted probabilities were truncated at {each:g}."

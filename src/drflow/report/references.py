@@ -29,6 +29,8 @@ REFERENCES = {
     "incomplete data. Statistical Science 33:184-197.",
     ("Tan", 2010): "Tan Z (2010). Bounded, efficient and doubly robust estimation with inverse weighting. "
     "Biometrika 97:661-682.",
+    ("van der Laan and Gruber", 2010): "van der Laan MJ, Gruber S (2010). Collaborative double robust targeted maximum "
+    "likelihood estimation. International Journal of Biostatistics 6, article 17.",
     ("van der Laan and Rubin", 2006): "van der Laan MJ, Rubin D (2006). Targeted maximum likelihood learning. "
     "International Journal of Biostatistics 2, article 11.",
     ("VanderWeele and Ding", 2017): "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "

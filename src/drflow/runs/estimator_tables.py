@@ -28,6 +28,7 @@ def _table(title: str, entries: Sequence[Estimator], designs: list[Design]) -> s
             "Beats `ipw`": entry.beats_weighting,
             "A risk may leave [0, 1]": not entry.in_range,
             "No sandwich": not entry.sandwich,
+            "Not part of `all`": entry.chooses_terms,
             "No counts": entry.families != FAMILIES,
             f"Not in {lacking}": lacking,
         }

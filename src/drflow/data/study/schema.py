@@ -14,6 +14,7 @@ from drflow.data.study.source import DataSource
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
 Floor = Annotated[float, Field(ge=0, lt=0.5)]
+Targets = Annotated[Texts, Field(min_length=1)]
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,10 @@ class Study(Keys):
     def listed_visits(self) -> Sequence[Visit]:
         return ()
 
+    def precise_terms(self) -> list[str]:
+        """Its `targets`, if its design has that key."""
+        return list(dict.fromkeys(dict(self).get("targets") or []))
+
     def floors(self) -> tuple[float, float]:
         """For each fitted probability, and for their product over the visits."""
         return self.truncate or 0.0, 0.0
@@ -136,6 +141,8 @@ class OneStep(Learnable):
     """The outcome's column. An empty cell means missing."""
     candidates: Candidates | None = None
     """Several formulas for each working model, for `han_wang`."""
+    targets: Targets | None = None
+    """The terms that `rotnitzky` is to be most precise for. By default all that are reported."""
 
     @model_validator(mode="before")
     @classmethod

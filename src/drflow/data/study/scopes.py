@@ -14,7 +14,7 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
 _PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "variants", "second_opinion"}
-_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
+_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors", "targets"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
 
@@ -47,9 +47,9 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
             return later - {"target_model"}
         return later | fitting | {"covariates", "missing_covariates"}
     if stage == "second_opinion":
-        return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
+        return (_PRESENTATION | {"estimators", "targets", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
-        return _PRESENTATION
+        return _PRESENTATION - ({"seed"} if "ctmle" in (study.estimators or []) else set())
     hidden = (later | fitting) - fitting_keys(study, stage)
     if isinstance(dict(study)[FITS[stage]], str) and not learners(study, stage):
         hidden.add("covariates")

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from drflow.data.study.schema import Learnable
+from drflow.data.study.schema import Learnable, Targets
 from drflow.designs.shared.visits.keys import RepeatedOutcomes, Truncation
 from drflow.estimators.table import shared
 
@@ -12,6 +12,8 @@ class Dropout(RepeatedOutcomes, Learnable):
     """`censor` ignores whatever follows a missed visit."""
     truncate: Truncation | None = None  # type: ignore[assignment]
     """A floor for fitted probabilities; or, as `{cumulative: 0.01}`, for their product over the visits."""
+    targets: Targets | None = None
+    """The terms that `rotnitzky` is to be most precise for. By default all that are reported."""
 
 
 KEYS = Dropout

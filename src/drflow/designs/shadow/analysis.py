@@ -1,6 +1,8 @@
 """From the table to the problems to estimate."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from drflow.data.formulas.formula import main_effects
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Sample
 from drflow.data.tables.table import Table
+from drflow.designs.shadow.curved import Curved, outcome_grid
 from drflow.designs.shadow.diagnostics import shadow_diagnostics
 from drflow.designs.shadow.problem import Shadow
+from drflow.designs.shadow.selection import Form, selection_formula, without_outcome
 from drflow.designs.shadow.spec import ShadowStudy
 from drflow.designs.shared.one_outcome import on_everyone, outcome_sample
 from drflow.designs.shared.sequential import missing_at_random
@@ -38,18 +42,29 @@ def _specify(table: Table, study: ShadowStudy, key: str) -> Specification:
     if key == "shadow_model" and study.shadow_model is None:
         return replace(_specify(table, study, "outcome_model"), name=ModelName(key), notes=())
     barred = {study.outcome: "the outcome", study.shadow: "the shadow variable"}
+    if key == "shadow_model":
+        del barred[study.outcome]
     specification = specify(table, study, key, barred)
     if key in ("propensity_model", "odds_ratio_model") and () not in specification.formula.terms:
         raise InputError(f"{key!r} needs an intercept. Remove '0' or '- 1'.")
     if key != "propensity_model":
         return specification
     # With these terms, the model does not depend on where the outcome's zero lies.
-    return replace(specification, formula=specification.formula + _specify(table, study, "odds_ratio_model").formula)
+    modifiers = _specify(table, study, "odds_ratio_model").formula
+    if study.selection is not None:
+        modifiers = without_outcome(selection_formula(table, study), study.outcome)
+    return replace(specification, formula=specification.formula + modifiers)
 
 
 def _specifications(table: Table, study: ShadowStudy) -> list[Specification]:
+    """Their terms in the covariates alone."""
     keys = ["propensity_model", "outcome_model", "shadow_model", *(["target_model"] if study.target_model else [])]
-    return [_specify(table, study, key) for key in keys]
+    specifications = [_specify(table, study, key) for key in keys]
+    return [replace(model, formula=without_outcome(model.formula, study.outcome)) for model in specifications]
+
+
+def _form(table: Table, sample: Sample, study: ShadowStudy) -> Form:
+    return Form(selection_formula(table, study), sample.view(table), study.outcome, sample.outcomes[0])
 
 
 working_models = on_everyone(_specifications)
@@ -74,6 +89,12 @@ def prepare(table: Table, study: ShadowStudy) -> Sample:
 
 def check(table: Table, sample: Sample, study: ShadowStudy) -> set[str]:
     _specifications(table, study)
+    if study.selection is not None:
+        _form(table, sample, study).require_identified(_shadow(table, sample, study), study.shadow, sample.family)
+    if (formula := _specify(table, study, "shadow_model").formula).names(study.outcome):
+        form = Form(formula, sample.view(table), study.outcome, sample.outcomes[0], "'shadow_model'")
+        if form.slopes is None:
+            raise InputError("In 'shadow_model': it must be linear in the outcome, whose slope may vary, as in y:sex.")
     return {"target_model"} if study.target_model else set()
 
 
@@ -98,17 +119,43 @@ def fit_outcome(table: Table, sample: Sample, study: ShadowStudy) -> list[Workin
     return [first, fitted_to(model, shadow, sample.sampling.weights)]
 
 
+def _odds_ratio(
+    table: Table, sample: Sample, model: WorkingModel, study: ShadowStudy
+) -> tuple[list[str], Array, Callable[..., Shadow]]:
+    """The names of its coefficients, their columns, and the kind of problem that they make."""
+    if study.selection is None:
+        formula = _specify(table, study, "odds_ratio_model").formula
+        modifiers = target_matrices(formula, sample.view(table), [{}], "'odds_ratio_model'")
+        return (
+            ["log_odds_ratio", *(f"log_odds_ratio:{name}" for name in modifiers.names[1:])],
+            modifiers.observed,
+            Shadow,
+        )
+    form = _form(table, sample, study)
+    names = [f"log_odds_ratio[{name}]" for name in form.names] if len(form.names) > 1 else ["log_odds_ratio"]
+    if form.slopes is not None:
+        return names, form.slopes, Shadow
+    grid = outcome_grid(model, form.observed, sample.sampling.weights)
+    try:
+        values = form.at(np.vstack([np.where(form.observed, form.outcome, form.probes[0]), grid]))[1]
+    except InputError as error:
+        raise InputError(
+            f"{error} The outcome model is normal, so each term needs a value for all outcomes from {grid.min():.3g} "
+            f"to {grid.max():.3g}."
+        ) from None
+    return names, values[0] * form.observed[:, None], partial(Curved, grid=grid, on_grid=values[1:], degree=form.curves)
+
+
 def assemble(
     table: Table, sample: Sample, propensity: Missingness, outcome: list[WorkingModel], study: ShadowStudy
 ) -> Analysis:
     rows, formulas = sample.view(table), [model.formula for model in _specifications(table, study)]
     target = baseline_target(formulas[-1] if study.target_model else None, rows, sample)
-    modifiers = target_matrices(_specify(table, study, "odds_ratio_model").formula, rows, [{}], "'odds_ratio_model'")
-    names = ["log_odds_ratio", *(f"log_odds_ratio:{name}" for name in modifiers.names[1:])]
-    terms = [*target.terms, *parameter_terms(names, len(target.terms))]
     outcome_model, shadow_model = outcome
-    problem = Shadow(
-        Estimand(terms), propensity, outcome_model, shadow_model, _shadow(table, sample, study), modifiers.observed,
+    names, modifiers, kind = _odds_ratio(table, sample, outcome_model, study)
+    terms = [*target.terms, *parameter_terms(names, len(target.terms))]
+    problem = kind(
+        Estimand(terms), propensity, outcome_model, shadow_model, _shadow(table, sample, study), modifiers,
         Target([target.design], target.link), sample.sampling.weights, study.truncate or 0.0,
     )  # fmt: skip
     at_random = missing_at_random(sample, study, propensity, outcome_model, [(rows, formulas)], target)
@@ -129,7 +176,7 @@ def assemble(
     return Analysis(
         [problem],
         diagnose,
-        width=30,
+        width=25 + 5 * problem.cost,
         testable=False,
         screen=at_random.screen,
         at_random="gamma is estimated from the working models, which the learner cannot correct",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from drflow.designs.shadow.curved import Curved
 from drflow.designs.shadow.estimators import aipw_at, outcome_extension, response_extension
 from drflow.designs.shadow.problem import SCAN, Shadow
 from drflow.diagnostics.specification import suspect_model
@@ -24,13 +25,13 @@ WEAK = 10
 def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: SamplingDesign, name: str) -> Diagnostics:
     equation = [{"gamma": at / problem.spread, "value": value} for at, value in zip(SCAN, problem.profile, strict=True)]
     checks = Diagnostics({"gamma_equation": ResultTable(equation, ["gamma", "value"])})
-    checks += _strength(problem, sampling, name) + _roots(problem) + _tests(problem, sampling)
+    checks += _strength(problem, sampling, name) + _roots(problem) + _tests(problem, sampling) + _tails(problem)
     at_zero = estimate("aipw", aipw, at_random, sampling, sandwich=True)
     rows = estimate_rows(at_zero, None, level=0.95)
     assumptions = Note(
         f"Double robustness does not protect two assumptions: that {name!r} does not affect who is observed, given "
-        "the outcome and the covariates; and that the log odds ratio is linear in the outcome, with the stated "
-        "modifiers. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
+        "the outcome and the covariates; and that the log odds ratio has the form in 'selection', by default linear "
+        "in the outcome. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
     )
     table = ResultTable(rows, ["term", "estimate", "std_error"])
@@ -39,8 +40,8 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: Sampling
 
 def _strength(problem: Shadow, sampling: SamplingDesign, name: str) -> Diagnostics:
     def slope(batch: Batch, _: Any) -> Array:
-        fit, counterfactuals = problem.shadow_model.refit(batch), problem.shadow_model.counterfactuals
-        return (fit.predictor(counterfactuals[1]) - fit.predictor(counterfactuals[0]))[:, :1]
+        slopes = problem.shadow_model.refit(batch).predictor(problem.per_unit_of_outcome)
+        return slopes @ (sampling.weights / sampling.weights.sum())[:, None]
 
     fitted = estimate("", slope, problem, sampling, sandwich=True)
     assert fitted.parameters is not None and fitted.covariance is not None
@@ -65,11 +66,26 @@ def _roots(problem: Shadow) -> Diagnostics:
         text = f"At the estimated gamma, 'truncate' changed {count(_truncated(problem), 'row')}."
         notes.append(Note(f"{text} Compare with a run without it.", CAUTION))
     if len(rows) > 1:
-        listed = ", ".join(f"{row.get('log_odds_ratio', np.nan):.3g}" for row in rows)
+        listed = ", ".join(f"{row.get(names[-problem.roots.shape[1]], np.nan):.3g}" for row in rows)
         text = f"The equation for gamma has {len(rows)} roots ({listed}), and the data cannot choose among them."
         advice = "The estimates use the one nearest to zero; the table of roots has the others."
         notes.append(Note(f"{text} {advice}", SERIOUS))
     return Diagnostics({"roots": ResultTable(rows, ["root", *names])}, notes)
+
+
+def _tails(problem: Shadow) -> Diagnostics:
+    """Equation (4) needs E[exp(gamma's)] to be finite, which a steep curve can undo."""
+    if not (isinstance(problem, Curved) and len(problem.roots)):
+        return Diagnostics()
+    at_the_ends = problem.at(Batch(problem.weights[None], full_sample=True), problem.roots[:1]).shares[0, [0, -1]]
+    if np.average(at_the_ends.sum(axis=0), weights=problem.weights * (1 - problem.observed)) < 1e-3:
+        return Diagnostics()
+    text = (
+        "The fitted odds ratio grows so fast that the outcome model puts missing values 8 standard deviations or more "
+        "from the observed ones, where it is cut off. Do not rely on the estimates: give 'selection' fewer terms, or "
+        "ones that grow more slowly."
+    )
+    return Diagnostics(notes=[Note(text, SERIOUS)])
 
 
 def _aipw_at_root(index: int, _: Batch, problem: Shadow) -> Array:

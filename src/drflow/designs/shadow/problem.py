@@ -66,11 +66,19 @@ class Shadow:
         """The inner gamma for log odds ratios, per standard deviation, that do not depend on covariates."""
         return np.outer(values, (self.modifiers @ self.transform).mean(axis=0) * self.spread)
 
+    @property
+    def cost(self) -> int:
+        """How many numbers the equations need for each subject, beside a linear form's."""
+        return 1
+
+    def at(self, batch: Batch, gamma: Array) -> "ShadowFit":
+        return ShadowFit(batch, self, gamma)
+
     def at_root(self, index: int) -> "ShadowFit":
-        return ShadowFit(self._full(1), self, self.roots[index][None])
+        return self.at(self._full(1), self.roots[index][None])
 
     def _equations(self, batch: Batch, gamma: Array) -> Array:
-        return ShadowFit(batch, self, gamma).equations()
+        return self.at(batch, gamma).equations()
 
     def _root(self, batch: Batch, start: Array) -> Array:
         equations = partial(self._equations, batch)
@@ -79,7 +87,7 @@ class Shadow:
     @cached_property
     def profile(self) -> Array:
         """The equation for a constant gamma along `SCAN`, on the full sample."""
-        pieces = np.array_split(SCAN, min(len(SCAN), 1 + len(self.observed) // 20_000))
+        pieces = np.array_split(SCAN, min(len(SCAN), 1 + len(self.observed) * self.cost // 20_000))
         values = [self._equations(self._full(len(piece)), self.constant(piece)) for piece in pieces]
         return np.vstack(values) @ self.constant(np.ones(1))[0]
 
@@ -119,7 +127,7 @@ class Shadow:
         if is_traced(batch.weights):
             information = -jacobian(partial(self._equations, numbers), gamma)
             gamma = implicit(gamma, self._equations(batch, gamma), information)
-        return ShadowFit(batch, self, solved(gamma, "The equation for gamma has no root."))
+        return self.at(batch, solved(gamma, "The equation for gamma has no root."))
 
 
 @dataclass(frozen=True)
@@ -134,11 +142,16 @@ class ShadowFit:
         return self.gamma @ (self.problem.modifiers @ self.problem.transform).T
 
     @cached_property
+    def tilt(self) -> Array:
+        """The log odds ratio at each observed outcome, against their mean."""
+        problem = self.problem
+        return self.log_odds_ratio * (problem.outcome - problem.outcome[problem.observed > 0].mean()) * problem.observed
+
+    @cached_property
     def exact_odds(self) -> Array:
         """o = R exp(-H alpha + gamma Y), with alpha from sum (R + o - 1) H = 0."""
-        mechanism, problem = self.problem.mechanism, self.problem
-        tilt = self.log_odds_ratio * (problem.outcome - problem.outcome[problem.observed > 0].mean()) * problem.observed
-        glm = calibration(mechanism, 0, tilt, self.batch.weights)
+        mechanism = self.problem.mechanism
+        glm = calibration(mechanism, 0, self.tilt, self.batch.weights)
         return odds_of(mechanism, 0, glm, solve_alpha(mechanism, 0, glm))
 
     @property

@@ -11,11 +11,14 @@ answer = phrases.answer
 def methods(report: Report[ShadowStudy]) -> Methods:
     study, paper = report.study, "Miao and Tchetgen Tchetgen"
     modified = "" if study.odds_ratio_model == "1" else f", modified by {study.odds_ratio_model}"
+    form = f"linear in the outcome{modified}"
+    if study.selection is not None:
+        form = f"related to the outcome through the terms {study.selection}"
     estimand = (
         f"We estimated {phrases.estimand_of_missing(report)}, allowing the outcome to be missing not at random, with "
         f"{study.shadow} as a shadow variable ({paper}, 2016). We assumed it to be associated with the outcome, but "
         "independent of missingness given the outcome and the covariates, and the log odds of missingness to be "
-        f"linear in the outcome{modified}."
+        f"{form}."
     )
     robust_if = "either the propensity model or the outcome and shadow models are correctly specified"
     return Methods([estimand], robust_if, tests_of=f"{paper} (2016)", models_are_linked=True)

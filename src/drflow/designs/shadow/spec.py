@@ -1,21 +1,33 @@
 """Its keys and its estimators."""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from drflow.data.study.keys import Text
 from drflow.data.study.schema import Roles, Study
 from drflow.estimators.table import FAMILIES, TARGET_MODEL, Estimator
 
 
 class ShadowStudy(Study):
-    stage_keys = {"fit_propensity": ["odds_ratio_model"], "fit_outcome": ["shadow_model"]}
+    stage_keys = {"fit_propensity": ["odds_ratio_model", "selection"], "fit_outcome": ["shadow_model"]}
 
     outcome: Text
     """The outcome's column. An empty cell means missing."""
     shadow: Text
     """A fully observed proxy that is related to the outcome, but has no other link to its being missing."""
     shadow_model: Text | None = None
-    """The covariates in the model for the shadow variable. By default the outcome model's terms."""
+    """The terms of the shadow variable's model, which also gets the outcome. By default the outcome model's terms."""
     odds_ratio_model: Text = "1"
     """The covariates that modify gamma."""
+    selection: Text | None = None
+    """The terms of the log odds ratio, each with the outcome in it. By default the outcome alone."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.selection is not None and self.odds_ratio_model != "1":
+            raise ValueError("'selection' and 'odds_ratio_model' both give the odds ratio's form. Keep 'selection'.")
+        return self
 
     def roles(self) -> Roles:
         return Roles([self.outcome], proxy=self.shadow)

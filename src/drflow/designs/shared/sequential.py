@@ -1,6 +1,7 @@
 """The analysis of a design whose subjects pass through steps, with the diagnostics that all such designs share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from drflow.data.formulas.formula import Formula
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Learnable, Study
+from drflow.designs.shared import collaborative
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.coefficients import described, working_model_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
@@ -58,6 +60,12 @@ def sequential_analysis(
         obstacles = ["candidates"]
     followed = Followed(batch, sample.sampling, problems[-1], visits, populations, obstacles)
 
+    search = None
+    if choosing := [entry.name for entry in listed if entry.chooses_terms]:
+        assert isinstance(study, Learnable)
+        search = choice = collaborative.search(problems[-1], histories[0][0], sample, study)
+        problems = [replace(problems[-1], chosen_steps=lambda: choice.steps)]
+
     def diagnose() -> Diagnostics:
         covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
         working: list[Any] = [
@@ -73,6 +81,11 @@ def sequential_analysis(
             + working_model_tables(followed)
             + out_of_fold([model for model in working if isinstance(model, Learned)], sample.sampling.weights)
             + (fitted_values(followed, sample.first_rows, levels) if exported else Diagnostics())
+            + (
+                collaborative.chosen_terms(search, choosing == (study.estimators or [])[:1])
+                if search
+                else Diagnostics()
+            )
             + more()
         )
 

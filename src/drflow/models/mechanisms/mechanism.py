@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import stop_gradient
 from drflow.inference.solvers.products import Scaled
+from drflow.models.building import fitted_to
 from drflow.models.regression import Prediction, WorkingModel
 
 # Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
@@ -60,6 +62,13 @@ class Mechanism(ABC):
 
     def inverse(self, probability: Prediction, level: int | None, weighting: Weighting) -> Array:
         return 1 / weighting.truncated(probability.at(level))
+
+    def with_model(self, model: WorkingModel) -> Self:
+        """The same with other terms, whose full-sample fit is not yet stored."""
+        return replace(self, model=model)
+
+    def fitted(self, weights: Array) -> Self:
+        return replace(self, model=fitted_to(self.model, self.model.fitted_response, weights))
 
     def took(self, level: int) -> Array:
         """Who took one level of a discrete treatment."""

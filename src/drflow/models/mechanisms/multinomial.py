@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
 from drflow.models.mechanisms.mechanism import Mechanism, Scores
-from drflow.models.regression import OBSERVED, Prediction
+from drflow.models.regression import OBSERVED, Prediction, WorkingModel
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,10 @@ class MultiTreatment(Mechanism):
         indicators = np.eye(self.levels)[:, 1:]
         return Choice(self.model.bases[0], indicators, indicators[self.codes].T, weights)
 
-    def fitted(self, weights: Array) -> "MultiTreatment":
+    def with_model(self, model: WorkingModel) -> Self:
+        return replace(self, model=model, coefficients=None)
+
+    def fitted(self, weights: Array) -> Self:
         with np.errstate(all="ignore"):
             coefficients = self._choice(weights[None]).solve()[0]
         if not np.isfinite(coefficients).all():

@@ -1,6 +1,6 @@
 """An estimation problem, in the one form that all the estimators read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import mul
@@ -119,6 +119,8 @@ class Problem:
     regime_designs: Sequence[tuple[Array, float]]
     link: Family | None = None  # None for means
     members: Array | None = None  # the population, if it is not everyone
+    targets: Sequence[str] = ()  # the terms that `rotnitzky` is to be most precise for, if not all
+    chosen_steps: Callable[[], Sequence[Step]] | None = None  # for `ctmle`: the step, with each model that it chose
     _wide: dict[tuple[int, int], WorkingModel] = field(default_factory=dict)
 
     @cached_property

@@ -38,9 +38,10 @@ _Item = TypeVar("_Item")
 
 
 def least_variance_fits(batch: Batch, problem: Problem, beta: Array, first: OutcomeFits) -> list[OutcomeFits]:
-    """For each reported term, the fits that minimise equation (12), from the `first` ones and their `beta`."""
+    """For each target, the fits that minimise equation (12), from the `first` ones and their `beta`."""
     shared = Start(batch, problem, beta, first)
-    return [shared.variance(np.nan_to_num(term.gradient(beta))).minimiser() for term in problem.estimand.terms]
+    terms = [term for term in problem.estimand.terms if term.name in problem.targets or not problem.targets]
+    return [shared.variance(np.nan_to_num(term.gradient(beta))).minimiser() for term in terms]
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def _cells(file: Path) -> float:
 
 def replicate_seconds(study: Study, numbers: float, points: int) -> float:
     """Of one bootstrap replicate, over `points` values of gamma."""
-    effort = sum(15 if entry.wide else 1 for entry in DESIGNS[study.design].choose(study, None))
+    effort = sum(15 if entry.wide or entry.chooses_terms else 1 for entry in DESIGNS[study.design].choose(study, None))
     visits = len(study.listed_visits()) or 1
     return (5e-5 + 8e-9 * numbers) * effort * points * visits
 

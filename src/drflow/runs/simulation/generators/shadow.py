@@ -5,7 +5,7 @@ import pandas as pd
 
 from drflow.inference.solvers.autodiff import expit
 
-__all__ = ["shadow_variable"]
+__all__ = ["shadow_selection", "shadow_variable"]
 
 
 def shadow_variable(
@@ -27,3 +27,18 @@ def shadow_variable(
         y = eta + random.normal(size=n)
         z = shadow_mean + strength * y + random.normal(size=n)
     return pd.DataFrame({"X1": x1, "X2": x2, "Z": z, "Y": np.where(missing, np.nan, y), "Y_full": y})
+
+
+def shadow_selection(random: np.random.Generator, n: int, by_sex: float = 0, square: float = 0) -> pd.DataFrame:
+    """The log odds ratio is (0.5 + by_sex sex) Y + square Y^2. Right models have X1 squared, and Y:sex for Z.
+
+    Z follows Y more closely in one sex. With one slope for all, balancing Z would balance Y under any form.
+    """
+    x1, sex = random.uniform(-1, 1, size=n), random.integers(2, size=n)
+    eta, gamma, precision = -0.5 + x1 + 1.5 * x1**2, 0.5 + by_sex * sex, 1 - 2 * square
+    cumulant = (eta + gamma) ** 2 / (2 * precision) - (eta**2 + np.log(precision)) / 2
+    missing = random.random(n) < expit(cumulant - 1.5 - 0.5 * x1 + 1.5 * x1**2)
+    noise = random.normal(size=n)
+    y = np.where(missing, (eta + gamma) / precision + noise / np.sqrt(precision), eta + noise)
+    z = 0.5 * x1 + 1.5 * x1**2 + (2 - 1.2 * sex) * y + random.normal(size=n)
+    return pd.DataFrame({"X1": x1, "sex": sex, "Z": z, "Y": np.where(missing, np.nan, y), "Y_full": y})
