@@ -1,7 +1,7 @@
 title: Bias and coverage under a dynamic regime
 design: simulation
 generator: guided_treatment
-replicates: 1000
+replicates: 500
 published: published/coverage-regimes.csv
 study:
   design: longitudinal_treatment
@@ -9,25 +9,17 @@ study:
   time: visit
   treatment: a
   outcome: y
-  regimes: {never: false, once high: high == 1 or lag(a) == 1}
-truth: [{term: 'mean[once high]', value: 3.784}, {term: 'difference[once high vs never]', value: 3.01}]
+  regimes: {once high: high == 1 or lag(a) == 1}
+  estimators: [tmle, bang_robins]
+truth: [{term: 'mean[once high]', value: 3.784}]
 scenarios:
   - name: propensity wrong
-    data: {n: 2000}
+    data: {n: 1000}
     study:
       propensity_model: driver + high + lag(a)
-      outcome_model: a * high + lag(a) + state + driver + I(driver**2)
-      estimators: [tmle, bang_robins, regression]
+      outcome_model: a + high + I(a * high) + lag(a) + state + driver + I(driver**2)
   - name: outcome wrong
-    data: {n: 2000}
+    data: {n: 1000}
     study:
       propensity_model: driver + I(driver**2) + high + lag(a)
-      outcome_model: a * high + lag(a) + state + driver
-      estimators: [tmle, bang_robins, ipw]
-  - name: binary; outcome wrong
-    data: {n: 2000, binary: 1}
-    truth: [{term: 'mean[once high]', value: 0.6218}]
-    study:
-      propensity_model: driver + I(driver**2) + high + lag(a)
-      outcome_model: a * high + lag(a) + state + driver
-      estimators: [tmle, bang_robins, ipw]
+      outcome_model: a + high + I(a * high) + lag(a) + state + driver
