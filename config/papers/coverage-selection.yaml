@@ -1,9 +1,9 @@
-title: Bias and coverage with a shadow variable, when the odds ratio differs by sex or is curved
+title: Bias and coverage with a shadow variable, when the odds ratio differs by sex
 design: simulation
 generator: shadow_selection
-replicates: 500
+replicates: 100
 published: published/coverage-selection.csv
-study: {design: shadow, outcome: Y, shadow: Z, estimators: [aipw, extended_weights, extended_outcome]}
+study: {design: shadow, outcome: Y, shadow: Z, estimators: [aipw]}
 scenarios:
   - name: by sex; propensity wrong
     data: {n: 2000, by_sex: -1}
@@ -28,7 +28,6 @@ scenarios:
       propensity_model: X1 + sex
       outcome_model: X1 + I(X1**2)
       shadow_model: X1 + I(X1**2) + Y * sex
-      estimators: [aipw]
   - name: by sex with the default form; outcome wrong
     data: {n: 2000, by_sex: -1}
     truth: [{term: mean, value: 0.00066}]
@@ -36,22 +35,3 @@ scenarios:
       propensity_model: X1 + sex + I(X1**2)
       outcome_model: X1
       shadow_model: X1 + Y * sex
-      estimators: [aipw]
-  - name: curved; propensity wrong
-    data: {n: 2000, square: -0.2}
-    truth: [{term: mean, value: 0.08249}, {term: 'log_odds_ratio[I(Y ** 2)]', value: -0.2}]
-    study:
-      selection: Y + I(Y**2)
-      propensity_model: X1 + sex
-      outcome_model: X1 + I(X1**2)
-      shadow_model: X1 + I(X1**2) + Y * sex
-      estimators: [aipw]
-  - name: curved; outcome wrong
-    data: {n: 2000, square: -0.2}
-    truth: [{term: mean, value: 0.08249}, {term: 'log_odds_ratio[I(Y ** 2)]', value: -0.2}]
-    study:
-      selection: Y + I(Y**2)
-      propensity_model: X1 + sex + I(X1**2)
-      outcome_model: X1
-      shadow_model: X1 + Y * sex
-      estimators: [aipw]
