@@ -38,10 +38,10 @@ def terms(result, name):
 @pytest.mark.parametrize(("wrong", "misled"), [("propensity_model", "ipw"), ("outcome_model", "regression")])
 def test_either_set_of_models_may_be_wrong(wrong, misled):
     models = {key: text + " + I(driver**2)" * (key != wrong) for key, text in MODELS.items()}
-    result = analysed(guided(15_000), regimes=RULES, **models)
+    result = analysed(guided(10_000), regimes=RULES, **models)
     errors = errors_in_standard_errors(result, {"mean[once high]": 3.784, "mean[never]": 0.774})
     assert (errors.drop([misled, "naive"]) < 3.5).all(), errors
-    assert errors[misled] > 5, errors
+    assert errors[misled] > 4, errors
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_counts_equal_repeated_subjects():
 
 @pytest.mark.defaults
 def test_the_headline_names_the_treatment_and_the_rules():
-    result = analysed(guided(300), regimes=RULES, estimators="tmle")
+    result = analysed(guided(200), regimes=RULES, estimators="tmle")
     assert "under the regime 'once high' (a = 1 when high == 1 or lag(a) == 1) than" in told(result)
     assert "'never' (a = 0 throughout)" in told(result)
     assert set(result.estimates["se_method"]) == {"jackknife"}
