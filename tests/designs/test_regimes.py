@@ -59,9 +59,7 @@ def test_constant_rules_are_always_and_never_beside_any_other(outcome_model):
 
 def test_weighting_and_regression_by_hand_with_a_cumulative_floor():
     frame, floor = course(800), 0.15
-    visits = [
-        {"treatment": f"a{t}", "propensity_model": f"l{t}", "outcome_model": f"a{t} * l{t}"} for t in (1, 2, 3)
-    ]
+    visits = [{"treatment": f"a{t}", "propensity_model": f"l{t}", "outcome_model": f"a{t} * l{t}"} for t in (1, 2, 3)]
     rules = {"high": ["l1 > 0", "l2 > 0 or a1 == 1", "l3 > 0"]}
     result = drflow.longitudinal_treatment(
         frame, outcome="y", visits=visits, regimes=rules, truncate={"cumulative": floor}
