@@ -23,6 +23,7 @@ def replicates(frame, numbers, batch_size, **keys):
 def test_a_replicate_equals_an_analysis_of_the_resampled_rows(world):
     # tmle keeps the range of the full sample's outcomes, so it is left out unless the outcome is binary.
     names = [name for name in DESIGNS["point_treatment"].estimators if name != "tmle" or "family" in world]
+    names.remove("ctmle")  # it keeps the terms that it chose on the full sample
     frame, keys = worlds.treated(600, **world), EFFECT | {"estimators": names, "truncate": 0.15}
     draws, sample = replicates(frame, range(5), 5, **keys)
     resampled = frame.loc[frame.index.repeat(sample.sampling.resample(7, range(3, 4))[0].astype(int))]

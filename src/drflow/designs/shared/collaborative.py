@@ -31,7 +31,7 @@ def _subjects_dealt_out(problem: Problem, rows: Rows, sample: Sample, study: Lea
     columns = [*step.mechanisms[0].model.taken.matrix.T, *step.model.taken.matrix.T, problem.outcomes[0].values]
     keys = [sampling.weights / sampling.subjects, *columns, step.uncensored, *problem.outcomes[0].design.T]
     # In single precision, as a spline's last digits depend on the order.
-    order = np.lexsort(np.array(keys, dtype=np.float32))
+    order = np.lexsort([((key - key.min()) / (np.ptp(key) or 1)).astype(np.float32) for key in np.array(keys)])
     expanded = sample.expanded()
     row = np.repeat(np.arange(sampling.size), sampling.subjects.astype(int))
     in_order = np.argsort(np.argsort(order)[row], kind="stable")
