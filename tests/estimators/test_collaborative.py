@@ -58,15 +58,19 @@ def test_ctmle_depends_neither_on_the_order_of_the_rows_nor_on_how_they_are_coun
     pd.testing.assert_frame_equal(counted.diagnostics["ctmle_terms"], repeated.diagnostics["ctmle_terms"])
 
 
-@pytest.mark.parametrize("keys", [{"treatment": "level", "outcome_model": "w1", "cluster": "site"}, {"population": "treated"}])
+@pytest.mark.parametrize(
+    "keys", [{"treatment": "level", "outcome_model": "w1", "cluster": "site"}, {"target_model": "a"}]
+)
 def test_the_derivatives_of_ctmle(keys):
     frame = drawn(500).assign(level=lambda data: data.a + (data.w2 + data.z2 > 0), site=lambda data: data.index % 50)
     frame = frame.assign(y=frame.y.where(frame.index % 7 > 0))
     assert_derivatives_match(frame, design="point_treatment", **CTMLE | keys)
 
 
-def test_ctmle_sees_the_seed_and_refuses_a_learner():
+def test_ctmle_sees_the_seed_and_refuses_what_it_cannot_do():
     assert settings(validate(CTMLE | {"design": "point_treatment", "seed": 2}), "estimate")["seed"] == 2
+    with pytest.raises(drflow.InputError, match="'ctmle' does not support a population"):
+        drflow.point_treatment(drawn(100), **CTMLE, population="overlap")
     with pytest.raises(drflow.InputError, match="'ctmle' does not support a learner"):
         drflow.point_treatment(drawn(100), **CTMLE | {"outcome_model": {"learner": "glm"}})
 
@@ -74,7 +78,9 @@ def test_ctmle_sees_the_seed_and_refuses_a_learner():
 def test_only_the_targets_are_searched_for(monkeypatch):
     frame, keys, searches = drawn(400, strength=0.3), KEYS | {"estimators": "rotnitzky"}, []
     default = drflow.point_treatment(frame, **keys)
-    assert_same_numbers(drflow.point_treatment(frame, **keys, targets=list(default.estimates["term"])), default, ["estimate"])
+    assert_same_numbers(
+        drflow.point_treatment(frame, **keys, targets=list(default.estimates["term"])), default, ["estimate"]
+    )
     minimiser = Variance.minimiser
     monkeypatch.setattr(Variance, "minimiser", lambda self: searches.append(self) or minimiser(self))
     one = drflow.point_treatment(frame, **keys, targets=EFFECT)

@@ -1,4 +1,4 @@
-"""Checking and coding the columns that have a role: outcome, treatment, weights, counts and cluster."""
+"""Checking and coding the columns that have a role: outcome, treatment, weights and counts."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,10 +9,8 @@ import pandas as pd
 from drflow.data.formulas.formula import explained
 from drflow.data.sample import Levels
 from drflow.data.study import limits
-from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, as_category, is_missing, label, meaning_none
 from drflow.errors import InputError, count, listing, suggestion
-from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, Note
 
@@ -152,13 +150,3 @@ def case_weight(read: Read, key: str, name: str | None) -> Array | None:
             f"(first: {label(values[wrong][0])}). Correct them."
         )
     return values
-
-
-def sampling_design(read: Read, size: int, study: Study) -> SamplingDesign:
-    sampling_weights, counts = case_weight(read, "weights", study.weights), case_weight(read, "counts", study.counts)
-    if study.cluster is None:
-        return SamplingDesign(size, sampling_weights, counts)
-    clusters = as_category(complete(read, "cluster", study.cluster))
-    if len(clusters.categories) < 2:
-        raise InputError(f"The column {study.cluster!r} has one cluster, so no variance can be estimated. Remove it.")
-    return SamplingDesign(size, sampling_weights, counts, clusters.codes.astype(int))

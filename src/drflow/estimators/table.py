@@ -11,7 +11,7 @@ FAMILIES = ("gaussian", "binomial", "poisson")
 FEATURES = {
     "target_model": "a target_model",
     "continuous": "a continuous treatment",
-    "population": "the treated or untreated as the population",
+    "population": "a population other than all",
     "learner": "a learner or a column of predictions, as it needs parametric models",
     "known_probabilities": "a column of probabilities, as it needs a parametric propensity model",
 }
@@ -81,7 +81,7 @@ SHARED = (
     Estimator("bang_robins", "Regression on the inverse probabilities (Bang and Robins, 2005)", "either", PARAMETRIC),
     Estimator("tmle", "Targeted maximum likelihood (van der Laan and Rubin, 2006)", "either"),
     Estimator("ctmle", "Collaborative targeted maximum likelihood (van der Laan and Gruber, 2010)", "either",
-              TARGET_MODEL | {"population"}, chooses_terms=True),
+              TARGET_MODEL, chooses_terms=True),
     Estimator("cao", "AIPW with the outcome fit of least variance (Cao et al., 2009)", "either", MEANS_ONLY,
               in_range=False, beats_weighting=True, wide=True),
     Estimator("tan", "Calibrated likelihood weights (Tan, 2010)", "either", MEANS_ONLY,

@@ -26,6 +26,8 @@ class Weighting:
     truncation: float = 0.0
     # The arm whose members are the population, if not everyone is.
     population: int | None = None
+    # Or each subject belongs to it by pi (1 - pi), as Li, Morgan and Zaslavsky (2018) propose.
+    overlap: bool = False
     cumulative: float = 0.0  # a floor for the product of the probabilities so far
 
     @classmethod
