@@ -44,7 +44,7 @@ def test_the_grid_agrees_with_the_closed_form(binary, monkeypatch):
     monkeypatch.setattr(Form, "slopes", None)
     gridded = drflow.shadow(frame, **keys, selection="Y")
     if binary:
-        # Its instrument weights the subjects otherwise, so only the mean of the shadow's equation is the same.
+        # Its instrument weights the subjects otherwise, so the two agree only up to chance.
         assert (abs(gridded.estimates["estimate"] - closed.estimates["estimate"]) < closed.estimates["std_error"]).all()
     else:
         assert_same_numbers(gridded, closed, tolerance=1e-6)
