@@ -14,7 +14,7 @@ from drflow.runs.stages.graph import _job
 
 LONG = {"id": "id", "time": "visit", "treatment": "a", "outcome": "y"}
 RULES = {"never": False, "once high": "high == 1 or lag(a) == 1"}
-PROPENSITY, OUTCOME = "driver + high + lag(a)", "a * high + lag(a) + state + driver"
+PROPENSITY, OUTCOME = "driver + high + lag(a)", "a + high + I(a * high) + lag(a) + state + driver"
 MODELS = {"propensity_model": PROPENSITY, "outcome_model": OUTCOME}
 VISITS = [{"treatment": f"a{t}", "covariates": [f"l{t}"]} for t in (1, 2, 3)]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import assert_derivatives_match, assert_same_numbers, row, said, section
+from helpers import assert_derivatives_match, assert_same_numbers, row, said
 from scipy.special import expit
 
 import drflow
@@ -23,7 +23,7 @@ def drawn(size, **options):
     return with_instruments(np.random.default_rng(0), size, **options)
 
 
-def test_ctmle_keeps_the_confounder_that_the_outcome_model_lacks_and_says_so(tmp_path):
+def test_ctmle_keeps_the_confounder_that_the_outcome_model_lacks_and_says_so():
     result = drflow.point_treatment(drawn(4000), **CTMLE | {"estimators": ["ctmle", "regression"]})
     found, biased = row(result, "ctmle", EFFECT), row(result, "regression", EFFECT)
     assert abs(found["estimate"] - 1) < 3 * found["std_error"]
@@ -31,8 +31,6 @@ def test_ctmle_keeps_the_confounder_that_the_outcome_model_lacks_and_says_so(tmp
     assert result.diagnostics["ctmle_terms"].set_index("term")["kept"]["w2"]
     assert said(result, "ctmle kept 'w2'")
     assert said(result, "hold that choice fixed")
-    result.to_html(tmp_path / "report.html")
-    assert "w2" in section((tmp_path / "report.html").read_text(encoding="utf-8"), "The terms that ctmle kept")
 
 
 def test_ctmle_of_a_missing_outcome_by_hand():

@@ -37,7 +37,7 @@ class Stage:
     start: Prediction  # the fit after those
     fit: Prediction  # and after this one
     loss: float
-    held_out: tuple[float, float]  # the two sums of the loss, on the other rows
+    held_out: Array  # the two sums of the loss, on the other rows
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Search:
         paths = [self._path(held_out) for held_out in (0 * self.weights, *self.folds)]
         found: list[tuple[Stage, float]] = []
         for whole, *folds in zip(*paths, strict=False):
-            found.append((whole, self._loss(*np.sum([fold.held_out for fold in folds], axis=0), self.weights)))
+            found.append((whole, self._loss(np.sum([fold.held_out for fold in folds], axis=0), self.weights)))
             if len(found) - np.argmin([loss for _, loss in found]) > PATIENCE:
                 break
         if not np.isfinite([loss for _, loss in found]).any():
@@ -113,12 +113,12 @@ class Search:
         fit = targeted(Regression(trial, problem, outcome, 0, outcome.values), start)
         squares = problem.steps[0].uncensored * (outcome.values - fit.at(OBSERVED)[0]) ** 2
         sums = np.array([squares, squares * problem.weights(trial)[0][0] ** 2])
-        loss = self._loss(*(sums @ batch.weights[0]), batch.weights[0])
-        return Stage(terms, earlier, start, fit, loss, tuple(sums @ held_out))
+        loss = self._loss(sums @ batch.weights[0], batch.weights[0])
+        return Stage(terms, earlier, start, fit, loss, sums @ held_out)
 
-    def _loss(self, squares: float, weighted_squares: float, weights: Array) -> float:
+    def _loss(self, sums: Array, weights: Array) -> float:
         """For each subject, so that the scale of the case weights does not matter."""
-        mass = weights.sum()
+        (squares, weighted_squares), mass = sums, weights.sum()
         loss = (squares + weighted_squares / (self.subjects * mass / self.weights.sum())) / mass
         return float(loss) if np.isfinite(loss) else np.inf
 
