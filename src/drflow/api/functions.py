@@ -46,6 +46,7 @@ def missing_outcome(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
@@ -100,6 +101,7 @@ def point_treatment(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
@@ -153,12 +155,13 @@ def dropout(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     replicate_weights: Keys | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error",
     imputations: int = 20,
     imputed: str | None = None,
@@ -193,6 +196,7 @@ def longitudinal_treatment(
     time: str | None = None,
     reference: Level | None = None,
     treatment: str | None = None,
+    regimes: Mapping[str, str | bool | Sequence[str | bool]] | None = None,
     response_model: Model | None = None,
     intermittent: Literal["error", "censor"] = "error",
     derive: Mapping[str, str] | None = None,
@@ -209,7 +213,7 @@ def longitudinal_treatment(
     cluster: str | None = None,
     strata: str | None = None,
     replicate_weights: Keys | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error",
     imputations: int = 20,
     imputed: str | None = None,
@@ -228,7 +232,7 @@ def longitudinal_treatment(
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
-    """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
+    """Estimate the effect of a binary treatment that changes over time: always against never, or other `regimes`.
 
     Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
     """
@@ -293,6 +297,7 @@ def shadow(
     shadow: str,
     shadow_model: str | None = None,
     odds_ratio_model: str = "1",
+    selection: str | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
     family: Family | None = None,

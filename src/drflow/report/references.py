@@ -40,6 +40,8 @@ REFERENCES = {
     ("Tsiatis et al.", 2008): "Tsiatis AA, Davidian M, Zhang M, Lu X (2008). Covariate adjustment for two-sample "
     "treatment comparisons in randomized clinical trials: a principled yet flexible approach. Statistics in Medicine "
     "27:4658-4677.",
+    ("van der Laan and Gruber", 2010): "van der Laan MJ, Gruber S (2010). Collaborative double robust targeted maximum "
+    "likelihood estimation. International Journal of Biostatistics 6, article 17.",
     ("van der Laan and Rubin", 2006): "van der Laan MJ, Rubin D (2006). Targeted maximum likelihood learning. "
     "International Journal of Biostatistics 2, article 11.",
     ("VanderWeele and Ding", 2017): "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "

@@ -14,6 +14,8 @@ from drflow.data.study.source import DataSource
 from drflow.data.study.survey import ReplicateWeights
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
+Floor = Annotated[float, Field(ge=0, lt=0.5)]
+Targets = Annotated[Texts, Field(min_length=1)]
 Family = Literal["gaussian", "binomial", "poisson"]
 # Columns, each with its family if that is stated.
 Outcomes = Annotated[
@@ -101,7 +103,7 @@ class Study(Keys):
     """The column of a survey's strata. `cluster` is then the primary sampling unit within them."""
     replicate_weights: ReplicateWeights | None = None
     """A survey's replicate weights, in place of its strata and units."""
-    truncate: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    truncate: Floor | None = None
     """A floor for fitted probabilities."""
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error"
     """What to do about gaps in covariates."""
@@ -156,6 +158,14 @@ class Study(Keys):
     def listed_visits(self) -> Sequence[Visit]:
         return ()
 
+    def precise_terms(self) -> list[str]:
+        """Its `targets`, if its design has that key."""
+        return list(dict.fromkeys(dict(self).get("targets") or []))
+
+    def floors(self) -> tuple[float, float]:
+        """For each fitted probability, and for their product over the visits."""
+        return self.truncate or 0.0, 0.0
+
     def candidate_formulas(self) -> dict[str, list[str]]:
         """For each working model that has any."""
         return {}
@@ -206,6 +216,8 @@ class OneStep(Learnable):
     """The outcome's column. An empty cell means missing."""
     candidates: Candidates | None = None
     """Several formulas for each working model, for `han_wang`."""
+    targets: Targets | None = None
+    """The terms that `rotnitzky` is to be most precise for. By default all that are reported."""
     exposure: Text | None = None
     """For a count, the column of person-time. The means are then rates."""
 

@@ -20,7 +20,7 @@ FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
 _PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "second_opinion", *FURTHER}
 # What is computed from the fits when the results are combined, and so enters no earlier key.
 _PRESENTATION |= {"delta"}
-_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
+_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors", "targets"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
 
@@ -55,9 +55,9 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
     if stage == "analyse":
         return {"title", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
-        return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
+        return (_PRESENTATION | {"estimators", "targets", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
-        return _PRESENTATION
+        return _PRESENTATION - ({"seed"} if "ctmle" in (study.estimators or []) else set())
     hidden = (later | fitting) - fitting_keys(study, stage)
     if isinstance(dict(study)[FITS[stage]], str) and not learners(study, stage):
         hidden.add("covariates")

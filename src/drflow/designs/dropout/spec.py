@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from drflow.data.study.schema import Learnable
 from drflow.data.study.trial import WithDelta
-from drflow.designs.shared.visits.keys import RepeatedOutcomes
+from drflow.data.study.schema import Learnable, Targets
+from drflow.designs.shared.visits.keys import RepeatedOutcomes, Truncation
 from drflow.estimators.table import shared
 
 
@@ -13,6 +13,10 @@ class Dropout(RepeatedOutcomes, Learnable, WithDelta):
 
     intermittent: Literal["error", "censor"] = "error"
     """`censor` ignores whatever follows a missed visit."""
+    truncate: Truncation | None = None  # type: ignore[assignment]
+    """A floor for fitted probabilities; or, as `{cumulative: 0.01}`, for their product over the visits."""
+    targets: Targets | None = None
+    """The terms that `rotnitzky` is to be most precise for. By default all that are reported."""
 
 
 KEYS = Dropout

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import stop_gradient
 from drflow.inference.solvers.products import Scaled
+from drflow.models.building import fitted_to
 from drflow.models.regression import Prediction, WorkingModel
 
 # Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
@@ -26,6 +28,19 @@ class Weighting:
     population: int | None = None
     # Or each subject belongs to it by pi (1 - pi), as Li, Morgan and Zaslavsky (2018) propose.
     overlap: bool = False
+    cumulative: float = 0.0  # a floor for the product of the probabilities so far
+
+    @classmethod
+    def with_floors(cls, each: float, cumulative: float) -> "Weighting":
+        return cls(each, cumulative=cumulative)
+
+    @property
+    def truncates(self) -> bool:
+        return bool(self.truncation or self.cumulative)
+
+    def capped(self, weights: Array) -> Array:
+        """No factor of a weight is below 1, so capping each partial product is the same as capping the whole."""
+        return np.minimum(weights, 1 / self.cumulative) if self.cumulative else weights
 
     def truncated(self, probability: Array) -> Array:
         # Never zero, so that a row which a resample leaves out adds 0 and not 0 * inf.
@@ -49,6 +64,13 @@ class Mechanism(ABC):
 
     def inverse(self, probability: Prediction, level: int | None, weighting: Weighting) -> Array:
         return 1 / weighting.truncated(probability.at(level))
+
+    def with_model(self, model: WorkingModel) -> Self:
+        """The same with other terms, whose full-sample fit is not yet stored."""
+        return replace(self, model=model)
+
+    def fitted(self, weights: Array) -> Self:
+        return replace(self, model=fitted_to(self.model, self.model.fitted_response, weights))
 
     def took(self, level: int) -> Array:
         """Who took one level of a discrete treatment."""

@@ -1,6 +1,6 @@
 """An estimation problem, in the one form that all the estimators read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import mul
@@ -51,7 +51,7 @@ class Step:
 
         def of(level: int | None) -> Array:
             factors = [mechanism.inverse(probability, level, self.weighting) for mechanism, probability in pairs]
-            return reduce(mul, factors) if factors else np.ones(shape)
+            return self.weighting.capped(reduce(mul, factors)) if factors else np.ones(shape)
 
         return Prediction(of)
 
@@ -108,6 +108,7 @@ class Outcome:
     design: Array  # the target model's, at the treatments taken
     regime_weight: Array | float = 1.0  # the last target design is this times the design
     mixtures: Sequence[RegimeMixture] = (RegimeMixture(),)
+    steps: Sequence[Step] = ()  # in place of the problem's, if it has outcome models of its own
 
     @property
     def last(self) -> int:
@@ -123,6 +124,8 @@ class Problem:
     regime_designs: Sequence[tuple[Array, float]]
     link: Family | None = None  # None for means
     members: Array | None = None  # the population, if it is not everyone
+    targets: Sequence[str] = ()  # the terms that `rotnitzky` is to be most precise for, if not all
+    chosen_steps: Callable[[], Sequence[Step]] | None = None  # for `ctmle`: the step, with each model that it chose
     _wide: dict[tuple[int, int], WorkingModel] = field(default_factory=dict)
 
     @cached_property
@@ -154,7 +157,7 @@ class Problem:
             def through(step: Step = step) -> Array:
                 inverse = step.inverse(batch).taken
                 inverse = inverse if step.uncensored.all() else inverse * step.uncensored
-                return cumulative[-1] * inverse if cumulative else inverse
+                return step.weighting.capped(cumulative[-1] * inverse) if cumulative else inverse
 
             cumulative.append(batch.once(through, step, step.uncensored))
         return cumulative

@@ -42,7 +42,10 @@ def _job(
     """`columns` and `table` stand for the ingested table, whose own key changes with any cell."""
     basis: dict[str, dict[str, Any]] = {
         "software": identity(libraries),
-        "keys": {key: key_of(value) for key, value in settings.items()},
+        # A mapping's order can matter, as the first of the regimes is the reference.
+        "keys": {
+            key: key_of([*value.items()] if isinstance(value, dict) else value) for key, value in settings.items()
+        },
         "columns": dict(columns or {}),
         "table": {"hash": key_of(table)},
     }
