@@ -46,7 +46,9 @@ def run(
     division = Division(number, on_cluster, shard_size)
     arguments = [*snakemake_arguments, *["--dry-run"] * dry_run, *["--printshellcmds"] * show_commands]
     given = _options_in(arguments)
-    snakemake = _Snakemake(division, arguments, verbose or bool(given & {"printshellcmds", *_FORCING}), "report" in given)
+    snakemake = _Snakemake(
+        division, arguments, verbose or bool(given & {"printshellcmds", *_FORCING}), "report" in given
+    )
     studies = list({study.absolute(): study for study in studies}.values())
     if given.intersection(_PRINTING):
         snakemake.describe([foreseen(study, division)[0] for study in studies])
@@ -102,7 +104,9 @@ class _Snakemake:
         with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:
             output = None if self.shown else log
             # Snakemake inherits the lock, so that the folder stays taken if only this process is killed.
-            with subprocess.Popen(command, stdout=output, stderr=output, pass_fds=[lock()], env=_environment()) as child:
+            with subprocess.Popen(
+                command, stdout=output, stderr=output, pass_fds=[lock()], env=_environment()
+            ) as child:
                 if not self.shown:
                     progress.follow(child, plans)
             if child.returncode:

@@ -39,7 +39,9 @@ class Contents:
             )
             for name in table.column_names
         }
-        return cls(table.num_rows, key_of([text for text in reading.warnings if text not in reading.warned_columns]), columns)
+        return cls(
+            table.num_rows, key_of([text for text in reading.warnings if text not in reading.warned_columns]), columns
+        )
 
     @classmethod
     def of_ingested(cls, path: Path) -> "Contents":

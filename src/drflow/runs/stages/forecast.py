@@ -32,7 +32,8 @@ def reasons(job: Job, earlier: Plan | None) -> list[str]:
     alike = [
         other
         for other in (earlier.of(job.stage) if earlier else [])
-        if (other.variant, other.options.get("candidate")) == (job.variant, job.options.get("candidate")) and other.basis
+        if (other.variant, other.options.get("candidate")) == (job.variant, job.options.get("candidate"))
+        and other.basis
     ]
     if earlier is None or not alike or job.key in (other.key for other in alike):
         return ["it has no stored result"]
@@ -51,5 +52,7 @@ def reasons(job: Job, earlier: Plan | None) -> list[str]:
     }
     if found := [f"{cause} changed" for cause, applies in causes.items() if applies]:
         return found
-    renewed = dict.fromkeys(stage for stage, key in job.inputs if stage != "ingest" and [stage, key] not in before.inputs)
+    renewed = dict.fromkeys(
+        stage for stage, key in job.inputs if stage != "ingest" and [stage, key] not in before.inputs
+    )
     return [f"it follows {', '.join(renewed)}" if renewed else "more of it is asked for"]

@@ -67,7 +67,10 @@ def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Divis
     settings |= {"variants": list((settings["variants"] or {}).items()), "command": command}
     # A report lists every library's version.
     report = _job("report", versions().keys() - {"drflow"}, settings, combined)
-    return [*jobs.values(), replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds)]
+    return [
+        *jobs.values(),
+        replace(report, options={"command": command}, numbers=combined[0].numbers, seconds=combined[0].seconds),
+    ]
 
 
 def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Division) -> list[Job]:

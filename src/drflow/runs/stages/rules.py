@@ -75,7 +75,8 @@ class Rules:
         """Snakemake leaves a file that is flagged `update` in place, so a failure loses no results."""
         files = [(flag(self.path(_literal(path)), "update"), path) for path in self.results]
         return [
-            report(file, category=path.parent.name) if path.suffix in (".html", ".csv") else file for file, path in files
+            report(file, category=path.parent.name) if path.suffix in (".html", ".csv") else file
+            for file, path in files
         ]
 
     def is_small(self, stage: str) -> bool:
@@ -118,7 +119,9 @@ class Rules:
 
     def runtime(self, stage: str) -> Callable[..., int]:
         """In minutes."""
-        return lambda wildcards, attempt: sizing.runtime_minutes(self.job(stage, wildcards.key).seconds) << (attempt - 1)
+        return lambda wildcards, attempt: (
+            sizing.runtime_minutes(self.job(stage, wildcards.key).seconds) << (attempt - 1)
+        )
 
 
 class Planned(Rules):
@@ -159,7 +162,9 @@ class Hosted(Rules):
         except InputError:
             # A rule may yet make it or mend it. If none does, planning says what is wrong.
             study = None
-        self.table = Path(config["table"]) if "table" in config else study and planning.stated_input(self.study_file, study)
+        self.table = (
+            Path(config["table"]) if "table" in config else study and planning.stated_input(self.study_file, study)
+        )
         name = name_of(self.study_file, study.name if study else None)
         self.identifiers = [key_of(name, True)]
         names = dict.fromkeys([*_results(isinstance(study, Simulation)), *config.get("outputs", ())])
@@ -188,7 +193,10 @@ class Hosted(Rules):
         return self.pattern("plans", f"{self.identifiers[0]}.{suffix}")
 
     def sources(self, wildcards: Wildcards) -> list[Any]:
-        return [self.path(self.notice), *(self.path(self._as_made(path)) for path in (self.study_file, self.table) if path)]
+        return [
+            self.path(self.notice),
+            *(self.path(self._as_made(path)) for path in (self.study_file, self.table) if path),
+        ]
 
     def _as_made(self, path: Path) -> Path:
         """Snakemake connects two rules only if they spell the path alike."""
