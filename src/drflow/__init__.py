@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         nonmonotone,
         point_treatment,
         shadow,
+        survival,
     )
     from drflow.api.result import Result
     from drflow.data.tables.read import read_table
@@ -34,6 +35,7 @@ __all__ = [
     "read_table",
     "shadow",
     "snakefile",
+    "survival",
 ]
 
 _HOMES = {"Result": "drflow.api.result", "read_table": "drflow.data.tables.read", "snakefile": "drflow.software"}

@@ -111,6 +111,49 @@ def point_treatment(
 
 
 @runs_its_design
+def survival(
+    frame: pd.DataFrame,
+    *,
+    time: str,
+    status: str,
+    treatment: str,
+    horizons: float | Sequence[float],
+    event: Level | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    reference: Level | None = None,
+    censoring_model: str | None = None,
+    competing_model: str | None = None,
+    end_of_study: float | None = None,
+    time_step: float | None = None,
+    subset: str | None = None,
+    family: None = None,
+    covariates: Names | None = None,
+    propensity_model: str | None = None,
+    outcome_model: str | None = None,
+    target_model: None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "indicator", "drop"] = "error",
+    standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto",
+    second_opinion: bool = True,
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
+) -> Result:
+    """Estimate the effect of a treatment on the time to an event, with censoring and competing events.
+
+    Needs `time`, `status`, `treatment`, `horizons`, and `covariates` or the formulas of the working models.
+    """
+
+
+@runs_its_design
 def dropout(
     frame: pd.DataFrame,
     *,

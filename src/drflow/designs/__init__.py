@@ -42,6 +42,7 @@ def register(package: str) -> None:
 
 register("drflow.designs.missing_outcome")
 register("drflow.designs.point_treatment")
+register("drflow.designs.survival")
 register("drflow.designs.dropout")
 register("drflow.designs.longitudinal_treatment")
 register("drflow.designs.nonmonotone")

@@ -10,6 +10,7 @@ from drflow.diagnostics.cohorts import Followed
 from drflow.errors import NoSolution
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import Learned
+from drflow.models.mechanisms.mechanism import Mechanism
 from drflow.models.mechanisms.multinomial import MultiTreatment
 from drflow.models.regression import Fit, WorkingModel
 from drflow.models.sequential.recursion import sequential_regressions
@@ -31,15 +32,22 @@ def working_model_tables(followed: Followed) -> Diagnostics:
         regressions = [regression for regression, _ in last]
     for index, step in enumerate(problem.steps):
         for mechanism in step.mechanisms:
-            if not isinstance(model := mechanism.model, WorkingModel):
-                continue
-            if isinstance(mechanism, MultiTreatment):
-                parts.append(_multinomial(mechanism, followed))
-            else:
-                parts += _parts(model.refit(batch), model.fitted_response, weights)
+            parts += _of_mechanism(mechanism, followed)
         if regressions and isinstance(fit := regressions[index].ordinary_fit(), Fit):
             parts += _parts(fit, np.ravel(regressions[index].response), weights)
     return _tables(parts)
+
+
+def mechanism_tables(mechanism: Mechanism, followed: Followed) -> Diagnostics:
+    return _tables(_of_mechanism(mechanism, followed))
+
+
+def _of_mechanism(mechanism: Mechanism, followed: Followed) -> list[_Part]:
+    if not isinstance(model := mechanism.model, WorkingModel):
+        return []
+    if isinstance(mechanism, MultiTreatment):
+        return [_multinomial(mechanism, followed)]
+    return list(_parts(model.refit(followed.batch), model.fitted_response, followed.sampling.weights))
 
 
 def fitted_model(fit: Fit, response: Array, weights: Array) -> Diagnostics:

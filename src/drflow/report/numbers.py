@@ -63,7 +63,7 @@ def cell(value: Any, column: str = "") -> str:
         return value
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if column in ("visit", "row"):
+    if column in ("visit", "horizon", "row"):
         return f"{value:.12g}"
     if column == "p_value":
         return p_value(value)

@@ -14,6 +14,7 @@ REGRESSIONS = {
     "gaussian": "linear",
     "binomial": "logistic",
     "poisson": "Poisson",
+    "cox": "Cox",
     "multinomial": "multinomial logistic",
 }
 EITHER_MODEL = "either the propensity model or the outcome model is correctly specified"
@@ -37,7 +38,11 @@ def outcome_event(report: Report[Any]) -> str:
 
 
 def mean_of(report: Report[Any], outcome: str) -> str:
-    return f"the {'risk' if report.results.family == 'binomial' else 'mean'} of {outcome}"
+    return f"the {'risk' if _has_risks(report.results) else 'mean'} of {outcome}"
+
+
+def _has_risks(results: Results) -> bool:
+    return results.family == "binomial" or any(term.kind == "risk" for term in results.terms.values())
 
 
 def question_of_missing(report: Report[Any]) -> str:
@@ -71,14 +76,14 @@ def censoring(intermittent: str) -> list[str]:
     return ["Subjects were censored at their first missed visit."] if intermittent == "censor" else []
 
 
-def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: str = "") -> str:
-    """The headline in a sentence. `arm` words one side of a contrast, and `among` the population."""
+def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: str = "", when: str = "") -> str:
+    """The headline in a sentence. `arm` words one side of a contrast, `among` the population, and `when` the time."""
     results, study, row, term = report.results, report.study, report.head.lead, report.head.term
     if pd.isna(row["estimate"]):
         return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
     value, outcome, columns = rounded(row["estimate"], precision(row)), outcome_name(report), results.tables["columns"]
     labelled = "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
-    outcome = next(iter(coded(results, "event").values()), outcome) + labelled
+    outcome = next(iter(coded(results, "event").values()), outcome) + labelled + when
     if study.roles().time and pd.notna(row["visit"]):
         outcome += f" at {study.roles().time} {cell(row['visit'], 'visit')}"
     subject = (
@@ -88,7 +93,7 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
     if term.kind == "difference":
         first, second = (arm(level) if arm else f"with {coded(results, 'arm')[level]}" for level in term.arms)
         size, bounds = value.lstrip("-"), f"difference {value}; {bounds}"
-        if results.family == "binomial":
+        if _has_risks(results):
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
         compared = f"{size} {'lower' if row['estimate'] < 0 else 'higher'} {first} than"
         value = f"{compared if row['estimate'] else f'the same {first} as'} {second}{among}"

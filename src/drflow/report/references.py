@@ -19,6 +19,8 @@ REFERENCES = {
     "Biometrika 100:417-430.",
     ("Miao and Tchetgen Tchetgen", 2016): "Miao W, Tchetgen Tchetgen EJ (2016). On varieties of doubly robust "
     "estimators under missingness not at random with a shadow variable. Biometrika 103:475-482.",
+    ("Ozenne et al.", 2020): "Ozenne BMH, Scheike TH, Staerk L, Gerds TA (2020). On the estimation of average "
+    "treatment effects with right-censored time to event outcome and competing risks. Biometrical Journal 62:751-763.",
     ("Robins et al.", 1994): "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression coefficients when "
     "some regressors are not always observed. Journal of the American Statistical Association 89:846-866.",
     ("Robins et al.", 2007): "Robins J, Sued M, Lei-Gomez Q, Rotnitzky A (2007). Comment: Performance of "

@@ -47,6 +47,8 @@ class Study(Keys):
 
     # Those of a design's own keys that only these stages use. Every stage sees a key that is not listed.
     stage_keys: ClassVar[Mapping[str, Sequence[str]]] = {}
+    # Those of its own working models that take the covariates if they have no formula.
+    models_of_covariates: ClassVar[Sequence[str]] = ()
     # What a target model may name as an exposure, though it is no column.
     derived_exposures: ClassVar[Sequence[str]] = ()
 

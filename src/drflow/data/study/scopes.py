@@ -51,7 +51,8 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
     if stage not in FITS:
         return _PRESENTATION
     hidden = (later | fitting) - fitting_keys(study, stage)
-    if isinstance(dict(study)[FITS[stage]], str) and not learners(study, stage):
+    models = {FITS[stage], *study.models_of_covariates} & fitting_keys(study, stage)
+    if all(isinstance(dict(study)[key], str) for key in models) and not learners(study, stage):
         hidden.add("covariates")
     return hidden - _CROSS_FITTING if cross_fitted(study, stage) else hidden
 
@@ -61,7 +62,8 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
     hidden = _hidden_from(stage, study)
 
     def defaults(keys: Keys) -> dict[str, Any]:
-        return {key: field.default for key, field in type(keys).model_fields.items() if key in hidden}
+        fields = type(keys).model_fields.items()
+        return {key: None if field.is_required() else field.default for key, field in fields if key in hidden}
 
     visits = [visit.model_copy(update=defaults(visit)) for visit in study.listed_visits()]
     return study.model_copy(update=defaults(study) | ({"visits": visits} if visits else {}))

@@ -1,0 +1,56 @@
+"""Its words and figures in a report."""
+
+from drflow.designs.survival.spec import Survival
+from drflow.report import phrases
+from drflow.report.content import Figures, Methods, Report
+from drflow.report.numbers import cell
+
+
+def _event(report: Report[Survival]) -> str:
+    return next(iter(phrases.coded(report.results, "event").values()))
+
+
+def _competes(report: Report[Survival]) -> bool:
+    return bool(report.results.tables["follow_up"]["competing"].any())
+
+
+def question(report: Report[Survival]) -> str:
+    return f"What is the effect of {report.study.treatment} on the risk of {_event(report)} over time?"
+
+
+def answer(report: Report[Survival]) -> str:
+    return phrases.answer(report, when=f" by {report.study.time} {cell(report.head.lead['visit'], 'visit')}")
+
+
+def methods(report: Report[Survival]) -> Methods:
+    study, competes = report.study, _competes(report)
+    horizons = ", ".join(cell(horizon, "visit") for horizon in study.horizons)
+    effect = (
+        f"the effect of {study.treatment} on the risk of {_event(report)}, and on the restricted mean time without "
+        f"it, by {study.time} {horizons}"
+    )
+    estimand = phrases.causal_estimand(report, effect, None, "given the covariates")
+    estimand.append("Censoring was assumed to be independent of the events, given the treatment and the covariates.")
+    if competes:
+        estimand.append(
+            "Other events competed with it, so the risks are cumulative incidences, and the restricted means include "
+            "the time after a competing event."
+        )
+    details = ["Ties were handled by Breslow's method, with events before censoring, and curves were product limits."]
+    if study.time_step:
+        details.append(f"Times were rounded up to multiples of {study.time_step:g}.")
+    if study.end_of_study:
+        details.append(f"Censoring at the end of the study, at {study.end_of_study:g}, was not modelled.")
+    outcome = "the models of every cause are" if competes else "the outcome model is"
+    return Methods(
+        estimand, f"either {outcome} correctly specified, or the propensity and censoring models are", details
+    )
+
+
+def figures(report: Report[Survival]) -> Figures:
+    from drflow.designs.survival.figures import risk_curves
+
+    curves, lead = report.results.tables["curves"], report.head.lead["estimator"]
+    if not (curves["estimator"] == lead).any():
+        return []
+    return [risk_curves(curves, lead, phrases.coded(report.results, "arm"), _event(report), report.study)]

@@ -1,0 +1,83 @@
+"""Its keys and its estimators."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from drflow.data.study import limits
+from drflow.data.study.keys import Text, Texts, as_list
+from drflow.data.study.schema import Roles, Study
+from drflow.estimators.table import MEANS_ONLY, Estimator
+
+FAMILY = "time-to-event"
+Time = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Horizons = Annotated[
+    list[Time],
+    BeforeValidator(as_list),
+    Field(min_length=1, max_length=limits.HORIZONS),
+    AfterValidator(lambda times: sorted(set(times))),
+    WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}}),
+]
+
+
+class Survival(Study):
+    stage_keys = {
+        "fit_propensity": ["censoring_model", "end_of_study"],
+        "fit_outcome": ["competing_model"],
+        "estimate": ["horizons"],
+    }
+    models_of_covariates = ["censoring_model"]
+
+    time: Text
+    """The column of the time from the start of treatment to the event, or to the end of follow-up."""
+    status: Text
+    """The column that says how follow-up ended."""
+    event: Text | None = None
+    """The status of interest. By default 1. Any other that is not `censored` competes with it."""
+    censored: Texts | None = None
+    """The statuses that mean that nothing had happened by then. By default 0."""
+    treatment: Text
+    """The treatment's column."""
+    reference: Text | None = None
+    """The level that the others are compared with. By default the lowest."""
+    horizons: Horizons
+    """The times by which risks are estimated, and to which means are restricted."""
+    censoring_model: Text | None = None
+    """The right-hand side of the Cox model for being censored. By default the covariates, or the propensity terms."""
+    competing_model: Text | None = None
+    """The right-hand side of the Cox model for the competing events. By default the outcome model's."""
+    end_of_study: Time | None = None
+    """The time at which all follow-up was ended. Censoring from then on does not count in the censoring model."""
+    time_step: Time | None = None
+    """Times are rounded up to multiples of this, which makes a large study quicker."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("family", "target_model"):
+            if dict(self)[key] is not None:
+                raise ValueError(
+                    f"The design survival has no {key!r}: it estimates risks and restricted means. Remove it."
+                )
+        if self.end_of_study is not None and self.horizons[-1] > self.end_of_study:
+            raise ValueError(f"The horizon {self.horizons[-1]:g} is after 'end_of_study'. Choose earlier 'horizons'.")
+        for horizon in self.horizons:
+            if self.time_step and abs(horizon / self.time_step - round(horizon / self.time_step)) > 1e-9:
+                raise ValueError(f"The horizon {horizon:g} is no multiple of 'time_step'. Change one of them.")
+        return self
+
+    def roles(self) -> Roles:
+        return Roles([self.time, self.status], [self.treatment])
+
+
+KEYS = Survival
+ESTIMATORS = [
+    Estimator(name, summary, needs, MEANS_ONLY, (FAMILY,), in_range, home=f"{__package__}.estimators")
+    for name, summary, needs, in_range in (
+        ("aipw", "Augmented weighting for treatment and censoring (Ozenne et al., 2020)", "either", False),
+        ("ipw", "Product-limit curves, weighted for treatment and censoring", "propensity", True),
+        ("horvitz_thompson", "Events weighted for treatment and censoring, without normalising", "propensity", False),
+        ("regression", "Standardised predictions of Cox models", "outcome", True),
+        ("naive", "Kaplan-Meier or Aalen-Johansen curves without adjustment", "none", True),
+    )
+]
+DEFAULTS = ("aipw", "ipw", "regression", "naive")
