@@ -35,6 +35,13 @@ def school_wide() -> pd.DataFrame:
     return table.add_prefix("math").convert_dtypes().reset_index()
 
 
+def breast_cancer() -> pd.DataFrame:
+    from lifelines.datasets import load_gbsg2
+
+    names = {"horTh": "tamoxifen", "menostat": "menopause", "tsize": "size", "tgrade": "grade", "pnodes": "nodes"}
+    return load_gbsg2().rename(columns=names | {"time": "days", "cens": "event"})
+
+
 if __name__ == "__main__":
-    for extract in (nhefs, wages, school, school_wide):
+    for extract in (nhefs, wages, school, school_wide, breast_cancer):
         extract().to_csv(DATA / f"{extract.__name__}.csv", index=False, lineterminator="\n")
