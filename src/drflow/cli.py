@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     for role in ("outcome", "treatment"):
         init.add_argument(f"--{role}", metavar="COLUMN", help=f"the {role}, if the guess is wrong")
     init.add_argument("--id", metavar="COLUMN", help="the subject, if each may have several rows")
-    init.add_argument("--time", metavar="COLUMN", help="the visit, in long data")
+    init.add_argument("--time", metavar="COLUMN", help="the visit, in long data; or the time to an event")
     init.add_argument("--design", metavar="NAME", help="the design, if the guess is wrong")
     for key in ("sheet", "header", "skip-rows", "encoding", "delimiter", "decimal"):
         init.add_argument(f"--{key}", help="as under 'data' in a study file, if the table is ambiguous")

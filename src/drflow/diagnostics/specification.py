@@ -51,7 +51,7 @@ def specification_tests(
 
 def suspect_model(model: str, evidence: str, truncated: bool) -> Note:
     """Truncated weights fail the propensity model's test even when that model is right."""
-    if truncated and model == "propensity model":
+    if truncated and model.startswith("propensity"):
         return Note(f"'truncate' biases the weights: {evidence}. Remove it to test the {model} itself.", CAUTION)
     return Note(f"The {model} looks wrong: {evidence}. Revise its terms.", CAUTION)
 

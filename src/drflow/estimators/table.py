@@ -41,6 +41,11 @@ class Estimator:
         return self.needs in ("either", "any")
 
     @property
+    def trusted(self) -> str:
+        """What is wrong if it differs from a doubly robust estimator."""
+        return f"{self.needs} model"
+
+    @property
     def uses_candidates(self) -> bool:
         return self.needs == "any"
 

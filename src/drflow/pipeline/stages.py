@@ -115,8 +115,8 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
     offered = sorted(design.estimators.values(), key=lambda entry: entry not in reported)
     if not any(entry.is_robust for entry in reported) or any(_error_method(e, study) == "none" for e in offered):
         return {}
-    trusting = {entry.needs: entry.name for entry in reversed(offered)}
-    return {f"{model} model": trusting[model] for model in ("propensity", "outcome") if model in trusting}
+    trusting = {entry.needs: entry for entry in reversed(offered)}
+    return {trusting[model].trusted: trusting[model].name for model in ("propensity", "outcome") if model in trusting}
 
 
 def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study) -> Estimated:

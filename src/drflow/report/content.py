@@ -25,6 +25,7 @@ class Methods:
     robust_if: str  # when its doubly robust estimators are consistent
     on_models: Sequence[str] = ()
     tests_of: str = "Bang and Robins (2005)"
+    weighted_by: str = "the propensity model"
     models_are_linked: bool = False  # an estimator that trusts one working model still draws on the others
 
 

@@ -23,9 +23,9 @@ _ERRORS = {
     "sandwich": "the sandwich variance of all the estimating equations, those of the working models included",
 }
 _GUARANTEES = {
-    "either": ", which is consistent if {}",
+    "either": ", which is consistent if {0}",
     "any": ", which is consistent if any one of the candidate models is correctly specified",
-    "propensity": ", which relies on the propensity model",
+    "propensity": ", which relies on {1}",
     "outcome": ", which relies on the outcome model",
     "none": "",
 }
@@ -66,7 +66,8 @@ def _sample(results: Results, study: Study) -> Iterator[str]:
 def _estimators(estimators: list[Estimator], design: Methods) -> Iterator[str]:
     summaries = [entry.summary for entry in estimators]
     lead, *rest = (text if text[1].isupper() else text[0].lower() + text[1:] for text in summaries)
-    yield f"The primary estimator was {lead}{_GUARANTEES[estimators[0].needs].format(design.robust_if)}."
+    guarantee = _GUARANTEES[estimators[0].needs].format(design.robust_if, design.weighted_by)
+    yield f"The primary estimator was {lead}{guarantee}."
     if rest:
         yield f"For comparison we used {_and(rest, '; ' if len(rest) > 2 else ', ')}."
 

@@ -42,9 +42,8 @@ def methods(report: Report[Survival]) -> Methods:
     if study.end_of_study:
         details.append(f"Censoring at the end of the study, at {study.end_of_study:g}, was not modelled.")
     outcome = "the models of every cause are" if competes else "the outcome model is"
-    return Methods(
-        estimand, f"either {outcome} correctly specified, or the propensity and censoring models are", details
-    )
+    weights = "the propensity and censoring models"
+    return Methods(estimand, f"either {outcome} correctly specified, or {weights} are", details, weighted_by=weights)
 
 
 def figures(report: Report[Survival]) -> Figures:

@@ -69,15 +69,30 @@ class Survival(Study):
         return Roles([self.time, self.status], [self.treatment])
 
 
+class WithCensoring(Estimator):
+    """Its weights come from two models."""
+
+    @property
+    def assumption(self) -> str:
+        return {
+            "either": "Doubly robust: needs the outcome models to be right, or the propensity and censoring models.",
+            "propensity": "Needs the propensity and censoring models to be right.",
+        }.get(self.needs, super().assumption)
+
+    @property
+    def trusted(self) -> str:
+        return "propensity or censoring model" if self.needs == "propensity" else super().trusted
+
+
 KEYS = Survival
 ESTIMATORS = [
-    Estimator(name, summary, needs, MEANS_ONLY, (FAMILY,), in_range, home=f"{__package__}.estimators")
+    WithCensoring(name, summary, needs, MEANS_ONLY, (FAMILY,), in_range, home=f"{__package__}.estimators")
     for name, summary, needs, in_range in (
         ("aipw", "Augmented weighting for treatment and censoring (Ozenne et al., 2020)", "either", False),
         ("ipw", "Product-limit curves, weighted for treatment and censoring", "propensity", True),
         ("horvitz_thompson", "Events weighted for treatment and censoring, without normalising", "propensity", False),
         ("regression", "Standardised predictions of Cox models", "outcome", True),
-        ("naive", "Kaplan-Meier or Aalen-Johansen curves without adjustment", "none", True),
+        ("naive", "Unadjusted Kaplan-Meier or Aalen-Johansen curves", "none", True),
     )
 ]
 DEFAULTS = ("aipw", "ipw", "regression", "naive")

@@ -37,7 +37,7 @@ def init(data: Path, output: Path | None, **flags: str | None) -> None:
     write_study(output, text, "Edit it, or name another with --output.")
     stated = yaml.safe_load(text)
     shown = [
-        f"{key}: {', '.join(value) if isinstance(value, list) else value}"
+        f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}"
         for key, value in (stated | {"visits": proposal.visits}).items()
         if value and key not in ("data", "bootstrap")
     ]

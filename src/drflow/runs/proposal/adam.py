@@ -14,6 +14,7 @@ from drflow.runs.proposal.rows import Rows
 _IMPUTED = r"[LWB]OCF|[LWB][OV]C|LOV|ENDPOINT|NRI|MI|MCMC|PHANTOM|.*IMPUT.*"
 _LEFT_OUT = {
     r"AVAL\w*|P?CHG\w*|R2\w+|SHIFT\w+|M?CRIT\w+|ANRIND|\w\w(STRES[CN]|ORRES)": "is another form of the outcome",
+    r"EVNTDESC|CNSDTDSC": "says how follow-up ended",
     r"TRT(\d\d)?[PA]N?|TRT(SEQ|\d\d)?[PA]G?\w*|(ACT)?ARM(CD)?": "is another form of the treatment",
     r"EO[ST]\w+|DC\w+|DTH\w+|DS\w+|COMP\w+|DISCON\w*|TRTDUR\w*|CUMDOSE|AVGDD|VISNUMEN": "may be a later outcome",
     r"\w+(DTM?|DTC|DY|SEQ)|(ANL\d\d|ABL|ITT|FAS|SAF|EFF|PPROT|RAND|ENRL|ONTRT|LVOT)R?F[LN]|DTYPE|BASETYPE|PAR(AM|CAT)\w*"
@@ -26,11 +27,13 @@ def is_adam(frame: pd.DataFrame) -> bool:
 
 
 def standard_roles(frame: pd.DataFrame, given: Given) -> Given:
-    if given.outcome is None and _first(frame, "CNSR"):
-        raise InputError(
-            "This ADaM table holds times to an event, some of them censored (CNSR), so a mean of AVAL would mislead. "
-            "Make a column for the event by a fixed time, empty if censored before then, and give it as --outcome."
-        )
+    if (status := _first(frame, "CNSR")) and given.outcome in (None, status, _first(frame, "AVAL")):
+        if not given.allows("survival"):
+            raise InputError(
+                "This ADaM table holds times to an event, some of them censored (CNSR), so a mean of AVAL would "
+                "mislead. Leave out --design, for 'design: survival'."
+            )
+        given = replace(given, design="survival", outcome=status, time=given.time or _first(frame, "AVAL"))
     varying = [name for name in frame if frame[name].nunique() > 1]
     return replace(
         given,
@@ -47,7 +50,8 @@ def standard_outcome(frame: pd.DataFrame) -> str:
     raise InputError("This ADaM table has no values in AVAL. Use a table that has, or name a column with --outcome.")
 
 
-def keep_analysis_rows(rows: Rows, time: str | None) -> None:
+def keep_analysis_rows(rows: Rows, given: Given) -> None:
+    time = None if given.design == "survival" else given.time
     if parameter := _first(rows.frame, "PARAMCD", "PARAM"):
         rows.keep_first_level(parameter)
     if population := _first(rows.frame, "ITTFL", "FASFL"):

@@ -67,8 +67,8 @@ def _add_cautions(proposal: Proposal, frame: pd.DataFrame, subjects: int) -> Non
     of_survival = names.named(f"{names.CENSORING}|{names.TIME_FOLLOWED}", [proposal.roles.get("outcome", "")])
     if "id" not in proposal.roles and followed and of_survival:
         proposal.cautions.append(
-            f"{followed[0]} looks like a time of follow-up, and this study ignores censoring. For a risk by a fixed "
-            "time, make an outcome that is empty for those who were censored before then."
+            f"{followed[0]} looks like a time of follow-up, and this study ignores censoring. For risks over time, "
+            "start again with --design survival."
         )
     if covariates > subjects / ROWS_FOR_A_COVARIATE:
         proposal.cautions.append(

@@ -29,7 +29,7 @@ def likely_outcome(frame: pd.DataFrame, free: list[str], gaps_expected: bool = T
     return next(iter([*names.named(names.OUTCOME, free)[::-1], *both, *with_gaps, *likely, free[-1]]))
 
 
-def _treatments(frame: pd.DataFrame, free: list[str]) -> tuple[list[str], list[str]]:
+def treatments(frame: pd.DataFrame, free: list[str]) -> tuple[list[str], list[str]]:
     """The complete columns that are called a treatment, and those with two values."""
     free = [name for name in free if not frame[name].hasnans]
     usable = [name for name in free if frame[name].dtype == float or frame[name].nunique() <= limits.TREATMENT_LEVELS]
@@ -44,7 +44,7 @@ def wide(frame: pd.DataFrame, given: Given, proposal: Proposal) -> None:
     visits = _outcome_run(frame.drop(columns=[treatment] if treatment else []), given)
     free = [name for name in frame if name not in (*visits, outcome, treatment)]
     if design not in WITHOUT_TREATMENT:
-        treatment = treatment or next(iter(_treatments(frame, free)[0]), None)
+        treatment = treatment or next(iter(treatments(frame, free)[0]), None)
     if visits:
         reason = "These columns look like one outcome at several visits"
         _over_visits(frame[visits].notna().to_numpy(), reason, given, proposal)
@@ -53,7 +53,7 @@ def wide(frame: pd.DataFrame, given: Given, proposal: Proposal) -> None:
     free = [name for name in free if name != treatment]
     outcome = outcome or likely_outcome(frame, free, gaps_expected=design != "missing_covariate")
     free, proposal.roles = [name for name in free if name != outcome], {"outcome": outcome}
-    binary = _treatments(frame, free)[1]
+    binary = treatments(frame, free)[1]
     if design in WITHOUT_TREATMENT:
         proposal.design, proposal.reason = design, "The design is the one that was asked for."
         proposal.roles |= _special_role(frame, free, outcome, proposal)
@@ -142,7 +142,7 @@ def long(frame: pd.DataFrame, given: Given, order: list[object], proposal: Propo
     free = [name for name in frame if name not in given.columns and name not in names.named(names.TIME, frame)]
     # A treatment has no value at a visit that was missed, or before it began.
     first = frame[free].groupby(frame[subject], observed=True).transform("first")
-    called, binary = _treatments(first.where(frame[free].isna(), frame[free]), free)
+    called, binary = treatments(first.where(frame[free].isna(), frame[free]), free)
     unsteady = [name for name in called if changes[name] and frame[name].nunique() > 2]
     called = [name for name in called if name not in unsteady]
     if given.design in WITH_VISITS_MISSED:

@@ -39,6 +39,8 @@ class Proposal:
     left_out: dict[str, str] = field(default_factory=dict)  # with the reason
     cautions: list[str] = field(default_factory=list)
     comes_back: bool = False
+    censored: list[str] = field(default_factory=list)
+    horizon: float | None = None
     levels: dict[str, str] = field(default_factory=dict)  # the keys `event` and `reference`
     categorical: dict[str, list[str] | None] = field(default_factory=dict)  # as under `data`
 
@@ -48,4 +50,4 @@ class Proposal:
 
     @property
     def last_outcome(self) -> str:
-        return self.roles.get("outcome") or self.visits[-1]
+        return self.roles.get("outcome") or self.roles.get("status") or self.visits[-1]

@@ -8,7 +8,7 @@ from drflow.data.tables.columns import as_category, meaning_none, typed
 from drflow.data.tables.names import ID
 from drflow.data.tables.table import Table
 from drflow.errors import InputError, count
-from drflow.runs.proposal import adam, design, layout, names
+from drflow.runs.proposal import adam, design, layout, names, survival
 from drflow.runs.proposal.covariates import MOST_LEVELS, add_covariates
 from drflow.runs.proposal.draft import NOT_A_MEASURE, WITH_VISITS, WITHOUT_TREATMENT, Given, Proposal
 from drflow.runs.proposal.rows import Rows
@@ -24,13 +24,16 @@ def propose(table: Table, **flags: str | None) -> Proposal:
     proposal.cautions += list(unreadable.values())[:3]
     rows, is_adam = Rows(whole), adam.is_adam(whole)
     if is_adam:
-        adam.keep_analysis_rows(rows, adam.standard_roles(whole, given).time)
+        adam.keep_analysis_rows(rows, adam.standard_roles(whole, given))
         given = adam.standard_roles(rows.frame, given)
         given = replace(given, outcome=given.outcome or adam.standard_outcome(rows.frame))
-    subject, time = layout.subject_and_time(rows, given)
-    given = replace(given, id=subject or given.id, time=time)
-    if subject and time:
-        layout.keep_planned_visits(rows, subject, time, given.outcome)
+    if timed := survival.time_and_status(rows.frame, given):
+        given = replace(given, design="survival", time=timed[0], outcome=timed[1])
+    else:
+        subject, time = layout.subject_and_time(rows, given)
+        given = replace(given, id=subject or given.id, time=time)
+        if subject and time:
+            layout.keep_planned_visits(rows, subject, time, given.outcome)
     proposal.subset = rows.subset
     if given.id and (lost := whole[given.id].nunique() - rows.frame[given.id].nunique()):
         proposal.cautions.append(f"'subset' leaves no row for {count(lost, 'subject')}, so the results ignore them.")
@@ -61,7 +64,7 @@ def _check(given: Given, table: Table) -> None:
             raise InputError(f"The column {name!r} is given for two roles. Give each its own.")
     if given.treatment and given.design in WITHOUT_TREATMENT:
         raise InputError(f"The design {given.design!r} has no treatment. Leave out --treatment, or --design.")
-    if given.time and not given.allows(*WITH_VISITS):
+    if given.time and not given.allows("survival", *WITH_VISITS):
         raise InputError(f"The design {given.design!r} has no visits. Leave out --time, or --design.")
 
 
@@ -80,6 +83,9 @@ def _readable(table: Table, given: Given) -> tuple[pd.DataFrame, dict[str, str]]
 
 
 def _add_design(proposal: Proposal, frame: pd.DataFrame, given: Given) -> None:
+    if given.design == "survival":
+        survival.add_design(proposal, frame, given)
+        return
     if given.id and given.time and given.allows(*WITH_VISITS):
         design.long(frame, given, layout.visits_in_order(frame, given.id, given.time, proposal), proposal)
         if repeats := frame.duplicated([given.id, given.time]).sum():
@@ -106,7 +112,7 @@ def _add_levels(proposal: Proposal, frame: pd.DataFrame, table: Table) -> None:
 
     roles, changing = proposal.roles, proposal.treatment_changes
     outcome = levels(proposal.last_outcome)
-    if len(outcome) == 2 and outcome != ["0", "1"]:
+    if len(outcome) == 2 and outcome != ["0", "1"] and "status" not in roles:
         proposal.levels["event"] = outcome[0] if meaning_none(outcome) == outcome[1] else outcome[1]
     treatment = roles.get("treatment") or roles.get("group") or (proposal.visits[0] if changing else None)
     arms = levels(treatment) if treatment else []

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from drflow.data.formulas.tokens import quote
+from drflow.data.tables.columns import label
 from drflow.designs import DESIGNS
 from drflow.errors import printable
 from drflow.runs.proposal.draft import Proposal
@@ -17,6 +18,7 @@ _ROLES = {
     "id": "the subject",
     "time": "the visit",
     "outcome": "an empty cell means missing",
+    "status": "how follow-up ended",
     "treatment": "what is compared",
     "group": "a trial's arms",
     "weights": "sampling weights",
@@ -26,6 +28,7 @@ _ROLES = {
     "event": "the value of the outcome whose risk is estimated",
     "reference": "the level that the others are compared with, or that means untreated",
 }
+_OF_EVENTS = {"time": "from the start of treatment to the end of follow-up", "event": "the status of interest"}
 
 
 def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
@@ -42,8 +45,13 @@ def study_text(proposal: Proposal, data: Any, labels: Mapping[str, str]) -> str:
         *_comment(f"{proposal.reason} The designs are {', '.join(DESIGNS)}."),
         f"design: {proposal.design}",
     ]
+    meanings = _ROLES | (_OF_EVENTS if proposal.horizon else {})
     for key, name in (proposal.roles | proposal.levels).items():
-        lines.append(f"{key}: {_value(name)}  # {_one_line('; '.join(filter(None, [labels.get(name), _ROLES[key]])))}")
+        meaning = "; ".join(filter(None, [labels.get(name), meanings[key]]))
+        lines.append(f"{key}: {_value(name)}  # {_one_line(meaning)}")
+    if proposal.horizon:
+        lines.append(f"censored: {_value(proposal.censored)}  # the statuses that mean no event; any others compete")
+        lines.append(f"horizons: [{label(proposal.horizon)}]  # the times by which risks are estimated")
     if proposal.visits:
         role = "treatment" if proposal.treatment_changes else "outcome"
         lines.append("visits:  # in time order; each may have its own propensity_model and outcome_model")
@@ -80,7 +88,7 @@ def _adjustment(proposal: Proposal) -> Iterator[str]:
         yield f"propensity_model: {_value(' + '.join(terms))}"
         yield f"outcome_model: {_value(' + '.join([quote(treatment), *terms] if treatment else terms))}"
     else:
-        if (proposal.visits and not proposal.by_visit) or "time" in proposal.roles:
+        if (proposal.visits and not proposal.by_visit) or "id" in proposal.roles:
             yield "# Each visit's models also get the earlier visits."
         yield f"covariates: {_value(proposal.covariates)}"
     if proposal.incomplete:
@@ -107,7 +115,7 @@ def _options(proposal: Proposal) -> Iterator[str]:
         yield "bootstrap: 200  # raise it to 1000 or more for the final run"
     if not proposal.changing:
         yield "# A formula replaces 'covariates' in one model. C(x) makes a number a category."
-        past = f" + lag({quote(proposal.roles['outcome'])})" if "time" in proposal.roles else ""
+        past = f" + lag({quote(proposal.roles['outcome'])})" if "id" in proposal.roles else ""
         yield from _comment(f"outcome_model: x + I(x**2) + C(z){past}")
     if not proposal.subset:
         yield "# subset: age >= 18"

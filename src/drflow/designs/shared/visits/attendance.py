@@ -20,9 +20,10 @@ RARE = 0.25
 FEW_RETURN = 0.1
 _DEATH = re.compile(r"(^|[^a-z])(died|death|dead|deceased|dth)")
 _EVENTS_AS_DROPOUT = (
-    "This design would read those events as dropout, and estimate neither a risk nor a hazard. For the risk of an "
-    "event by the last visit, give long data whose outcome says whether the event has happened by each visit. Keep "
-    "those who had it at all later visits, with their last values of the other columns."
+    "This design would read those events as dropout, and estimate neither a risk nor a hazard. For a treatment that is "
+    "fixed at the start, use 'design: survival', with one row for each subject: its last time, and its status then. "
+    "Otherwise, give long data whose outcome says whether the event has happened by each visit. Keep those who had it "
+    "at all later visits, with their last values of the other columns."
 )
 
 
