@@ -90,6 +90,7 @@ def assert_derivatives_match(frame, **keys):
             numerical = (refits[:2] - refits[2:]) / (2 * step)
             # Central differences err by about step ** 2, and the solvers' last digits are divided by the step.
             scale = np.linalg.norm(derivatives * weights, axis=1)
+            scale[scale == 0] = 1.0  # as for a risk at time 0
             np.testing.assert_allclose(
                 directions @ derivatives.T / scale, numerical / scale, atol=2e-4, err_msg=entry.name
             )

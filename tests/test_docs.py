@@ -31,6 +31,7 @@ LIMITS = {
     "CATEGORY_LEVELS": "| Levels of a category | {} |",
     "TREATMENT_LEVELS": "| Levels of a treatment | {} |",
     "VISITS": "| Visits | {} |",
+    "HORIZONS": "| Horizons | {} |",
     "REGIMES": "| Regimes that a target model tells apart | {} |",
     "GAMMAS": "| Values, or pairs, of gamma | {} |",
     "REPLICATES": "| Replicates | {} |",

@@ -218,7 +218,7 @@ def test_events_are_not_read_as_dropout():
         ("longitudinal_treatment", stopped, course),
         ("longitudinal_treatment", wide, {"outcome": "y", "visits": [{"treatment": f"a{t}"} for t in range(3)]}),
     ]:
-        with pytest.raises(drflow.InputError, match="time-to-event"):
+        with pytest.raises(drflow.InputError, match=r"time-to-event.*'design: survival'"):
             analyse(data, design, **keys)
     result = drflow.longitudinal_treatment(frame, **course)
     for term, risk in {"mean[never]": 1 - 0.8**3, "mean[always]": 1 - 0.9**3}.items():

@@ -27,6 +27,11 @@ PROSE = {
         "consistency, positivity and no unmeasured confounding given the covariates, and that missing outcomes were "
         "missing at random",
     ),
+    "survival": (
+        {"time": "days", "status": "z", "treatment": "a", "horizons": 3, "estimators": "naive"},
+        "What is the effect of a on the risk of z = 1 over time?",
+        "Censoring was assumed to be independent of the events, given the treatment and the covariates",
+    ),
     "dropout": (
         {"visits": VISITS, "group": "a"},
         "What would the mean of y be in each level of a, had no value been missing?",
@@ -64,7 +69,7 @@ def frame():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_design_has_its_own_question_and_assumptions(frame, design):
     keys, question, assumption = PROSE[design]
-    frame = frame.assign(y=frame.y.where(frame["first"].notna()))
+    frame = frame.assign(y=frame.y.where(frame["first"].notna()), days=frame.index % 7)
     report = analyse(frame, design, **keys, covariates="x")._report
     assert report.prose.question(report) == question
     paragraph = methods(report)

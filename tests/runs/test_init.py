@@ -109,6 +109,23 @@ def test_censored_times_in_adam_are_not_averaged(capsys):
     assert "censored" in capsys.readouterr().err
 
 
+def test_times_to_an_event_are_read_alike_in_each_usual_coding():
+    frame = extract("breast_cancer")[["tamoxifen", "age", "days", "event"]]
+    adtte = pd.DataFrame({"USUBJID": frame.index + 1, "TRTP": frame.tamoxifen, "AGE": frame.age, "AVAL": frame.days})
+    for table, coding in [
+        (frame, ("days", "event", "1", ["0"])),
+        (frame.assign(event=frame.event + 1), ("days", "event", "2", ["1"])),
+        (frame.assign(event=frame.event.map({0: "Alive", 1: "Dead"})), ("days", "event", "Dead", ["Alive"])),
+        (adtte.assign(CNSR=(1 - frame.event) * (1 + frame.index % 2)), ("AVAL", "CNSR", "0", ["1", "2"])),
+    ]:
+        keys = initialised(table)
+        assert (keys["design"], keys["horizons"], len(keys["covariates"])) == ("survival", [1000], 1)
+        assert (keys["time"], keys["status"], keys["event"], keys["censored"]) == coding
+    assert initialised(frame, "--outcome", "age")["design"] == "point_treatment"
+    renamed = frame.rename(columns={"days": "u", "event": "v"})
+    assert initialised(renamed, "--design", "survival", "--time", "u", "--outcome", "v")["status"] == "v"
+
+
 def stacked(frame):
     return pd.concat([frame.assign(instrument="mood"), frame.assign(instrument="sleep", score=-frame["score"])])
 
