@@ -95,7 +95,7 @@ def fit_cox(
 
 def _faults(design: WorkingModel, group: int, cox: Cox, beta: Array, sampling: SamplingDesign) -> Iterator[Note]:
     name, part = design.name, design.group_fits[group]
-    events, where = sampling.subjects[part.rows] @ cox.risk_sets.events, among(part.label)
+    events, where = int(sampling.subjects[part.rows] @ cox.risk_sets.events), among(part.label)
     size = f"{count(len(beta), 'coefficient')} to {count(events, 'event')}{where}"
     remedy = f"Give {name.key!r} fewer terms" + (", or pool the arms by naming the treatment in it." if where else ".")
     if not np.isfinite(beta).all():

@@ -43,7 +43,11 @@ def curves(times: Array, follow_up: FollowUp, sample: Sample, estimates: Sequenc
             part[2 * len(at_risk) :].reshape(-1, len(times)) for part in (found.parameters, variances**0.5)
         )
         for arm, term in enumerate(found.estimand.terms[: len(at_risk)]):
-            shared = {"estimator": found.estimator, "term": term.name, "arm": sample.arms.labels[arm]}
+            shared: dict[str, object] = {
+                "estimator": found.estimator,
+                "term": term.name,
+                "arm": sample.arms.labels[arm],
+            }
             shared |= {"df": found.jackknife[arm].df} if found.jackknife else {}
             for time, risk, error, number in zip(times, risks[arm], errors[arm], at_risk[arm], strict=True):
                 rows.append(shared | {"time": time, "estimate": risk, "std_error": error, "at_risk": int(number)})
@@ -60,4 +64,4 @@ def with_intervals(results: Results, level: float) -> pd.DataFrame:
         elif NEGLIGIBLE < row["estimate"] < 1 - NEGLIGIBLE:
             row |= wald(risk, row["estimate"], row["std_error"], level, row["df"])
         rows.append(row)
-    return ResultTable(rows, COLUMNS).frame()  # type: ignore[arg-type]
+    return ResultTable(rows, COLUMNS).frame()

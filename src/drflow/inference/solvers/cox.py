@@ -111,7 +111,7 @@ class Cox:
         return (self.weights * (self.risk_sets.events - fitted)) @ self.basis.columns
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Objective:
     """A `Cox` as Newton's method sees it: minus the log partial likelihood, for each event."""
 
