@@ -40,7 +40,7 @@ def test_help_shows_each_keyword_with_its_type_and_default(design):
 @every_design
 def test_an_unknown_or_a_missing_key_is_an_input_error(design):
     function, frame = getattr(drflow, design), worlds.treated(20)
-    required = {keyword.name: "y" for keyword in keywords(design) if keyword.default is keyword.empty}
+    required = {keyword.name: "1" for keyword in keywords(design) if keyword.default is keyword.empty}
     with pytest.raises(drflow.InputError, match=r"no key 'bootstraps'\. Did you mean 'bootstrap'"):
         function(frame, **required, bootstraps=5)
     for key in required:

@@ -174,7 +174,7 @@ def test_time_step_rounds_up():
 
 
 def test_a_fixed_end_is_noticed_and_its_remedy_removes_the_bias():
-    frame, keys = population(end=5), KEYS | POOLED | {"weights": "w", "counts": "n", "estimators": "ipw"}
+    frame, keys = population(end=5).eval("status = status * (time < 5)"), KEYS | {"weights": "w", "counts": "n", "estimators": "ipw"}
     frame["n"] = np.ceil(1000 * frame.w)
     frame["w"] /= frame.n
     result = drflow.survival(frame, **keys)
