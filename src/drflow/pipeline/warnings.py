@@ -1,4 +1,7 @@
-"""What the data and the formulas alone show to be amiss. Nothing here needs a fit, so `drflow check` says it too."""
+"""What the data and the formulas alone show to be amiss. Nothing here needs a fit, so `drflow check` says it too.
+
+Only these checks may read a column that the study does not name: their stage is keyed by the whole table.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,9 +18,11 @@ from drflow.data.tables.columns import as_category, is_missing, natural_key
 from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
+from drflow.diagnostics.deaths import deaths_as_dropout
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
+from drflow.diagnostics.undeclared import stacked_copies, undeclared_strata
 from drflow.errors import listing
 from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
@@ -39,7 +44,9 @@ def data_warnings(
     rows, last = models[-1][1], _covariates_only(last, roles)
     covariates = raw_covariates(rows, last)
     notes = [*_labelled_numbers(table, formulas), *_no_earlier_outcome(sample, roles, formulas)]
-    notes += _scarcity(sample, study)
+    if sample.visits:
+        notes += deaths_as_dropout(table, sample, roles.outcomes[-1])
+    notes += scarcity(sample, study)
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
@@ -47,10 +54,14 @@ def data_warnings(
         notes += [*_changing_treatment_leaks(roles, models), *_unused_earlier_outcomes(table, roles, models)]
     elif roles.treatments and treatment is not None:
         notes += treatment_leaks(covariates, treatment, roles.treatments[0], arms, sample.sampling.subjects)
-    if sample.rows.ndim == 1 and study.cluster is None and study.counts is None:
+    notes += undeclared_strata(table, sample, study)
+    if copies := stacked_copies(table, sample, study):
+        notes.append(copies)
+    elif sample.rows.ndim == 1 and study.cluster is None and study.replicate_weights is None and study.counts is None:
         used = {
             *roles.columns,
             study.weights,
+            study.strata,
             *(reference.name for formula in formulas for reference in formula.references),
         }
         notes += _repeated_subjects(table, sample, used, covariates)
@@ -67,11 +78,12 @@ def _gaps(rows: Rows, formulas: Sequence[Formula]) -> dict[str, Array]:
     return {f"observed({spelled(used)})": 1.0 * mask for used, mask in known.items() if not mask[rows.included].all()}
 
 
-def _scarcity(sample: Sample, study: Study) -> Iterator[Note]:
+def scarcity(sample: Sample, study: Study) -> Iterator[Note]:
     """At the last visit, and then at each earlier one that has estimates of its own."""
     visits = sample.visits if len(sample.outcomes) > 1 else [None]
     for at in reversed(range(len(visits))):
         outcome, is_last = sample.outcomes[at], at == len(visits) - 1
+        outcome = outcome if sample.exposure is None else np.round(outcome * sample.exposure, 9)
         # A first outcome that is the same for everybody is so by design, as when nobody has yet responded.
         if is_last or (study.target_model is None and (at or np.nanmin(outcome) < np.nanmax(outcome))):
             yield from scarcity_notes(sample.groups(""), outcome, sample.family, sample.sampling, visits[at])
