@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import assembled, assert_derivatives_match, assert_same_numbers, extract, row, said, section
+from scipy.special import logit
+from scipy.stats import t
 
 import drflow
 from drflow.data.study.scopes import FITS, settings
@@ -160,6 +162,18 @@ def test_the_jackknife_is_that_of_analyses_without_each_cluster_and_the_report_h
     assert "includes the time after a competing event" in html
 
 
+@pytest.mark.parametrize(
+    "keys", [{"strata": "Z", "cluster": "unit"}, {"missing_covariates": "impute", "imputations": 2}]
+)
+def test_a_curve_has_t_intervals_in_a_survey_and_after_imputation(keys):
+    frame = sample(tied=True).assign(unit=np.arange(300) % 4)
+    frame = frame.assign(X=frame.X.where(frame.unit > 0)) if "imputations" in keys else frame
+    curve = drflow.survival(frame, **KEYS, **keys, estimators="aipw").diagnostics["curves"].query("time == 2")
+    margin = t.ppf(0.975, curve["df"]) * curve["std_error"] / (curve["estimate"] * (1 - curve["estimate"]))
+    np.testing.assert_allclose(logit(curve["conf_high"]) - logit(curve["estimate"]), margin, equal_nan=False)
+    assert len(curve) == 2
+
+
 def test_a_cause_or_censoring_that_one_arm_never_has():
     frame = sample().query("A == 0 or status == 1")
     by_arm, pooled = parameters(frame), parameters(frame, censoring_model="A + X + Z")
@@ -174,7 +188,10 @@ def test_time_step_rounds_up():
 
 
 def test_a_fixed_end_is_noticed_and_its_remedy_removes_the_bias():
-    frame, keys = population(end=5).eval("status = status * (time < 5)"), KEYS | {"weights": "w", "counts": "n", "estimators": "ipw"}
+    frame, keys = (
+        population(end=5).eval("status = status * (time < 5)"),
+        KEYS | {"weights": "w", "counts": "n", "estimators": "ipw"},
+    )
     frame["n"] = np.ceil(1000 * frame.w)
     frame["w"] /= frame.n
     result = drflow.survival(frame, **keys)

@@ -23,7 +23,7 @@ def deaths_as_dropout(table: Table, sample: Sample, outcome: str) -> list[Note]:
             text = (
                 f"The last outcome is missing for {count(subjects @ (dead & left), 'subject')} with {mark}, and that "
                 "is read as dropout. The estimates are then of a world in which nobody dies. Say so; or give those "
-                "subjects an outcome that counts death."
+                "subjects an outcome that counts death. For the risk of death itself, use 'design: survival'."
             )
             return [Note(text, CAUTION)]
     return []

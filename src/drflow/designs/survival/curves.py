@@ -16,7 +16,8 @@ from drflow.results.results import Results
 from drflow.results.tables import ResultTable
 
 MOST_POINTS = 24
-_NUMBERS = ["estimate", "std_error", "conf_low", "conf_high", "df"]
+_INTERVAL = ["conf_low", "conf_high"]
+_NUMBERS = ["estimate", "std_error", *_INTERVAL, "df"]
 COLUMNS = ["estimator", "term", "arm", "time", *_NUMBERS, "at_risk"]
 
 
@@ -51,17 +52,19 @@ def curves(times: Array, follow_up: FollowUp, sample: Sample, estimates: Sequenc
             shared |= {"df": found.jackknife[arm].df} if found.jackknife else {}
             for time, risk, error, number in zip(times, risks[arm], errors[arm], at_risk[arm], strict=True):
                 rows.append(shared | {"time": time, "estimate": risk, "std_error": error, "at_risk": int(number)})
-    return Diagnostics({"curves": ResultTable(rows, COLUMNS)})
+    return Diagnostics({"curves": ResultTable(rows, [name for name in COLUMNS if name not in _INTERVAL])})
 
 
 def with_intervals(results: Results, level: float) -> pd.DataFrame:
     """On the logit scale, like the risks in the estimates' table. At a horizon, a curve has that table's numbers."""
     stated = {(row["estimator"], row["term"], row["visit"]): row for row in results.estimates.to_dict("records")}
-    rows, risk = [], Term("", "risk", 0)
+    rows, risk, last = [], Term("", "risk", 0), results.estimates["visit"].max()
     for row in results.tables["curves"].to_dict("records"):
         if same := stated.get((row["estimator"], row["term"], row["time"])):
             row |= {name: same[name] for name in _NUMBERS}
         elif NEGLIGIBLE < row["estimate"] < 1 - NEGLIGIBLE:
+            # A survey's degrees of freedom hold at every time.
+            row["df"] = np.fmin(row["df"], stated[row["estimator"], row["term"], last]["df"])
             row |= wald(risk, row["estimate"], row["std_error"], level, row["df"])
         rows.append(row)
     return ResultTable(rows, COLUMNS).frame()

@@ -59,7 +59,9 @@ class Survival(Study):
                     f"The design survival has no {key!r}: it estimates risks and restricted means. Remove it."
                 )
         if self.secondary_outcomes:
-            raise ValueError("An outcome here is a time and a status. Give 'variants' in place of 'secondary_outcomes'.")
+            raise ValueError(
+                "An outcome here is a time and a status. Give 'variants' in place of 'secondary_outcomes'."
+            )
         if self.end_of_study is not None and self.horizons[-1] > self.end_of_study:
             raise ValueError(f"The horizon {self.horizons[-1]:g} is after 'end_of_study'. Choose earlier 'horizons'.")
         for horizon in self.horizons:
