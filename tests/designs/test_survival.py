@@ -174,6 +174,17 @@ def test_a_curve_has_t_intervals_in_a_survey_and_after_imputation(keys):
     assert len(curve) == 2
 
 
+def test_imputation_knows_the_time_of_an_event():
+    random = np.random.default_rng(0)
+    x = random.normal(size=1000)
+    time = np.ceil(10 * random.exponential(np.exp(-x)))
+    frame = pd.DataFrame({"X": x, "A": np.arange(1000) % 2, "time": time, "status": 1})
+    keys = KEYS | {"covariates": "X", "outcome_model": "A + X", "estimators": "regression"}
+    gaps = drflow.survival(frame.assign(X=frame.X[:500]), **keys, missing_covariates="impute", imputations=2)
+    # The truth is 1. Everybody has the event, so without the time it would be under a half.
+    assert gaps.diagnostics["coefficients"].query("model == 'outcome model' and term == 'X'").coefficient.item() > 0.7
+
+
 def test_a_cause_or_censoring_that_one_arm_never_has():
     frame = sample().query("A == 0 or status == 1")
     by_arm, pooled = parameters(frame), parameters(frame, censoring_model="A + X + Z")

@@ -74,6 +74,8 @@ class Sample:
     treatment_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
     # With person-time, the outcome is a rate, and the sampling weights have been multiplied by this.
     exposure: Array | None = None
+    # What else describes the outcome, such as its time, for imputing covariates.
+    auxiliary: list[Array] = field(default_factory=list)
 
     @property
     def everyone(self) -> Array:
@@ -119,6 +121,7 @@ class Sample:
             rows=self.rows[..., index],
             sampling=replace(sampling, counts=None, cluster=cluster),
             outcomes=[outcome[index] for outcome in self.outcomes],
+            auxiliary=[values[index] for values in self.auxiliary],
             arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
             dose=None if self.dose is None else self.dose[index],
             treated_visits=None if self.treated_visits is None else self.treated_visits[index],

@@ -63,7 +63,8 @@ def prepare(table: Table, study: Survival) -> Sample:
     )
     events = 1.0 * (follow_up.causes == EVENT)
     sample = kept.sample(kept.rows, kept.read, [events], [study.status], *reading_notes(follow_up, study))
-    return replace(sample, family=FAMILY, arms=arms, event=follow_up.statuses[EVENT][0])
+    auxiliary = list(follow_up.summaries(sample.sampling.weights))
+    return replace(sample, family=FAMILY, arms=arms, event=follow_up.statuses[EVENT][0], auxiliary=auxiliary)
 
 
 def _specify(table: Table, study: Survival, key: str) -> Specification:

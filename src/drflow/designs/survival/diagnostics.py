@@ -26,7 +26,7 @@ SMALL = 0.05
 
 
 def follow_up_table(arms: Sequence[Arm], sample: Sample, horizons: Sequence[float]) -> Diagnostics:
-    rows, notes = [], []
+    rows, notes = [], list[Note]()
     for horizon in horizons:
         for arm, (name, members) in zip(arms, sample.groups(""), strict=True):
             times, causes, subjects = arm.follow_up.times, arm.follow_up.causes, sample.sampling.subjects * members
@@ -66,7 +66,7 @@ def censoring_weights(arms: Sequence[Arm], batch: Batch, sample: Sample, horizon
             known, where = (causes != CENSORED) | (times >= horizon), f"the horizon {label(horizon)} among {name}"
             if not arm.floor and (impossible := own < TINY**0.5).any():
                 raise InputError(
-                    f"The censoring model gives {count(counts @ impossible, 'subject')} no chance of being followed as "
+                    f"The censoring model gives {count(int(counts @ impossible), 'subject')} no chance of being followed as "
                     f"long as they were, before {where}. Give 'censoring_model' fewer terms, choose earlier "
                     "'horizons', or set 'truncate'."
                 )
@@ -113,8 +113,10 @@ def capped_hazards(arms: Sequence[Arm], batch: Batch, sample: Sample) -> Iterato
         capped = np.zeros(sample.sampling.size, dtype=bool)
         largest = event.jumps[0] * event.relative.max() + competing.jumps[0] * competing.relative.max()
         for step in np.flatnonzero(largest > 1):
-            capped |= (event.at(step) + competing.at(step))[0] > 1 + 1e-9
-        if number := sample.sampling.subjects @ capped:
+            capped |= (event.jumps[0, step] * event.relative + competing.jumps[0, step] * competing.relative)[
+                0
+            ] > 1 + 1e-9
+        if number := int(sample.sampling.subjects @ capped):
             many = number > sample.sampling.subjects.sum() / 20
             yield Note(
                 f"With {name}, the outcome models give {count(number, 'subject')} a hazard above 1 at some time, which "

@@ -12,6 +12,7 @@ from drflow.data.tables.table import Table
 from drflow.designs.survival.spec import Survival
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.cox import RiskSets
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
@@ -33,6 +34,15 @@ class FollowUp:
         causes = _causes(table, levels, study)
         statuses = {cause: np.array(levels)[causes == cause].tolist() for cause in (CENSORED, EVENT, COMPETING)}
         return cls(_times(read, study), causes[status.codes], statuses)
+
+    def summaries(self, weights: Array) -> Iterator[Array]:
+        """Beside the event's indicator: the competing one's, and each cause's cumulative hazard at a subject's time."""
+        for cause in (EVENT, COMPETING):
+            if (ended := self.causes == cause).any():
+                sets = RiskSets.of(self.times, ended)
+                yield sets.while_at_risk(sets.jumps(weights[None]))[0]
+        if self.statuses[COMPETING]:
+            yield 1.0 * (self.causes == COMPETING)
 
 
 def tidy(times: Array) -> Array:

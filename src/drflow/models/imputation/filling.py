@@ -39,7 +39,7 @@ def _given(table: Table, sample: Sample, study: Study) -> Iterator[Variable]:
     """What predicts the covariates, and is not itself imputed: outcomes, treatments and the design's weights."""
     nobody, roles, sampling = ~sample.everyone, study.roles(), sample.sampling
     logs = [np.log(values) for values in (sampling.sampling_weights, sample.exposure) if values is not None]
-    for values in (*sample.outcomes, *logs):
+    for values in (*sample.outcomes, *sample.auxiliary, *logs):
         yield Variable("", values, nobody, is_category=False)
     for name in roles.columns[len(roles.outcomes) :]:
         yield from (replace(variable, wanted=nobody) for _, _, variable in _variables(table, sample, name, nobody))
