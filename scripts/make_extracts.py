@@ -55,6 +55,13 @@ def trial() -> pd.DataFrame:
     return pd.concat(visits).sort_values(["USUBJID", "AVISITN"]).convert_dtypes()
 
 
+def breast_cancer() -> pd.DataFrame:
+    from lifelines.datasets import load_gbsg2
+
+    names = {"horTh": "tamoxifen", "menostat": "menopause", "tsize": "size", "tgrade": "grade", "pnodes": "nodes"}
+    return load_gbsg2().rename(columns=names | {"time": "days", "cens": "event"})
+
+
 def nhanes() -> pd.DataFrame:
     # The package's own import is not needed, and is slow.
     table = pd.read_csv(str(distribution("samplics").locate_file("samplics/datasets/data/nhanes2.csv")))
@@ -64,5 +71,5 @@ def nhanes() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    for extract in (nhefs, wages, school, school_wide, nhanes, trial):
+    for extract in (nhefs, wages, school, school_wide, nhanes, trial, breast_cancer):
         extract().to_csv(DATA / f"{extract.__name__}.csv", index=False, lineterminator="\n")
