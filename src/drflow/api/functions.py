@@ -324,15 +324,18 @@ def shadow(
 def missing_covariate(
     frame: pd.DataFrame,
     *,
-    outcome: str,
+    outcome: str | None = None,
     incomplete: str,
+    time: str | None = None,
+    status: str | None = None,
+    censored: Level | Sequence[Level] | None = None,
     imputation_model: str | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
-    family: Family | None = None,
+    family: Family | Literal["cox"] | None = None,
     event: Level | None = None,
     covariates: Names | None = None,
-    propensity_model: str | None = None,
+    propensity_model: str | Keys | None = None,
     outcome_model: str | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
@@ -359,7 +362,8 @@ def missing_covariate(
 ) -> Result:
     """Fit a regression in which one covariate is partly observed, as in a two-phase study.
 
-    Needs `outcome`, `incomplete`, and `covariates` or `target_model`.
+    Needs `outcome`, `incomplete`, and `covariates` or `target_model`. With `family="cox"`, `time` and `status` stand
+    in place of `outcome`.
     """
 
 

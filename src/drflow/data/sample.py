@@ -74,6 +74,7 @@ class Sample:
     treatment_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
     # With person-time, the outcome is a rate, and the sampling weights have been multiplied by this.
     exposure: Array | None = None
+    times: Array | None = None  # of follow-up, if the outcome says whether that ended in the event
 
     @property
     def everyone(self) -> Array:
@@ -123,6 +124,7 @@ class Sample:
             dose=None if self.dose is None else self.dose[index],
             treated_visits=None if self.treated_visits is None else self.treated_visits[index],
             exposure=None if self.exposure is None else self.exposure[index],
+            times=None if self.times is None else self.times[index],
         )
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:

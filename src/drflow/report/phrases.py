@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from drflow.data.study.schema import OneStep
@@ -15,6 +16,7 @@ REGRESSIONS = {
     "gaussian": "linear",
     "binomial": "logistic",
     "poisson": "Poisson",
+    "cox": "Cox",
     "multinomial": "multinomial logistic",
 }
 EITHER_MODEL = "either the propensity model or the outcome model is correctly specified"
@@ -95,7 +97,7 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
         compared = f"{size} {'lower' if row['estimate'] < 0 else 'higher'} {first} than"
         value = f"{compared if row['estimate'] else f'the same {first} as'} {second}{among}"
-    reading = _reading(term, results) if term.kind == "coefficient" else ""
+    reading = _reading(term, results, row) if term.kind == "coefficient" else ""
     return f"T{subject[1:]} is estimated to be {value} ({bounds}; by {row['estimator']}).{reading}{_doubts(report)}"
 
 
@@ -116,12 +118,21 @@ def _doubts(report: Report[Any]) -> str:
     return text
 
 
-def _reading(term: Term, results: Results) -> str:
+def _reading(term: Term, results: Results, row: Any) -> str:
     """What a reader needs to know about a coefficient."""
     event = "".join(f" of {level}" for level in coded(results, "event").values())
     scale = {"binomial": f" It is on the scale of log odds{event}.", "poisson": " It is on the scale of log rates."}
+    if results.family == "cox":
+        scale["cox"] = f" It is a log hazard ratio{event}, so the ratio itself is {_exponentiated(row)}."
     # The other levels of a category stand on their own.
     others = [other.origin for other in results.terms.values() if other.origin != term.origin]
     shared = [name for name in term.origin.columns if any(name in other.columns for other in others)]
     partial = f" Other terms also involve {shared[0]}, so read it together with them." if shared else ""
     return scale.get(results.family, "") + partial
+
+
+@np.errstate(over="ignore")
+def _exponentiated(row: Any) -> str:
+    ratio = {name: np.exp(float(row[name])) for name in ("estimate", "conf_low", "conf_high")}
+    ratio["std_error"] = row["std_error"] * ratio["estimate"]
+    return rounded(ratio["estimate"], precision(ratio)) + (f" ({interval(ratio)})" if interval(row) else "")

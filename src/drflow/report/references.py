@@ -45,6 +45,8 @@ REFERENCES = {
     "for the mean of repeated outcomes under nonignorable nonmonotone nonresponse. Biometrika 94:841-860.",
     ("Vermeulen and Vansteelandt", 2015): "Vermeulen K, Vansteelandt S (2015). Bias-reduced doubly robust "
     "estimation. Journal of the American Statistical Association 110:1024-1036.",
+    ("Wang and Chen", 2001): "Wang CY, Chen HY (2001). Augmented inverse probability weighted estimator for Cox "
+    "missing covariate regression. Biometrics 57:414-419.",
 }
 
 

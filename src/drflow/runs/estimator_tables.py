@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from drflow.designs import DESIGNS
-from drflow.estimators.table import EVERYTHING, FAMILIES, SHARED, Estimator
+from drflow.estimators.table import EVERYTHING, SHARED, Estimator
 from drflow.pipeline.design import Design
 
 
@@ -28,7 +28,7 @@ def _table(title: str, entries: Sequence[Estimator], designs: list[Design]) -> s
             "Beats `ipw`": entry.beats_weighting,
             "A risk may leave [0, 1]": not entry.in_range,
             "No sandwich": not entry.sandwich,
-            "No counts": entry.families != FAMILIES,
+            "No counts": "binomial" in entry.families and "poisson" not in entry.families,
             f"Not in {lacking}": lacking,
         }
         needs = {"none": "(no adjustment)", "any": "any candidate"}.get(entry.needs, f"{entry.needs} model")

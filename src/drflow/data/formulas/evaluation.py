@@ -21,7 +21,7 @@ from drflow.data.formulas.vocabulary import (
     options_of,
     shifted,
 )
-from drflow.data.formulas.weighted import mean_and_sd
+from drflow.data.formulas.weighted import mean_and_sd, nelson_aalen
 from drflow.data.tables.columns import Column, as_category, is_missing, label
 from drflow.errors import InputError, suggestion
 
@@ -96,6 +96,10 @@ class Evaluation:
             return _choose(values, *(self.run(choice, shift) for choice in node.args[1:]))
         if name == "cut":
             return _intervals(values, options_of(node).get("breaks"))
+        if name == "nelson_aalen":
+            if id(node) not in self.state:
+                self.state[id(node)] = nelson_aalen(values, self.number(node.args[1], shift), self.scope.frequencies)
+            return self.state[id(node)](values)
         if name in ELEMENTWISE:
             return ELEMENTWISE[name](values)
         if id(node) not in self.state:

@@ -123,6 +123,10 @@ class Expression:
                 if len(node.args) != 3 or node.keywords:
                     raise InputError("where() takes a test, the value if it is true, and the value if it is false.")
                 children = node.args
+            case ast.Call(func=ast.Name(id="nelson_aalen")):
+                if len(node.args) != 2 or node.keywords:
+                    raise InputError("nelson_aalen() takes a time and an event, as in nelson_aalen(days, status == 1).")
+                children = node.args
             case ast.Call(func=ast.Name(id=name), args=[first, *_]) if name in FUNCTIONS:
                 if name in BASES and depth:
                     raise InputError(f"{name}() must be a term of its own, not part of an expression.")

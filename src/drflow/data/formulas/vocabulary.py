@@ -27,7 +27,7 @@ BASES = {
     "cr": ("df", "knots", "lower_bound", "upper_bound", "constraints"),
     "poly": ("degree", "raw"),
 }
-FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, "center", "scale", *SHIFTS, *BASES, "observed", "cut", "where")
+FUNCTIONS = (*ELEMENTWISE, *CATEGORICAL, "center", "scale", *SHIFTS, *BASES, "observed", "cut", "where", "nelson_aalen")
 
 ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,

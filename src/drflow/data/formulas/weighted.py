@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from drflow.errors import InputError
+
 
 def mean_and_sd(values: np.ndarray, frequencies: np.ndarray | None) -> tuple[float, float]:
     """Of the values that are known. Without any spread, the standard deviation is taken to be 1."""
@@ -18,6 +20,21 @@ def mean_and_sd(values: np.ndarray, frequencies: np.ndarray | None) -> tuple[flo
         return 0.0, 1.0
     mean = np.average(values[known], weights=weights)
     return mean, np.sqrt(weights @ (values[known] - mean) ** 2 / (weights.sum() - 1)) or 1.0
+
+
+def nelson_aalen(
+    times: np.ndarray, events: np.ndarray, frequencies: np.ndarray | None
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The cumulative hazard as a function of time, from the rows in which both are known."""
+    known = ~np.isnan(times + events)
+    if not np.isin(events[known], (0, 1)).all():
+        raise InputError("the event in nelson_aalen() must be true or false, as in nelson_aalen(days, status == 1).")
+    weights = np.ones(known.sum()) if frequencies is None else frequencies[known]
+    distinct, position = np.unique(times[known], return_inverse=True)
+    at_risk = np.cumsum(np.bincount(position, weights)[::-1])[::-1]
+    jumps = np.bincount(position, weights * events[known]) / np.where(at_risk > 0, at_risk, 1)
+    hazard = np.append(0.0, np.cumsum(jumps))
+    return lambda at: np.where(np.isnan(at), np.nan, hazard[np.searchsorted(distinct, at, side="right")])
 
 
 def _quantiles(values: np.ndarray, frequencies: np.ndarray, shares: np.ndarray) -> list[float]:

@@ -38,6 +38,8 @@ def _explain(schema: type[Keys], error: Any, designs: Schemas) -> str:
         if owners and len(error["loc"]) == 1:
             return f"The key {key!r} belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
         return f"There is no key {key!r}. {suggestion(str(key), _keys_at(schema, error['loc'][:-1]))}"
+    if error["type"] == "literal_error" and (owners := _allowing(error["loc"], error["input"], designs)):
+        return f"'{key}: {error['input']}' belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
     if error["type"] == "missing":
         return f"The key {key!r} is missing. Add it."
     if error["type"] == "value_error":
@@ -46,6 +48,18 @@ def _explain(schema: type[Keys], error: Any, designs: Schemas) -> str:
         return "Each of the 'variants' is a name and the keys that it changes, as in 'older: {subset: age > 65}'."
     shown = repr(error["input"])
     return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
+
+
+def _allowing(location: tuple[str | int, ...], value: Any, designs: Schemas) -> list[str]:
+    """The designs that list this value among a key's choices."""
+    if len(location) != 1 or not isinstance(value, str):
+        return []
+    fields = {design: schema.model_fields.get(str(location[0])) for design, schema in designs.items()}
+    return [
+        design
+        for design, field in fields.items()
+        if field and any(value in get_args(choices) for choices in get_args(field.annotation))
+    ]
 
 
 def _names_in(schema: type[Keys]) -> set[str]:

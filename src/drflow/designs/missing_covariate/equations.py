@@ -76,23 +76,38 @@ class UserFunction:
         return np.stack([(weights[:, None, :] @ change)[:, 0] / 2e-5 for change in changes], axis=2)
 
 
+class Solver(Protocol):
+    def solve(self, weights: Sequence[Array], remarks: list[str]) -> Array:
+        """The full-data estimate (R, p) from the first copies, with these weights (R, n). It may add to `remarks`."""
+
+
 @dataclass(frozen=True)
 class Incomplete:
     estimand: Estimand
     mechanism: Missingness
     imputation: Imputation
-    equations: FullData
-    weights: Array  # of the full sample
+    solver: Solver
     weighting: Weighting
 
     def ip_weight(self, batch: Batch) -> Array:
         """R / pi."""
         return self.mechanism.observed * self.mechanism.inverse(self.mechanism.probability(batch), None, self.weighting)
 
+    def solve(self, batch: Batch, weights: Sequence[Array]) -> Array:
+        return self.solver.solve(weights, batch.remarks)
+
+
+@dataclass(frozen=True)
+class Root:
+    """Of equations that are a sum over the subjects."""
+
+    equations: FullData
+    complete: Array  # the full sample's weights, and 0 where the variable is missing
+
     @cached_property
     def _frame(self) -> tuple[Array, Array, Array]:
         """The complete-case root, and coordinates around it in which u has unit variance and unit slope."""
-        shares = self.weights * self.mechanism.observed / (self.weights @ self.mechanism.observed)
+        shares = self.complete / self.complete.sum()
         origin = self.equations.start(shares)
         values, scale = self.equations.values(origin[None], 0)[0], np.diag(np.maximum(np.abs(origin), 1e-3))
         slope = self.equations.information(origin[None], 0, shares[None], scale)[0]
@@ -102,8 +117,7 @@ class Incomplete:
         except np.linalg.LinAlgError:
             raise NoSolution("Among the complete cases, the equations do not identify every parameter.") from None
 
-    def solve(self, weights: Sequence[Array]) -> Array:
-        """The root of the sum of u over the first copies, with these weights (R, n)."""
+    def solve(self, weights: Sequence[Array], remarks: list[str]) -> Array:
         origin, whiten, directions = self._frame
         mass = stop_gradient(weights[0]).sum(axis=1, keepdims=True)
         numbers = [stop_gradient(w) for w in weights]

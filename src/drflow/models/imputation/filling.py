@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from drflow.data.formulas.weighted import nelson_aalen
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Study
 from drflow.data.tables.columns import Column, label
@@ -39,7 +40,10 @@ def _given(table: Table, sample: Sample, study: Study) -> Iterator[Variable]:
     """What predicts the covariates, and is not itself imputed: outcomes, treatments and the design's weights."""
     nobody, roles, sampling = ~sample.everyone, study.roles(), sample.sampling
     logs = [np.log(values) for values in (sampling.sampling_weights, sample.exposure) if values is not None]
-    for values in (*sample.outcomes, *logs):
+    # Of a time to an event, it is the cumulative hazard that predicts a covariate (White and Royston, 2009).
+    times = sample.times
+    hazard = [] if times is None else [nelson_aalen(times, sample.outcomes[0], sampling.frequencies())(times)]
+    for values in (*sample.outcomes, *hazard, *logs):
         yield Variable("", values, nobody, is_category=False)
     for name in roles.columns[len(roles.outcomes) :]:
         yield from (replace(variable, wanted=nobody) for _, _, variable in _variables(table, sample, name, nobody))
