@@ -19,6 +19,7 @@ DESIGNS = {
     "nonmonotone": {"visits": VISITS, "gamma": [0, 0.1]},
     "shadow": {"outcome": "y", "shadow": "proxy"},
     "missing_covariate": {"outcome": "other", "incomplete": "y"},
+    "cox": {"design": "missing_covariate", "family": "cox", "time": "years", "status": "a2", "incomplete": "y"},
 }
 KEYS = {
     "strata": {"strata": "stratum", "cluster": "psu"},
@@ -36,7 +37,7 @@ REFUSED = {
     ("impute", "imputed"),
     *((design, "overlap") for design in DESIGNS if design != "point_treatment"),
     *((design, "exposure") for design in list(DESIGNS)[2:]),
-    *((design, "secondary_outcomes") for design in ("dropout", "nonmonotone", "shadow")),
+    *((design, "secondary_outcomes") for design in ("dropout", "nonmonotone", "shadow", "cox")),
 }
 METHODS = {"imputed": "rubin", "impute": "rubin", "strata": "linearisation", "replicate_weights": "replicate_weights"}
 
@@ -75,6 +76,7 @@ def frame():
 )
 def test_it_works_or_is_refused_before_any_fit(frame, monkeypatch, names):
     design, keys = names[0], {"covariates": ["x"], "weights": "weight", "estimators": ["ipw"]} | DESIGNS[names[0]]
+    design = keys.pop("design", design)
     for name in names[1:]:
         keys |= KEYS[name]
     if "doubled" in keys.values() and "replicate_weights" in keys:
