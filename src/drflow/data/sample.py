@@ -76,6 +76,7 @@ class Sample:
     exposure: Array | None = None
     # What else describes the outcome, such as its time, for imputing covariates.
     auxiliary: list[Array] = field(default_factory=list)
+    times: Array | None = None  # of follow-up, if the outcome says whether that ended in the event
 
     @property
     def everyone(self) -> Array:
@@ -126,6 +127,7 @@ class Sample:
             dose=None if self.dose is None else self.dose[index],
             treated_visits=None if self.treated_visits is None else self.treated_visits[index],
             exposure=None if self.exposure is None else self.exposure[index],
+            times=None if self.times is None else self.times[index],
         )
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_serializer, model_validator
 from pydantic_core import to_jsonable_python
@@ -55,6 +55,16 @@ class Roles:
 class Visit(Keys):
     propensity_model: Model | None = None
     outcome_model: Model | None = None
+
+
+class Timed(NamedTuple):
+    """The keys that say how to read a study's follow-up."""
+
+    time: str
+    status: str
+    event: str | None
+    censored: list[str] | None
+    time_step: float | None = None
 
 
 class Study(Keys):

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from drflow.data.study.trial import WithDelta
 from drflow.data.study.schema import Learnable, Targets
+from drflow.data.study.trial import WithDelta
 from drflow.designs.shared.visits.keys import RepeatedOutcomes, Truncation
 from drflow.estimators.table import shared
 

@@ -1,6 +1,6 @@
 """From the table to the problems to estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,11 +13,11 @@ from drflow.data.sample import Levels, Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.columns import label
 from drflow.data.tables.table import Table
+from drflow.designs.shared.follow_up import CENSORED, COMPETING, EVENT, FollowUp, reading_notes
 from drflow.designs.shared.one_outcome import on_everyone
 from drflow.designs.survival import diagnostics
 from drflow.designs.survival.curves import curve_times, curves, with_intervals
 from drflow.designs.survival.derivatives import Payoffs
-from drflow.designs.survival.follow_up import CENSORED, COMPETING, EVENT, FollowUp, reading_notes
 from drflow.designs.survival.problem import Arm, Horizon, Models
 from drflow.designs.survival.spec import FAMILY, Survival
 from drflow.diagnostics.balance import balance, raw_covariates
@@ -44,6 +44,8 @@ from drflow.results.results import Results
 
 # About how many numbers a replicate holds for each subject, in each arm.
 WIDTH = 6
+# From about this many subjects times distinct times, the estimates take a minute.
+SLOW = 10**9
 
 
 def prepare(table: Table, study: Survival) -> Sample:
@@ -57,14 +59,28 @@ def prepare(table: Table, study: Survival) -> Sample:
     kept = Selection(table, study.model_copy(update={"event": None}))
     if study.missing_covariates == "drop":
         kept.drop_incomplete([model.formula for model in _specifications(table, study)], spared=[study.treatment])
-    follow_up, treatment = FollowUp.of(table, kept.read, study), roles.complete(kept.read, "treatment", study.treatment)
+    follow_up, treatment = (
+        FollowUp.of(table, kept.read, study.timed),
+        roles.complete(kept.read, "treatment", study.treatment),
+    )
     arms = roles.levels_of(
         treatment, "treatment", study.treatment, table.level_called(study.treatment, study.reference)
     )
     events = 1.0 * (follow_up.causes == EVENT)
-    sample = kept.sample(kept.rows, kept.read, [events], [study.status], *reading_notes(follow_up, study))
+    notes = [*reading_notes(follow_up, study.timed), *_about_steps(follow_up, study)]
+    sample = kept.sample(kept.rows, kept.read, [events], [study.status], *notes)
     auxiliary = list(follow_up.summaries(sample.sampling.weights))
     return replace(sample, family=FAMILY, arms=arms, event=follow_up.statuses[EVENT][0], auxiliary=auxiliary)
+
+
+def _about_steps(follow_up: FollowUp, study: Survival) -> Iterator[Note]:
+    if study.time_step is not None:
+        yield Note(f"Times were rounded up to multiples of {study.time_step:g}.")
+    elif len(follow_up.times) * (distinct := len(np.unique(follow_up.times))) > SLOW:
+        yield Note(
+            f"The work grows with the rows times the {distinct:,} distinct times. To cut it, set 'time_step' to about "
+            "a thousandth of the last horizon."
+        )
 
 
 def _specify(table: Table, study: Survival, key: str) -> Specification:
@@ -87,7 +103,7 @@ working_models = on_everyone(_specifications)
 
 def _follow_up(table: Table, sample: Sample, study: Survival) -> tuple[FollowUp, Levels]:
     assert sample.arms is not None
-    return FollowUp.of(table, sample.reader(table), study), sample.arms
+    return FollowUp.of(table, sample.reader(table), study.timed), sample.arms
 
 
 def check(table: Table, sample: Sample, study: Survival) -> set[str]:

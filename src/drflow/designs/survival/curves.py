@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.data.sample import Sample
-from drflow.designs.survival.follow_up import FollowUp, tidy
+from drflow.designs.shared.follow_up import FollowUp, tidy
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import wald
 from drflow.inference.solvers import Array

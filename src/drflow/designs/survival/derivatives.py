@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drflow.designs.survival.follow_up import EVENT
+from drflow.designs.shared.follow_up import EVENT
 from drflow.designs.survival.recursion import Course, OnGrid, Tile
 from drflow.inference.solvers import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from drflow.data.sample import Sample
 from drflow.data.tables.columns import label
-from drflow.designs.survival.follow_up import CENSORED, COMPETING, EVENT
+from drflow.designs.shared.follow_up import CENSORED, COMPETING, EVENT
 from drflow.designs.survival.problem import Arm, Models
 from drflow.designs.survival.recursion import TINY, Course
 from drflow.diagnostics.scarcity import FEW

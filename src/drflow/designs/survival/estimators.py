@@ -10,7 +10,7 @@ from functools import partial
 import autograd.numpy as anp
 import numpy as np
 
-from drflow.designs.survival.follow_up import CENSORED, EVENT
+from drflow.designs.shared.follow_up import CENSORED, EVENT
 from drflow.designs.survival.problem import Arm, Horizon, untraced
 from drflow.designs.survival.recursion import TINY, totals, under_curve
 from drflow.inference.resampling import Batch

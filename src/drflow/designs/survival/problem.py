@@ -7,8 +7,8 @@ from functools import cached_property
 import autograd.numpy as anp
 import numpy as np
 
+from drflow.designs.shared.follow_up import FollowUp
 from drflow.designs.survival.derivatives import Payoffs, derivatives
-from drflow.designs.survival.follow_up import FollowUp
 from drflow.designs.survival.recursion import Course, OnGrid
 from drflow.inference.estimation import Estimand
 from drflow.inference.resampling import Batch

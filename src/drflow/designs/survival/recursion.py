@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drflow.designs.survival.follow_up import CENSORED, EVENT
+from drflow.designs.shared.follow_up import CENSORED, EVENT
 from drflow.inference.solvers import Array
 
 # In place of a probability of 0, which only a subject who is no longer followed may have.

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from drflow.data.study import limits
 from drflow.data.study.keys import Text, Texts, as_list
-from drflow.data.study.schema import Roles, Study
+from drflow.data.study.schema import Roles, Study, Timed
 from drflow.estimators.table import MEANS_ONLY, Estimator
 
 FAMILY = "time-to-event"
@@ -68,6 +68,10 @@ class Survival(Study):
             if self.time_step and abs(horizon / self.time_step - round(horizon / self.time_step)) > 1e-9:
                 raise ValueError(f"The horizon {horizon:g} is no multiple of 'time_step'. Change one of them.")
         return self
+
+    @property
+    def timed(self) -> Timed:
+        return Timed(self.time, self.status, self.event, self.censored, self.time_step)
 
     def roles(self) -> Roles:
         return Roles([self.time, self.status], [self.treatment])

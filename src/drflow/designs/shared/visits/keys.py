@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from drflow.data.study import limits
-from drflow.data.study.trial import WithArms
 from drflow.data.study.keys import Keys, Text
 from drflow.data.study.schema import Floor, Roles, Study, Visit
+from drflow.data.study.trial import WithArms
 
 VISITS = Field(min_length=1, max_length=limits.VISITS)
 

@@ -6,19 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from drflow.data import roles
+from drflow.data.formulas.weighted import nelson_aalen
+from drflow.data.study.schema import Timed
 from drflow.data.tables.columns import as_category, label
 from drflow.data.tables.names import words
 from drflow.data.tables.table import Table
-from drflow.designs.survival.spec import Survival
 from drflow.errors import InputError, count, listing
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.cox import RiskSets
 from drflow.results.notes import CAUTION, SERIOUS, Note
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 MOST_STATUSES = 20
-# From about this many subjects times distinct times, the estimates take a minute.
-SLOW = 10**9
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class FollowUp:
     statuses: dict[int, list[str]]  # the values that stand for each cause
 
     @classmethod
-    def of(cls, table: Table, read: roles.Read, study: Survival) -> "FollowUp":
+    def of(cls, table: Table, read: roles.Read, study: Timed) -> "FollowUp":
         status = as_category(roles.complete(read, "status", study.status))
         levels = list(status.categories)
         causes = _causes(table, levels, study)
@@ -36,11 +34,13 @@ class FollowUp:
         return cls(_times(read, study), causes[status.codes], statuses)
 
     def summaries(self, weights: Array) -> Iterator[Array]:
-        """Beside the event's indicator: the competing one's, and each cause's cumulative hazard at a subject's time."""
+        """What predicts a covariate, beside the event's indicator (White and Royston, 2009).
+
+        That is the competing event's indicator, and each cause's cumulative hazard at a subject's time.
+        """
         for cause in (EVENT, COMPETING):
             if (ended := self.causes == cause).any():
-                sets = RiskSets.of(self.times, ended)
-                yield sets.while_at_risk(sets.jumps(weights[None]))[0]
+                yield nelson_aalen(self.times, 1.0 * ended, weights)(self.times)
         if self.statuses[COMPETING]:
             yield 1.0 * (self.causes == COMPETING)
 
@@ -51,7 +51,7 @@ def tidy(times: Array) -> Array:
     return np.array([float(f"{time:.12g}") for time in distinct])[places]
 
 
-def _times(read: roles.Read, study: Survival) -> Array:
+def _times(read: roles.Read, study: Timed) -> Array:
     times = roles.as_numbers(roles.complete(read, "time", study.time), study.time)
     if negative := int((times < 0).sum()):
         raise InputError(
@@ -62,7 +62,7 @@ def _times(read: roles.Read, study: Survival) -> Array:
     return tidy(times if study.time_step is None else np.ceil(times / study.time_step - 1e-9).clip(0) * study.time_step)
 
 
-def _causes(table: Table, levels: list[str], study: Survival) -> Array:
+def _causes(table: Table, levels: list[str], study: Timed) -> Array:
     """For each value of the status."""
     name = study.status
     if len(levels) > MOST_STATUSES:
@@ -89,7 +89,7 @@ def _causes(table: Table, levels: list[str], study: Survival) -> Array:
     return causes
 
 
-def reading_notes(follow_up: FollowUp, study: Survival) -> Iterator[Note]:
+def reading_notes(follow_up: FollowUp, study: Timed) -> Iterator[Note]:
     name, (censored, (event,), competing) = study.status, follow_up.statuses.values()
     meanings = [f"{event!r} is the event", f"{listing(censored)} is censored" if censored else "nobody is censored"]
     meanings += [f"{listing(competing)} competes with the event"] if competing else []
@@ -106,10 +106,3 @@ def reading_notes(follow_up: FollowUp, study: Survival) -> Iterator[Note]:
         )
     else:
         yield Note(reading)
-    if study.time_step is not None:
-        yield Note(f"Times were rounded up to multiples of {study.time_step:g}.")
-    elif len(follow_up.times) * (distinct := len(np.unique(follow_up.times))) > SLOW:
-        yield Note(
-            f"The work grows with the rows times the {distinct:,} distinct times. To cut it, set 'time_step' to about "
-            "a thousandth of the last horizon."
-        )
