@@ -1,0 +1,35 @@
+"""Fonts for the letters that matplotlib's own lacks. A PNG needs them; an SVG's text is drawn by its reader."""
+
+from functools import cache
+
+from anyascii import anyascii
+from matplotlib import font_manager, ft2font
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+FAMILY = "DejaVu Sans"
+
+
+def make_drawable(figure: Figure) -> None:
+    """A letter that no installed font has is spelt in Latin letters, which say more than a box."""
+    for text in figure.findobj(Text):
+        families = {letter: _family_with(letter) for letter in text.get_text() if not letter.isascii()}
+        if others := set(families.values()) - {FAMILY}:
+            text.set_fontfamily([FAMILY, *sorted(filter(None, others))])
+
+
+def drawable(text: str) -> str:
+    return "".join(letter if letter.isascii() or _family_with(letter) else anyascii(letter) for letter in text)
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != FAMILY, "Sans" not in font.name, font.name))
+    # The font of last resort has a box for every letter.
+    plain = (font for font in fonts if font.style == "normal" and "Last Resort" not in font.name)
+    return next((font.name for font in plain if _opened(font.fname).get_char_index(ord(letter))), None)
+
+
+@cache
+def _opened(path: str) -> ft2font.FT2Font:
+    return ft2font.FT2Font(path)
