@@ -59,6 +59,8 @@ def analyse(design: Design, read: Table, study: Study, branch: Branch, copy: int
         fits, analysis = kept or fitted()
         opinion = stages.second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
         whole = stages.described(design, table, sample, stages.diagnosed(analysis, estimated), study)
+        if branch.kind != "subgroup":
+            whole = stages.with_delta(design, analysis, sample, whole, study)
         found = combine(design, [(whole, shards)], opinion, study)
         if branch.kind == "subgroup":
             return replace(found, results=found.results + Diagnostics(notes=list(scarcity(sample, study))))

@@ -12,6 +12,7 @@ from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.trial import deltas
 from drflow.data.study.validation import validate_as
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
@@ -23,9 +24,11 @@ from drflow.errors import InputError, NoSolution
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
+from drflow.inference.intervals import Row, estimate_rows
 from drflow.inference.jackknife import FEW_UNITS, jackknife
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import of_repeat
+from drflow.pipeline import delta
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import Estimated, Findings, Shard
 from drflow.pipeline.description import about_the_table
@@ -60,6 +63,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
             f"The jackknife would refit {len(sample.sampling.multiplicities):,} times, more than the limit of "
             f"{limits.JACKKNIFE_DELETIONS:,}. With so many units the sandwich is as good: remove 'standard_errors'."
         )
+    if deltas(study) is not None:
+        delta.lists_by_arm(sample, study)
     return design.choose(study, sample.family, features)
 
 
@@ -241,6 +246,26 @@ def bootstrap(
         failed = np.full((len(replicates), len(found.estimand.terms)), np.nan)
         by_estimator.setdefault(found.estimator, []).append(draws.get(at, failed))
     return Shard(replicates.start, by_estimator)
+
+
+def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
+    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    if deltas(study) is None:
+        return estimated
+
+    def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
+        shifted = estimate(design, analysis, sample, study)
+        lacking = {
+            e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
+        }
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
+        if shifted.replicates and lacking:
+            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates))
+            draws = {name: iter(terms) for name, terms in shard.terms.items()}
+        return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
+
+    tables = delta.delta_adjusted(estimating, design, analysis, sample, study, estimated)
+    return replace(estimated, diagnostics=estimated.diagnostics + tables)
 
 
 def second_opinion(

@@ -3,6 +3,7 @@
 from drflow.data.study.schema import Study
 from drflow.report.content import Report
 from drflow.report.figures.canvas import Picture, styled
+from drflow.report.figures.delta import delta_figure
 from drflow.report.figures.estimates import forest, subgroups, variants
 from drflow.report.figures.imputation import imputed_values
 from drflow.report.figures.resampling import bootstrap_histograms
@@ -21,6 +22,7 @@ def draw_all(report: Report[Study]) -> list[Picture]:
         pictures += [
             variants(robustness(report), head, level),
             subgroups(by_subgroup(report), head, level),
+            delta_figure(report),
             *report.prose.figures(report),
         ]
         pictures += [draw(tables[name]) for name, draw in _OF_TABLES.items() if len(tables.get(name, []))]

@@ -9,6 +9,7 @@ from drflow.data.sample import Sample
 from drflow.data.study.branches import Branch
 from drflow.data.study.schema import Study
 from drflow.data.study.scopes import FITS, used_columns, with_candidates
+from drflow.data.study.trial import deltas
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
 from drflow.pipeline import running, tables
@@ -70,6 +71,8 @@ def combine(job: Job, plan: Plan, target: Path) -> None:
         for part in (jobs[key] for stage, key in job.inputs if stage == "estimate")
     )
     pipeline.check(design, table, sample, study)
+    if deltas(study) is not None:
+        first = pipeline.with_delta(design, *_assembled(job, design, study), first, study)
     parts = [(pipeline.described(design, table, sample, first, study), first_shards), *others]
     findings = combine_parts(design, parts, _input(job, "second_opinion") if study.second_opinion else None, study)
     save(pipeline.warned(design, table, sample, findings, study), target)
