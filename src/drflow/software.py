@@ -20,6 +20,7 @@ _LIBRARIES = (
     "pyarrow",
     "pyreadstat",
     "python-calamine",
+    "python-docx",
     "rdata",
     "scikit-learn",
     "scipy",

@@ -67,6 +67,7 @@ def missing_outcome(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -121,6 +122,7 @@ def point_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -174,6 +176,7 @@ def dropout(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -225,6 +228,7 @@ def longitudinal_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -276,6 +280,7 @@ def nonmonotone(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -320,6 +325,7 @@ def shadow(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -363,6 +369,7 @@ def missing_covariate(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:

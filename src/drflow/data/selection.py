@@ -23,6 +23,8 @@ from drflow.inference.solvers import Array
 from drflow.results.notes import CAUTION, INFO, Note
 from drflow.results.results import Tally
 
+_OUTSIDE = "'subset' is false"
+
 
 class Selection:
     """The table's rows that pass `subset` and have some weight."""
@@ -51,7 +53,7 @@ class Selection:
         if number := int(unwanted.sum()):
             before, self.rows = self._subjects(self.rows), self.rows[~unwanted]
             subjects = before - self._subjects(self.rows)
-            self.flow.append(Tally(f"Excluded: {reason}", number, subjects))
+            self.flow.append(Tally(f"Excluded: {reason}", number, subjects, reason=reason * (reason != _OUTSIDE)))
             whole = "" if subjects == number else f", and with them {count(subjects, 'subject')}"
             self.notes.append(Note(f"Excluded {count(number, 'row')} where {reason}{whole}.{consequence}", severity))
 
@@ -93,7 +95,7 @@ class Selection:
         if remedy and not (keep == 1).any():
             raise InputError(f"No rows pass 'subset', which is undecided in {count(undecided.sum(), 'row')}.{remedy}")
         self.exclude(undecided, "a missing value leaves 'subset' undecided", CAUTION, remedy)
-        self.exclude(keep[~undecided] == 0, "'subset' is false")
+        self.exclude(keep[~undecided] == 0, _OUTSIDE)
 
     def drop_incomplete(self, formulas: Iterable[Formula], spared: Iterable[str]) -> None:
         """For `missing_covariates: drop`."""

@@ -1,6 +1,8 @@
 """Balance of the raw covariates, before and after weighting."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -19,20 +21,29 @@ from drflow.results.tables import ResultTable
 NOTABLE = 0.1
 
 
-def raw_covariates(
+@dataclass(frozen=True)
+class Covariate:
+    """A column of numbers, or the indicator of one level of a category. NaN where missing."""
+
+    column: str
+    level: str | None
+    values: Array
+
+    @property
+    def name(self) -> str:
+        return self.column if self.level is None else f"{self.column} = {self.level}"
+
+
+def covariates_of(
     rows: Rows,
     formulas: Sequence[Formula],
     left_out: Sequence[str] = (),
     value_labels: Mapping[str, Mapping[str, str]] | None = None,
-) -> dict[str, Array]:
-    """The columns that the formulas use, with an indicator for each level of a category. NaN where missing.
-
-    A column all of whose values have labels is a category, and its levels go by them.
-    """
+) -> Iterator[Covariate]:
+    """The columns that the formulas use. One all of whose values have labels is a category."""
     coded = {
         ref for formula in formulas for factor in formula.factors if factor.is_category for ref in factor.references
     }
-    covariates: dict[str, Array] = {}
     for reference in dict.fromkeys(reference for formula in formulas for reference in formula.references):
         name = spelled(reference).strip("`")
         if name in left_out:
@@ -42,11 +53,21 @@ def raw_covariates(
         if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                indicator = np.where(category.isna(), np.nan, category.codes == code)
-                covariates[f"{name} = {labels.get(level, level)}"] = indicator
+                yield Covariate(name, level, np.where(category.isna(), np.nan, category.codes == code))
         else:
-            covariates[name] = column
-    return covariates
+            yield Covariate(name, None, column)
+
+
+def raw_covariates(
+    rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = (), *, gaps: bool = False
+) -> dict[str, Array]:
+    """By name. With `gaps`, a column that has any is followed by their indicator."""
+    named = {}
+    for column, (first, *others) in groupby(covariates_of(rows, formulas, left_out), lambda each: each.column):
+        named |= {each.name: each.values for each in (first, *others)}
+        if gaps and (missing := np.isnan(first.values))[rows.included].any():
+            named[f"{column} = (missing)"] = 1.0 * missing
+    return named
 
 
 def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[Array, Array]:
@@ -97,19 +118,23 @@ def _rows(
     followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
 ) -> Iterator[dict[str, Any]]:
     for index, columns in enumerate(covariates):
-        for comparison, weights in _comparisons(followed, cohorts, index):
+        for comparison, weights, scale in _comparisons(followed, cohorts, index):
             mass = weights.sum(axis=1)
             for name, values in columns.items():
                 before, after = (
-                    _differences(values, weights, mass) if dose is None else _correlations(values, dose, weights)
+                    _differences(values, weights, mass, scale) if dose is None else _correlations(values, dose, weights)
                 )
                 where = {"visit": followed.visits[index], "comparison": comparison if dose is None else "correlation"}
                 if np.isfinite(before):
                     yield where | {"covariate": name, "before": before, "after": after}
 
 
-def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array]]:
-    """Weights (4, n): of a cohort and of those it should resemble, first as observed and then weighted."""
+def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array, list[int]]]:
+    """Weights (4, n): of a cohort and of those it should resemble, first as observed and then weighted.
+
+    Also which of the two give the standard deviation: the one that is the population, or else both.
+    """
+    population = followed.problem.members
     for position, cohort in enumerate(cohorts):
         if cohort.compared_with is None:
             label, rows, step = f"{cohort.label} vs all at risk", cohort.before[index], index - 1
@@ -123,12 +148,13 @@ def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> I
             continue
         members = cohort.after[index]
         weighted = [members * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
-        yield label, np.array([members, rows, *weighted]) * followed.sampling.weights
+        scale = [at for at, group in enumerate((members, rows)) if population is not None and population[group].all()]
+        yield label, np.array([members, rows, *weighted]) * followed.sampling.weights, scale or [0, 1]
 
 
-def _differences(values: Array, weights: Array, mass: Array) -> Array:
+def _differences(values: Array, weights: Array, mass: Array, scale: list[int]) -> Array:
     mean, variance = moments(values, weights, mass)
-    return (mean[::2] - mean[1::2]) / np.sqrt(variance[:2].mean())
+    return (mean[::2] - mean[1::2]) / np.sqrt(variance[scale].mean() or variance[:2].mean())
 
 
 def _correlations(values: Array, dose: Array, weights: Array) -> Array:

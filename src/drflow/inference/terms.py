@@ -33,6 +33,11 @@ class Term:
     arms: tuple[str, ...] = ()  # of a mean its own, and of a contrast the two that it compares
     origin: Origin = Origin()  # of a coefficient
 
+    @property
+    def quantity(self) -> str:
+        """Its name without its arms."""
+        return self.name.removesuffix(f"[{' vs '.join(self.arms)}]")
+
     def noise(self, parameters: Array) -> float:
         """The size of a value, or of a standard error, that only rounding or a solver's last step keeps from zero."""
         if self.kind not in ("mean", "risk", "difference"):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from drflow.data.formulas.formula import Formula
@@ -12,29 +11,35 @@ from drflow.data.study.schema import Roles, Study
 from drflow.data.study.trial import is_randomized
 from drflow.data.tables.columns import is_missing
 from drflow.data.tables.table import Table
-from drflow.diagnostics.balance import moments, raw_covariates
+from drflow.diagnostics.balance import covariates_of
 from drflow.diagnostics.imputed_values import imputed_values
 from drflow.inference.solvers import Array
+from drflow.pipeline.characteristics import baseline, outcomes
 from drflow.pipeline.design import Design
 from drflow.pipeline.warnings import standardising
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.tables import ResultTable
 
 _COLUMNS = ["column", "label", "values", "missing", "missing_share"]
-_BASELINE = ["covariate", "group", "subjects", "mean", "sd", "binary"]
 _CODING = ["meaning", "column", "level", "label"]
 
 
 def about_the_table(design: Design, table: Table, sample: Sample, study: Study) -> Diagnostics:
-    models, roles = design.stages.working_models(table, sample, study), study.roles()
+    observed_only = table.with_columns({name: column.copy for name, column in table.before_imputation.items()})
+    models, roles = design.stages.working_models(observed_only, sample, study), study.roles()
     formulas = [specification.formula for specification, _ in models]
     left_out = roles.columns if roles.treatments or sample.arms else ()
-    covariates = raw_covariates(models[0][1], formulas[:2], left_out, table.reading.value_labels)
+    labels, groups = table.reading.value_labels, _groups(table, sample, roles)
+    covariates = covariates_of(models[0][1], formulas[:2], left_out, labels)
     decisions = [{"decision": text} for text in table.reading.decisions + table.reading.warnings]
     tables: dict[str, Any] = {
         "sample": ResultTable([vars(tally) for tally in sample.tallies], ["step", "number", "subjects"]),
         "columns": ResultTable(list(_columns(table, sample, roles, formulas)), _COLUMNS),
-        "baseline": ResultTable(list(_baseline(covariates, _groups(table, sample, roles), sample)), _BASELINE),
+        "baseline": baseline(covariates, groups, sample, labels),
+        **outcomes(groups if roles.exposures else groups[:1], sample),
+        "groups": pd.DataFrame(
+            [(name, int(sample.sampling.subjects @ rows)) for name, rows in groups], columns=["group", "subjects"]
+        ),
         "coding": ResultTable(list(_coding(table, sample, roles)), _CODING, text=_CODING),
         "reading": ResultTable(decisions, ["decision"], ["decision"]),
     }
@@ -78,16 +83,3 @@ def _groups(table: Table, sample: Sample, roles: Roles) -> list[tuple[str, Array
     if sample.treated_visits is not None:
         groups = [("never treated", sample.treated_visits == 0), ("treated at some visit", sample.treated_visits > 0)]
     return [("all", sample.everyone), *((label, rows) for label, rows in groups if rows.any() and not rows.all())]
-
-
-def _baseline(
-    covariates: dict[str, Array], groups: list[tuple[str, Array]], sample: Sample
-) -> Iterator[dict[str, Any]]:
-    members = np.array([rows for _, rows in groups])
-    sizes, weights = members @ sample.sampling.subjects, members * sample.sampling.weights
-    weights = weights if sample.exposure is None else weights / sample.exposure
-    mass = weights.sum(axis=1)
-    for name, values in covariates.items():
-        binary = all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (values[:20], values))
-        for (group, _), size, mean, variance in zip(groups, sizes, *moments(values, weights, mass), strict=True):
-            yield dict(zip(_BASELINE, (name, group, int(size), mean, np.sqrt(variance), binary), strict=True))

@@ -17,6 +17,7 @@ from drflow.pipeline import stages, tables
 from drflow.pipeline.combining import Findings, combine, estimates_of, finished
 from drflow.pipeline.design import Design
 from drflow.pipeline.gathering import gathered
+from drflow.pipeline.labelling import labelled
 from drflow.pipeline.pooling import pooled, pooled_estimates
 from drflow.pipeline.warnings import scarcity
 from drflow.results.diagnostics import Diagnostics
@@ -95,7 +96,7 @@ def gather(design: Design, read: Read, study: Study, found: Sequence[tuple[Branc
 
     (_, main), *further = ((branch, results_of(branch, by_copy)) for branch, by_copy in found)
     assert isinstance(main, Results)
-    return gathered(main, further)
+    return labelled(gathered(main, further), tables.opened(read(study), study), study)
 
 
 def run(

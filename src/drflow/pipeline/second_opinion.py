@@ -20,6 +20,7 @@ from drflow.results.results import Results
 from drflow.results.tables import ResultTable
 
 COLUMNS = ["term", "estimate", "flexible_estimate", "std_error", "flagged"]
+_CAVEAT = "Both working models appear to miss a term, so the estimate may be biased."
 
 
 def with_opinion(results: Results, opinion: Opinion, design: Design, study: Study) -> Results:
@@ -69,6 +70,11 @@ def _notes(opinion: Opinion, flagged: list[str]) -> Iterator[Note]:
         )
         changes = opinion.changes or {"outcome_model": {"learner": "ensemble"}}
         lines = yaml.safe_dump(changes, sort_keys=False, allow_unicode=True, width=10**6).rstrip()
-        yield Note(f"{text} Put this in the study file, and say in your paper that you did:", SERIOUS, lines=lines)
+        yield Note(
+            f"{text} Put this in the study file, and say in your paper that you did:",
+            SERIOUS,
+            lines=lines,
+            caveat=_CAVEAT,
+        )
     elif opinion.outcome_model_is_wrong:
         yield Note(f"The outcome model misses {missed}, but correcting it barely moves the headline.")

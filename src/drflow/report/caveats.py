@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from drflow.data.study.schema import Study
 from drflow.errors import count
 from drflow.report.content import Report
+from drflow.report.phrases import sentence_case
 from drflow.results.notes import Note
 
 MOST = 6
@@ -32,7 +33,14 @@ def caveats(report: Report[Study]) -> Iterator[str]:
 
 def _sentence(report: Report[Study], note: Note) -> str:
     """Empty if it cannot be said without code."""
-    text = note.caveat or finding(note.public)[0]
-    text = re.sub(r"'([^']+)'(?!\w)", lambda match: match[0] if _CODE.search(match[0]) else report.words.text(match[1]), text)
-    text = report.words.note(Note(text))
-    return "" if _CODE.search(text) else text[0].upper() + text[1:]
+    text = plainly(report, note.caveat or finding(note.public)[0])
+    return "" if _CODE.search(text) else text
+
+
+def plainly(report: Report[Study], text: str) -> str:
+    """With labels in place of quoted names."""
+
+    def name(match: re.Match[str]) -> str:
+        return match[0] if ": " in match[1] else report.words.text(match[1])
+
+    return sentence_case(report.words.note(Note(re.sub(r"(?<!\w)'([^']+)'(?!\w)", name, text))))

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
-from drflow.data.study.schema import Study
+from drflow.data.study.schema import OneStep, Study
 from drflow.estimators.table import Estimator
 from drflow.report.headline import Headline, headline
+from drflow.report.spoken import formula_in_words
+from drflow.report.wording import Wording
 from drflow.results.results import Results
 
 if TYPE_CHECKING:
@@ -52,3 +54,16 @@ class Report(Generic[Keys]):
     @cached_property
     def head(self) -> Headline:
         return headline(self.results, self.study)
+
+    @cached_property
+    def words(self) -> Wording:
+        results, coding = self.results, self.results.tables["coding"]
+        terms = {name: term for each in (*results.variants.values(), results) for name, term in each.terms.items()}
+        arms = next(iter(coding.loc[coding["meaning"] == "arm", "column"]), None)
+        return Wording(results.labels, terms, arms, isinstance(self.study, OneStep) and bool(self.study.exposure))
+
+    def called(self, column: str) -> str:
+        return self.results.labels.column(column)
+
+    def in_words(self, formula: str) -> str:
+        return formula_in_words(formula, self.results.labels)

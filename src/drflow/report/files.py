@@ -9,8 +9,11 @@ import pandas as pd
 
 from drflow.data.study.schema import Study
 from drflow.report.content import Report
+from drflow.report.latex import as_latex
+from drflow.report.manuscript import manuscript
 from drflow.report.page import render
 from drflow.report.text import summary
+from drflow.report.word import as_word
 
 
 def result_files(report: Report[Study], provenance: Mapping[str, Any]) -> dict[str, bytes]:
@@ -19,6 +22,7 @@ def result_files(report: Report[Study], provenance: Mapping[str, Any]) -> dict[s
     tables = {"estimates": results.estimates} | {
         name: table for name, table in results.tables.items() if name != "reading"
     }
+    parts = manuscript(report, page.figures)
     record = {
         "reading": results.tables["reading"]["decision"].tolist(),
         "headline": int(report.head.rows.index[0]),
@@ -28,6 +32,8 @@ def result_files(report: Report[Study], provenance: Mapping[str, Any]) -> dict[s
         record["variants"] = as_records(results.tables["variants"])
     return {
         "report.html": page.html.encode(),
+        "manuscript.docx": as_word(parts),
+        "tables.tex": as_latex(parts),
         "summary.txt": summary(report).encode(),
         "record.json": json.dumps(record).encode(),
         "estimates.parquet": parquet.getvalue(),

@@ -25,7 +25,9 @@ _SYMBOLS = {
     **{
         sign: f"\\text{name}{{}}"
         for sign, name in zip(
-            '\\^~<>|"`', ("backslash", "asciicircum", "asciitilde", "less", "greater", "bar", "quotedbl", "asciigrave"), strict=True
+            '\\^~<>|"`',
+            ("backslash", "asciicircum", "asciitilde", "less", "greater", "bar", "quotedbl", "asciigrave"),
+            strict=True,
         )
     },
     **{
@@ -42,7 +44,11 @@ def as_latex(manuscript: Manuscript) -> bytes:
     lines = [_PREAMBLE, "", r"\section*{Methods}", escaped(manuscript.methods), "", r"\section*{Tables}"]
     for exhibit in manuscript.tables:
         lines += ["", *_table(exhibit)]
-    lines += ["", r"\section*{References}", *(f"\\noindent {escaped(text)}\\par\\smallskip" for text in manuscript.references)]
+    lines += [
+        "",
+        r"\section*{References}",
+        *(f"\\noindent {escaped(text)}\\par\\smallskip" for text in manuscript.references),
+    ]
     return "\n".join([*lines, r"\end{document}", ""]).encode()
 
 
@@ -71,5 +77,7 @@ def _table(exhibit: Exhibit) -> Iterator[str]:
 
 def _row(cells: Sequence[str], words: int) -> str:
     """Among numbers, a hyphen is a minus."""
-    texts = [escaped(text if at < words else re.sub(r"(?<![\w-])-(?=\d)", "\u2212", text)) for at, text in enumerate(cells)]
+    texts = [
+        escaped(text if at < words else re.sub(r"(?<![\w-])-(?=\d)", "\u2212", text)) for at, text in enumerate(cells)
+    ]
     return " & ".join(texts) + r" \\"

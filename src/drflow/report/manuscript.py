@@ -25,7 +25,10 @@ class Manuscript:
 
 def manuscript(report: Report[Study], figures: Sequence[Picture]) -> Manuscript:
     paragraph = methods(report)
-    tables = [*filter(None, [subjects.characteristics(report), subjects.outcomes(report)]), *estimates.estimates(report)]
+    tables = [
+        *filter(None, [subjects.characteristics(report), subjects.outcomes(report)]),
+        *estimates.estimates(report),
+    ]
     captioned = [(figure, report.words.text(finding(figure.alt)[0])) for figure in figures]
     title = report.study.title or report.prose.question(report)
     return Manuscript(title, paragraph, report.prose.answer(report), tables, captioned, cited_in(paragraph))

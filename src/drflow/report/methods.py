@@ -1,6 +1,6 @@
 """The methods paragraph, written from what was run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +11,13 @@ from drflow.data.study.schema import Learnable, OneStep, Study
 from drflow.data.study.scopes import cross_fitted, fitting_keys
 from drflow.errors import count
 from drflow.estimators.table import Estimator
+from drflow.report.caveats import caveats
 from drflow.report.content import Methods, Report
-from drflow.report.headline import Headline
 from drflow.report.numbers import percent
 from drflow.report.phrases import REGRESSIONS
+from drflow.report.spoken import condition_in_words, formula_in_words, series
 from drflow.report.trial import delta_methods
+from drflow.results.labels import Labels
 from drflow.results.notes import ModelName
 from drflow.results.results import Results
 
@@ -42,27 +44,22 @@ def methods(report: Report[Study]) -> str:
         *design.estimand,
         *_estimators(estimators, design),
         *_models(results, study, {entry.needs for entry in estimators}, design),
-        *_inference(results, study, report.head),
+        *_inference(report),
         *_checks(results, study, design),
         *delta_methods(report),
+        *caveats(report),
     ]
-    return " ".join([*sentences, f"The analysis used drflow {__version__}."])
-
-
-def _and(words: Sequence[str], joiner: str = ", ") -> str:
-    return (
-        words[0] if len(words) == 1 else f"{joiner.join(words[:-1])}{joiner if ';' in joiner else ' '}and {words[-1]}"
-    )
+    return " ".join([*sentences, f"The analysis used drflow {__version__}."]).replace(" = ", " equal to ")
 
 
 def _sample(results: Results, study: Study) -> Iterator[str]:
-    restricted = f", those with {study.subset}" if study.subset else ""
-    counted = f", counted by {study.counts}" if study.counts else ""
+    restricted = f", those with {condition_in_words(study.subset, results.labels)}" if study.subset else ""
+    counted = f", counted by {results.labels.column(study.counts)}" if study.counts else ""
     yield f"We analysed {count(results.subjects, 'subject')}{counted}{restricted}."
     if study.weights:
-        yield f"All models and estimates were weighted by the sampling weights {study.weights}."
+        yield f"All models and estimates were weighted by the sampling weights ({results.labels.column(study.weights)})."
     if isinstance(study, OneStep) and study.exposure:
-        yield f"Each subject counted in proportion to their person-time, {study.exposure}."
+        yield f"Each subject counted in proportion to their person-time, {results.labels.column(study.exposure)}."
     if study.missing_covariates == "impute":
         yield (
             "Missing covariate values were taken to be missing at random, and were imputed by chained equations (van "
@@ -80,18 +77,22 @@ def _sample(results: Results, study: Study) -> Iterator[str]:
         yield "Subjects with a missing covariate were excluded."
 
 
+def _spoken(estimator: Estimator) -> str:
+    text = estimator.summary
+    return text if text[1].isupper() else text[0].lower() + text[1:]
+
+
 def _estimators(estimators: list[Estimator], design: Methods) -> Iterator[str]:
-    summaries = [entry.summary for entry in estimators]
-    lead, *rest = (text if text[1].isupper() else text[0].lower() + text[1:] for text in summaries)
+    lead, *rest = map(_spoken, estimators)
     yield f"The primary estimator was {lead}{_GUARANTEES[estimators[0].needs].format(design.robust_if)}."
     if rest:
-        yield f"For comparison we used {_and(rest, '; ' if len(rest) > 2 else ', ')}."
+        yield f"For comparison we used {series(rest, '; ' if len(rest) > 2 else ', ')}."
 
 
 def _models(results: Results, study: Study, needs: set[str], design: Methods) -> Iterator[str]:
     by_kind: dict[ModelName, list[str]] = {}
     for name, (_, row) in zip(results.models, results.tables["models"].iterrows(), strict=True):
-        by_kind.setdefault(replace(name, visit=None), []).append(_way(row))
+        by_kind.setdefault(replace(name, visit=None), []).append(_way(row, results.labels))
     for kind, ways in by_kind.items():
         side = "propensity" if kind.key in fitting_keys(study, "fit_propensity") else "outcome"
         if needs.isdisjoint({side, "either", "any"}) and (not design.models_are_linked or needs == {"none"}):
@@ -101,9 +102,13 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         else:
             yield f"{'At each visit, the' if len(ways) > 1 else 'The'} {kind} was {ways[0]}."
     for key, formulas in study.candidate_formulas().items() if "any" in needs else ():
-        yield f"The candidate {ModelName(key)}s were: {'; '.join(formulas)}."
+        yield f"The candidate {ModelName(key)}s were: {'; '.join(formula_in_words(text, results.labels) for text in formulas)}."
     if isinstance(study, Learnable) and cross_fitted(study):
-        folds = f"{study.folds} folds" if isinstance(study.folds, int) else f"the folds given by {study.folds}"
+        folds = (
+            f"{study.folds} folds"
+            if isinstance(study.folds, int)
+            else f"the folds given by {results.labels.column(study.folds)}"
+        )
         repeats = f", averaged over {study.repeats} random splits" if study.repeats > 1 else ""
         yield f"Learners were cross-fitted in {folds}{repeats} (Chernozhukov et al., 2018)."
     yield from design.on_models
@@ -111,50 +116,53 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         yield f"Fitted probabilities were truncated at {study.truncate:g}."
 
 
-def _way(model: Any) -> str:
-    terms = "an intercept alone" if model["formula"] == "1" else model["formula"]
+def _way(model: Any, labels: Labels) -> str:
+    if model["learner"] == "column":
+        return "supplied with the data"
+    terms = formula_in_words(model["formula"], labels)
     if pd.notna(model["learner"]):
-        supplied = model["learner"] == "column"
-        return (
-            f"supplied with the data ({terms})"
-            if supplied
-            else f"fitted by {model['learner'].replace('_', ' ')} on {terms}"
-        )
+        return f"fitted by {model['learner'].replace('_', ' ')} on {terms}"
     apart = ", fitted separately in each arm" if model["strata"] > 1 else ""
     return f"a {REGRESSIONS[model['family']]} regression on {terms}{apart}"
 
 
-def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
+def _inference(report: Report[Study]) -> Iterator[str]:
+    results, study, head = report.results, report.study, report.head
     # With imputed copies, what is said here holds in each.
     rows = (
         head.select(results.tables["imputations"], "term", "visit").drop_duplicates("estimator")
         if study.has_copies
         else head.rows
     )
-    kinds, level = rows.set_index("estimator")["se_method"], percent(study.level)
-    clustered = f", clustered by {study.cluster}" if study.cluster else ""
-    clustered += f"{'' if clustered else ','} within the strata of {study.strata}" if study.strata else ""
+    kinds = rows.set_index("estimator")["se_method"].rename(
+        lambda name: _spoken(report.estimators[name]).split(" (")[0]
+    )
+    level = percent(study.level)
+    clustered = f", clustered by {results.labels.column(study.cluster)}" if study.cluster else ""
+    clustered += (
+        f"{'' if clustered else ','} within the strata of {results.labels.column(study.strata)}" if study.strata else ""
+    )
     used = {source: list(kinds.index[kinds == kind]) for kind, source in _ERRORS.items() if (kinds == kind).any()}
     if (kinds == "jackknife").any():
-        unit = f"cluster of {study.cluster}" if study.cluster else "subject"
+        unit = f"cluster of {results.labels.column(study.cluster)}" if study.cluster else "subject"
         refitted = "holding the learners' predictions fixed" if cross_fitted(study) else "refitting every model"
         yield f"Standard errors came from the jackknife, leaving out one {unit} at a time and {refitted},"
         yield f"and {level} intervals from a t distribution with Satterthwaite's degrees of freedom."
     for source, names in used.items():
-        whose = f" of {_and(names)}" if len(used) > 1 or (kinds == "jackknife").any() else ""
+        whose = f" of {series(names)}" if len(used) > 1 or (kinds == "jackknife").any() else ""
         yield f"Standard errors and {level} Wald intervals{whose} came from {source}{clustered}."
     if (study.strata or study.replicate_weights) and rows["df"].notna().any():
         domain = ", and the subset was analysed as a domain" if study.subset else ""
         yield f"The survey's design has {rows['df'].max():,.0f} degrees of freedom{domain}."
     if not study.bootstrap:
         return
-    units = f"whole clusters of {study.cluster}" if study.cluster else "subjects"
+    units = f"whole clusters of {results.labels.column(study.cluster)}" if study.cluster else "subjects"
     units += " within the strata, rescaled as by Rao and Wu (1988)" if study.strata else ""
     learned = cross_fitted(study)
     refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
     resampled = list(kinds.index[kinds == "bootstrap"])
     gave = "standard error" if study.strata else "standard error and percentile interval"
-    use = f"; these gave the {gave} of {_and(resampled)}" if resampled else ""
+    use = f"; these gave the {gave} of {series(resampled)}" if resampled else ""
     yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
     if (failed := results.estimates["boot_failed"].max()) > 0:
         yield f"Resamples without a solution, at most {failed:,.0f} for any estimate, were left out."
@@ -179,8 +187,10 @@ def _checks(results: Results, study: Study, design: Methods) -> Iterator[str]:
             "We bounded the bias from an unmeasured confounder as strong as each covariate (Chernozhukov et al., 2022)."
         )
     if study.subgroups:
-        yield f"We repeated the analysis in each level of {_and(study.subgroups)}, with Wald tests of heterogeneity."
+        columns = series(list(map(results.labels.column, study.subgroups)))
+        yield f"We repeated the analysis in each level of {columns}, with Wald tests of heterogeneity."
     if study.secondary_outcomes:
-        yield f"We analysed {_and(list(study.secondary_outcomes))} likewise, with no adjustment for multiplicity."
+        outcomes = series(list(map(results.labels.column, study.secondary_outcomes)))
+        yield f"We analysed {outcomes} likewise, with no adjustment for multiplicity."
     if study.variants:
         yield f"We repeated the analysis under {count(len(study.variants), 'alternative specification')}."

@@ -7,4 +7,4 @@ from drflow.report.template import template
 
 def notebook_html(report: Report[Study]) -> str:
     content = {"headline": report.head, "answer": report.prose.answer(report), "notes": report.results.notes}
-    return template("notebook.html").render(study=report.study, **content)
+    return template("notebook.html", words=report.words).render(study=report.study, **content)

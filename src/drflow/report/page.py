@@ -8,12 +8,18 @@ import yaml
 
 from drflow.data.study.schema import Study
 from drflow.report import views
+from drflow.report.caveats import finding
 from drflow.report.content import Report
+from drflow.report.exhibits import subjects
 from drflow.report.figures import Picture, draw_all
 from drflow.report.methods import methods
 from drflow.report.references import cited_in
 from drflow.report.template import template
 from drflow.report.trial import SCALES
+from drflow.results.notes import CAUTION
+
+# These fit the first screen. Each opens to its remedy.
+WARNINGS_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,13 @@ class Page:
 
 def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
     figures, paragraph = draw_all(report), methods(report)
-    html = template("report.html", report.package).render(
+    threats = [note for note in report.results.notes if note.severity > CAUTION or (note.severity and not note.branch)]
+    warnings = [(note, *finding(report.words.note(note))) for note in threats]
+    html = template("report.html", report.package, words=report.words).render(
+        warnings=warnings[:WARNINGS_SHOWN],
+        more_warnings=warnings[WARNINGS_SHOWN:],
+        characteristics=subjects.characteristics(report),
+        outcomes=subjects.outcomes(report),
         study=report.study,
         study_text=_as_yaml(report.study),
         headline=report.head,

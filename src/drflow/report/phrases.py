@@ -22,48 +22,74 @@ EITHER_MODEL = "either the propensity model or the outcome model is correctly sp
 
 def outcome_name(report: Report[Any]) -> str:
     """Of several columns the last, unless the target model is about them all."""
-    outcomes = report.study.roles().outcomes
+    outcomes = list(map(report.called, report.study.roles().outcomes))
     over_time = any("time" in term.origin.columns for term in report.results.terms.values())
     return f"{outcomes[0]} to {outcomes[-1]}" if over_time and len(outcomes) > 1 else outcomes[-1]
 
 
 def coded(results: Results, meaning: str) -> dict[str, str]:
-    """For each level with this meaning, `column = level`, in the file's own words where it has any."""
-    rows = results.tables["coding"][results.tables["coding"]["meaning"] == meaning]
-    return {row.level: f"{row.column} = {row.level if pd.isna(row.label) else row.label}" for row in rows.itertuples()}
+    """For each level with this meaning, `column = level`; or the label of an arm, if it has one."""
+    rows, labels = results.tables["coding"][results.tables["coding"]["meaning"] == meaning], results.labels
+    return {
+        level: labels.level(column, level)
+        if meaning in ("arm", "population") and labels.has_level(column, level)
+        else labels.pair(column, level)
+        for column, level in zip(rows["column"], rows["level"], strict=True)
+    }
+
+
+def in_arm(report: Report[Any], level: str) -> str:
+    is_named = report.results.labels.has_level(report.words.arms or "", level)
+    return f"in the {report.words.arm(level)} group" if is_named else f"with {report.words.arm(level)}"
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def outcome_event(report: Report[Any]) -> str:
-    return outcome_name(report) + "".join(f" = {level}" for level in coded(report.results, "event"))
+    """With the level that is the event, unless that is a plain 1."""
+    column, labels = report.study.roles().outcomes[-1], report.results.labels
+    for level in coded(report.results, "event"):
+        return outcome_name(report) + (
+            f" ({labels.level(column, level)})" if labels.has_level(column, level) else f" = {level}"
+        )
+    return outcome_name(report)
 
 
 def mean_of(report: Report[Any], outcome: str) -> str:
     if isinstance(report.study, OneStep) and report.study.exposure:
-        return f"the rate of {outcome} per unit of {report.study.exposure}"
+        return f"the rate of {outcome} per unit of {report.called(report.study.exposure)}"
     return f"the {'risk' if report.results.family == 'binomial' else 'mean'} of {outcome}"
 
 
 def question_of_missing(report: Report[Any]) -> str:
     study, outcome, group = report.study, outcome_name(report), report.study.roles().group
-    subject = f"regression of {outcome} on {study.target_model}" if study.target_model else f"mean of {outcome}"
-    by_group = f" in each level of {group}" if group and not study.target_model else ""
+    subject = (
+        f"regression of {outcome} on {report.in_words(study.target_model)}"
+        if study.target_model
+        else f"mean of {outcome}"
+    )
+    by_group = f" in each level of {report.called(group)}" if group and not study.target_model else ""
     return f"What would the {subject} be{by_group}, had no value been missing?"
 
 
 def estimand_of_missing(report: Report[Any]) -> str:
     study, roles, outcome = report.study, report.study.roles(), outcome_event(report)
     if study.target_model:
-        return f"the {REGRESSIONS[report.results.family]} regression of {outcome} on {study.target_model}"
+        return (
+            f"the {REGRESSIONS[report.results.family]} regression of {outcome} on {report.in_words(study.target_model)}"
+        )
     mean = mean_of(report, outcome)
     if report.results.estimates["visit"].nunique() > 1:
         mean = f"{mean if roles.time else 'the mean outcome'} at each visit"
-    return f"{mean} in each level of {roles.group}" if roles.group else mean
+    return f"{mean} in each level of {report.called(roles.group)}" if roles.group else mean
 
 
 def causal_estimand(report: Report[Any], effect: str, structural_model: str | None, given: str | None) -> list[str]:
     """`given` is what rules out confounding, unless randomisation does."""
     if structural_model:
-        effect += f", through a {REGRESSIONS[report.results.family]} marginal structural model in {structural_model}"
+        effect += f", through a {REGRESSIONS[report.results.family]} marginal structural model in {report.in_words(structural_model)}"
     lost = any(model.key == "response_model" for model in report.results.models)
     if given is None:
         return [f"We estimated {effect}{', assuming that missing outcomes were missing at random' * lost}."]
@@ -82,17 +108,17 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
     results, study, row, term = report.results, report.study, report.head.lead, report.head.term
     if pd.isna(row["estimate"]):
         return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
-    value, outcome, columns = rounded(row["estimate"], precision(row)), outcome_name(report), results.tables["columns"]
-    labelled = "".join(f" ({label})" for label in columns.loc[columns["column"] == outcome, "label"].dropna())
-    outcome = next(iter(coded(results, "event").values()), outcome) + labelled
-    if study.roles().time and pd.notna(row["visit"]):
-        outcome += f" at {study.roles().time} {cell(row['visit'], 'visit')}"
+    value, outcome = rounded(row["estimate"], precision(row)), outcome_event(report)
+    if (time := study.roles().time) and pd.notna(row["visit"]):
+        outcome += f" at {report.called(time)} {results.labels.level(time, cell(row['visit'], 'visit'))}"
     subject = (
-        f"the coefficient of {term.name}" if term.kind in ("coefficient", "parameter") else mean_of(report, outcome)
+        f"the coefficient of {report.words.term(term)}"
+        if term.kind in ("coefficient", "parameter")
+        else mean_of(report, outcome)
     )
     bounds = f"{percent(study.level)} interval {interval(row)}" if interval(row) else "no interval"
     if term.kind == "difference":
-        first, second = (arm(level) if arm else f"with {coded(results, 'arm')[level]}" for level in term.arms)
+        first, second = (arm(level) if arm else in_arm(report, level) for level in term.arms)
         size, bounds = value.lstrip("-"), f"difference {value}; {bounds}"
         if results.family == "binomial":
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
@@ -106,12 +132,12 @@ def _doubts(report: Report[Any]) -> str:
     """What stands against the headline, beside it."""
     row, notes, text = report.head.lead, report.results.notes, ""
     if interval(row) and (reasons := dict.fromkeys(note.narrows for note in notes if note.narrows and not note.branch)):
-        text = f" The interval may be too narrow: {'; '.join(reasons)}."
+        text = f" The interval may be too narrow: {report.words.text('; '.join(reasons))}."
     opinions = report.results.tables.get("second_opinion")
     if opinions is not None and opinions["flagged"].any():
         flagged = opinions[opinions["flagged"]]
         other = flagged.iloc[int((flagged["term"] == row["term"]).argmax())]
-        what = "it" if other["term"] == row["term"] else other["term"]
+        what = "it" if other["term"] == row["term"] else report.words.text(other["term"])
         value = rounded(other["flexible_estimate"], other["std_error"])
         text += (
             f" Do not rely on this yet: the working models miss something, and a flexible model puts {what} at {value}."
@@ -126,5 +152,9 @@ def _reading(term: Term, results: Results) -> str:
     # The other levels of a category stand on their own.
     others = [other.origin for other in results.terms.values() if other.origin != term.origin]
     shared = [name for name in term.origin.columns if any(name in other.columns for other in others)]
-    partial = f" Other terms also involve {shared[0]}, so read it together with them." if shared else ""
+    partial = (
+        f" Other terms also involve {results.labels.column(shared[0])}, so read it together with them."
+        if shared
+        else ""
+    )
     return scale.get(results.family, "") + partial

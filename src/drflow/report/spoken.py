@@ -62,7 +62,11 @@ def formula_in_words(text: str, labels: Labels) -> str:
         elif base := speakers[0].squared():
             squares.append(base)
         else:
-            (plain if isinstance(speakers[0].expression.tree, ast.Name) or speakers[0].expression.is_category else others).append(words[0])
+            (
+                plain
+                if isinstance(speakers[0].expression.tree, ast.Name) or speakers[0].expression.is_category
+                else others
+            ).append(words[0])
     grouped = [
         f"the {noun}{'s' * (len(words) > 1)} of {series(words)}"
         for noun, words in (("square", squares), ("interaction", products))
@@ -86,7 +90,9 @@ class _Speaker:
 
     def factor(self) -> str:
         tree = _bare(self.expression.tree)
-        is_condition = isinstance(tree, ast.Compare | ast.BoolOp) or (isinstance(tree, ast.Call) and function_of(tree) == "observed")
+        is_condition = isinstance(tree, ast.Compare | ast.BoolOp) or (
+            isinstance(tree, ast.Call) and function_of(tree) == "observed"
+        )
         return f"an indicator of {self.condition(tree)}" if is_condition else self.value(tree)
 
     def squared(self) -> str:
@@ -98,19 +104,28 @@ class _Speaker:
     def condition(self, node: ast.expr, nested: bool = False) -> str:
         match _bare(node):
             case ast.BoolOp(op=op, values=parts):
-                text = f" {'and' if isinstance(op, ast.And) else 'or'} ".join(self.condition(part, True) for part in parts)
+                text = f" {'and' if isinstance(op, ast.And) else 'or'} ".join(
+                    self.condition(part, True) for part in parts
+                )
                 return f"({text})" if nested else text
-            case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=ast.Call(args=[first]) as call) if function_of(call) == "observed":
+            case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=ast.Call(args=[first]) as call) if (
+                function_of(call) == "observed"
+            ):
                 return f"{self.value(first)} missing"
             case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=inner):
                 return f"anything but {self.condition(inner, True)}"
             case ast.Compare(left=left, ops=ops, comparators=others):
                 sides = zip([left, *others], ops, others, strict=False)
-                return " and ".join(f"{self.value(a)} {_OPERATORS[type(op)]} {self._compared(a, op, b)}" for a, op, b in sides)
+                return " and ".join(
+                    f"{self.value(a)} {_OPERATORS[type(op)]} {self._compared(a, op, b)}" for a, op, b in sides
+                )
         return self.value(node)
 
     def _compared(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> str:
-        if not (isinstance(op, ast.In | ast.NotIn) or (isinstance(op, ast.Eq | ast.NotEq) and isinstance(right, ast.Constant))):
+        if not (
+            isinstance(op, ast.In | ast.NotIn)
+            or (isinstance(op, ast.Eq | ast.NotEq) and isinstance(right, ast.Constant))
+        ):
             return self.value(right)
         column = self.expression.column(left) if isinstance(left, ast.Name) else ""
         return series([self.labels.level(column, label(level)) for level in listed(right)], last="or")
@@ -123,7 +138,9 @@ class _Speaker:
                 return label(constant)
             case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=constant)):
                 return f"-{label(constant)}"
-            case ast.BinOp(left=left, op=op, right=right) if not (isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp)):
+            case ast.BinOp(left=left, op=op, right=right) if not (
+                isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp)
+            ):
                 return f"{self.value(left)} {_OPERATORS[type(op)]} {self.value(right)}"
             case ast.Call(args=[first, *_]) as call if function_of(call) == "lag":
                 visits = options_of(call).get("n", 1)

@@ -24,7 +24,7 @@ def _covariates(report: Report[Any], weighting_too: bool) -> str:
     needs = report.estimators[report.head.lead["estimator"]].needs
     if needs == "none" or (needs == "propensity" and not weighting_too):
         return ""
-    return ", ".join(report.results.tables["standardisation"]["covariate"])
+    return ", ".join(map(report.called, report.results.tables["standardisation"]["covariate"]))
 
 
 def adjustment(report: Report[Any], *, weighting_too: bool = False) -> str:

@@ -1,37 +1,34 @@
 """Tidy tables, rearranged for reading."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+from markupsafe import escape
 
 from drflow.data.study.branches import Branch, stated_branches
-from drflow.data.study.schema import Study
+from drflow.data.study.schema import OneStep, Study
 from drflow.inference.cells import CELL
 from drflow.report.content import Report
 from drflow.report.headline import headline
-from drflow.report.numbers import cell, rounded
+from drflow.report.numbers import cell
+from drflow.results.labels import Labels
 
 MAIN = "Main analysis"
 
 
-def baseline(table: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
-    """A column for each group, with the mean (SD) or the percentage."""
-
-    def shown(row: Any) -> str:
-        if pd.isna(row.mean):
-            return ""
-        return f"{row.mean:.1%}" if row.binary else f"{rounded(row.mean, row.sd / 10)} ({rounded(row.sd, row.sd / 10)})"
-
-    groups = [f"{row.group} (n = {row.subjects:,})" for row in table.itertuples()]
-    names = [
-        f"{row.covariate} = 1" if row.binary and row.covariate in set(columns["column"]) else row.covariate
-        for row in table.itertuples()
+def columns(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """The one table that has the data's own names, beside what the report calls them."""
+    names = table["column"]
+    values = [
+        "; ".join(f"{code} = {text}" for code, text in list(labels.levels.get(name, {}).items())[:20]) for name in names
     ]
-    return _spread(
-        table.assign(covariate=names, group=groups, cell=list(map(shown, table.itertuples()))),
-        "covariate",
-        "group",
-        "cell",
+    cells = {"column": names, "label": names.map(labels.columns), "values": [text or None for text in values]}
+    return table.assign(
+        **{
+            key: pd.Series([escape(text) if isinstance(text, str) else None for text in texts], dtype=object)
+            for key, texts in cells.items()
+        }
     )
 
 
@@ -81,7 +78,10 @@ def by_outcome(report: Report[Study]) -> pd.DataFrame:
     outcomes, rows = report.results.secondary_outcomes, []
     for branch in (branch for branch in stated_branches(report.study) if branch.kind == "secondary outcome"):
         head = headline(outcomes[branch.name], branch.of(report.study))
-        rows.append(head.rows.head(1).assign(outcome=branch.name, subjects=outcomes[branch.name].subjects))
+        keys, subjects = branch.of(report.study), outcomes[branch.name].subjects
+        rates = isinstance(keys, OneStep) and bool(keys.exposure)
+        quantity = replace(report.words, terms=outcomes[branch.name].terms, of_rates=rates).term(head.term)
+        rows.append(head.rows.head(1).assign(outcome=branch.name, quantity=quantity, subjects=subjects))
     return pd.concat(rows, ignore_index=True) if rows else pd.DataFrame()
 
 

@@ -77,7 +77,10 @@ def _caption(document: Any, kind: str, number: int, text: str) -> Any:
 
 def _table(document: Any, exhibit: Exhibit) -> None:
     """With rules above and below the heading, and at the foot, as journals set them."""
-    table, widths = document.add_table(len(exhibit.lines) + 1, len(exhibit.header)), [Cm(TEXT_WIDTH * share) for share in exhibit.shares]
+    table, widths = (
+        document.add_table(len(exhibit.lines) + 1, len(exhibit.header)),
+        [Cm(TEXT_WIDTH * share) for share in exhibit.shares],
+    )
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width

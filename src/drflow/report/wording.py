@@ -21,7 +21,11 @@ class Wording:
         """By its own name if it has one, and otherwise with its column's."""
         if self.arms is None:
             return level
-        return self.labels.level(self.arms, level) if self.labels.has_level(self.arms, level) else self.labels.pair(self.arms, level)
+        return (
+            self.labels.level(self.arms, level)
+            if self.labels.has_level(self.arms, level)
+            else self.labels.pair(self.arms, level)
+        )
 
     def term(self, term: Term) -> str:
         if not term.arms and term.kind not in ("mean", "risk"):
@@ -31,7 +35,9 @@ class Wording:
             risks = any(other.kind == "risk" for other in self.terms.values())
             measure = "risk" if risks else "rate" if self.of_rates else "mean"
             quantity = measure if quantity == "mean" else f"{measure} {quantity}"
-        arms = [self.arm(arm) if at == 0 else self.labels.level(self.arms or "", arm) for at, arm in enumerate(term.arms)]
+        arms = [
+            self.arm(arm) if at == 0 else self.labels.level(self.arms or "", arm) for at, arm in enumerate(term.arms)
+        ]
         return ", ".join(filter(None, [quantity[0].upper() + quantity[1:], " vs ".join(arms)]))
 
     def text(self, text: str) -> str:
@@ -43,6 +49,8 @@ class Wording:
     def note(self, note: Note) -> str:
         """A quoted name stays beside its label, since the remedy may need it."""
         text = self._phrases.sub(lambda match: self._known[match[0]], self._pairs(note.public))
+        # As in "x is missing in 3 rows".
+        text = re.sub(rf"^({self._columns})(?= is )", lambda match: self.labels.column(match[1]), text)
         return re.sub(r"'([^' ]+)'", lambda match: self._quoted(match[1]) or match[0], text)
 
     def _quoted(self, name: str) -> str:

@@ -16,6 +16,7 @@ class Note:
     topic: str = ""
     visit: str | float | None = None
     narrows: str = ""  # in a few words, why it makes the intervals too narrow, which is then said beside them
+    caveat: str = ""  # for the methods paragraph, if the first sentence will not do there
     lines: str = ""  # to paste into the study file
     branch: str | None = None  # the kind of further analysis that it is about, if not the main one
 

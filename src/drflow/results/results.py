@@ -7,6 +7,7 @@ import pandas as pd
 from drflow.inference.solvers import Array
 from drflow.inference.terms import Term
 from drflow.results.diagnostics import Diagnostics
+from drflow.results.labels import Labels
 from drflow.results.notes import ModelName, Note, worst_first
 from drflow.results.tables import Tables
 
@@ -19,6 +20,7 @@ class Tally:
     number: int  # of rows; or of subjects, for a step that takes them whole
     subjects: int
     incomplete: bool = False  # they were excluded for a missing covariate
+    reason: str = ""  # of an exclusion, unless it is that `subset` is false
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Results:
     no_second_opinion: str = ""  # why, if there is none
     variants: dict[str, "Results"] = field(default_factory=dict)
     secondary_outcomes: dict[str, "Results"] = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
     # Of a subgroup: for each estimate, its deviations over the clusters that subgroups share, scaled to length 1.
     deviations: Array | None = None
 

@@ -15,7 +15,7 @@ from drflow.errors import InputError
 
 # The keys that ask for further analyses, of the main one alone.
 FURTHER = ("variants", "subgroups", "secondary_outcomes")
-_SHARED = ("design", "data", "keep_data", "name", "title", "level", *FURTHER)
+_SHARED = ("design", "data", "keep_data", "name", "title", "labels", "level", *FURTHER)
 
 
 @dataclass(frozen=True)

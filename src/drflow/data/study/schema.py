@@ -9,6 +9,7 @@ from pydantic_core import to_jsonable_python
 
 from drflow.data.study import limits
 from drflow.data.study.keys import FolderName, Keys, Point, Text, Texts, as_list
+from drflow.data.study.labels import ColumnLabel
 from drflow.data.study.models import Candidates, Model
 from drflow.data.study.source import DataSource
 from drflow.data.study.survey import ReplicateWeights
@@ -68,6 +69,8 @@ class Study(Keys):
     design: str
     title: Text | None = None
     """The report's heading."""
+    labels: dict[Text, ColumnLabel] | None = None
+    """What the report calls columns and their levels. They change no number."""
     name: FolderName | None = None
     """The study's folder under `reports/`, and its history. By default the study file's stem."""
     data: DataSource | None = None
@@ -144,6 +147,11 @@ class Study(Keys):
     def outcome_keys(self) -> list[str]:
         """Those of its keys that describe one outcome alone."""
         return [key for key in ("family", "event", "exposure", "gamma", "delta") if key in type(self).model_fields]
+
+    @property
+    def time_column(self) -> str | None:
+        """The one whose values the results call visits."""
+        return self.roles().time
 
     @property
     def has_copies(self) -> bool:

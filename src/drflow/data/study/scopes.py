@@ -17,7 +17,18 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
-_PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "second_opinion", *FURTHER}
+_PRESENTATION = {
+    "title",
+    "labels",
+    "name",
+    "data",
+    "keep_data",
+    "level",
+    "bootstrap",
+    "seed",
+    "second_opinion",
+    *FURTHER,
+}
 # What is computed from the fits when the results are combined, and so enters no earlier key.
 _PRESENTATION |= {"delta"}
 _ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
@@ -53,7 +64,7 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
             return later - {"target_model"}
         return later | fitting | {"covariates", "missing_covariates"}
     if stage == "analyse":
-        return {"title", "name", "data", "keep_data", "imputations", *FURTHER}
+        return {"title", "labels", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
         return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
@@ -81,7 +92,7 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
 
 def used_columns(study: Study, names: Iterable[str]) -> list[str]:
     """Those that stand as a word in any of the study's values, which errs on the side of too many."""
-    text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive"}))), list(names)
+    text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive", "labels"}))), list(names)
     for name, expression in reversed((study.derive or {}).items()):
         text += f"\n{expression}" if _words(text, [name]) else ""
     return _words(text, names) + (study.replicate_weights.among(names) if study.replicate_weights else [])

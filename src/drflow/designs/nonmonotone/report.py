@@ -29,7 +29,9 @@ def methods(report: Report[Nonmonotone]) -> Methods:
     study = report.study
     low, high = report.results.estimates[GAMMAS].stack().agg(["min", "max"])
     stated = [visit.selection or study.selection for visit in study.visits] if study.visits else [study.selection]
-    selections = dict.fromkeys(selection or "the outcome" for selection in stated)
+    selections = dict.fromkeys(
+        report.in_words(f"I({selection})") if selection else "the outcome" for selection in stated
+    )
     unit = " or ".join(selections) + (", by visit" if len(selections) > 1 else "")
     values = f"values from {low:g} to {high:g}" if low < high else f"{low:g}"
     estimand = (

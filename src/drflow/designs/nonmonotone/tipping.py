@@ -31,7 +31,7 @@ def moved(report: Report[Nonmonotone]) -> str:
         if moves.notna().any():
             low, high = (rounded(value, moves.abs().max() / 2) for value in (moves.min(), moves.max()))
             spans.append(
-                f"{low} to {high}{' percentage points' * binary}{f' with {arm}' if report.study.group else ''}"
+                f"{low} to {high}{' percentage points' * binary}{f' with {report.words.text(str(arm))}' if report.study.group else ''}"
             )
     units = "" if report.results.family == "binomial" else ", in the outcome's units"
     return f" The grid moved the mean of the missing outcomes by {', and by '.join(spans)}{units}." if spans else ""

@@ -11,7 +11,7 @@ from drflow.report.figures.labels import fitted, short
 from drflow.report.numbers import percent
 
 
-def dose_response(table: pd.DataFrame, study: PointTreatment) -> Picture:
+def dose_response(table: pd.DataFrame, study: PointTreatment, outcome: str) -> Picture:
     figure, (axes,) = panels(1, 3.4)
     banded = table.dropna(subset="std_error")["estimator"].head(1).tolist()
     for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
@@ -20,9 +20,9 @@ def dose_response(table: pd.DataFrame, study: PointTreatment) -> Picture:
         axes.plot(dose, rows["estimate"], color=shade, linestyle="--" if index else "-", label=label)
         if name in banded:
             axes.fill_between(dose, rows["conf_low"], rows["conf_high"], color=shade, alpha=0.15, linewidth=0)
-    axes.set(xlabel=short(study.treatment, 80), ylabel=short(f"Mean of {study.outcome}"))
+    axes.set(xlabel=short(study.treatment, 80), ylabel=short(f"Mean of {outcome}"))
     legend(figure, axes)
-    return Picture("dose_response", f"The mean of {study.outcome} had everyone taken each dose.", figure)
+    return Picture("dose_response", f"The mean of {outcome} had everyone taken each dose.", figure)
 
 
 def confounding_contours(rows: pd.DataFrame, estimate: float) -> Picture | None:

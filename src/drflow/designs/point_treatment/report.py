@@ -1,5 +1,6 @@
 """Its words and figures in a report."""
 
+from drflow.data.formulas.tokens import quote
 from drflow.designs.point_treatment.spec import PointTreatment
 from drflow.report import phrases, trial
 from drflow.report.content import Figures, Methods, Report
@@ -14,7 +15,7 @@ def _among(report: Report[PointTreatment]) -> str:
 
 
 def question(report: Report[PointTreatment]) -> str:
-    return f"What is the effect of {report.study.treatment} on {report.study.outcome}{_among(report)}?"
+    return f"What is the effect of {report.called(report.study.treatment)} on {report.called(report.study.outcome)}{_among(report)}?"
 
 
 def answer(report: Report[PointTreatment]) -> str:
@@ -23,10 +24,8 @@ def answer(report: Report[PointTreatment]) -> str:
 
 def methods(report: Report[PointTreatment]) -> Methods:
     study, is_dose = report.study, "dose_response" in report.results.tables
-    effect = (
-        f"the effect of {study.treatment} on {phrases.mean_of(report, phrases.outcome_event(report))}{_among(report)}"
-    )
-    structural_model = study.target_model or (study.treatment if is_dose else None)
+    effect = f"the effect of {report.called(study.treatment)} on {phrases.mean_of(report, phrases.outcome_event(report))}{_among(report)}"
+    structural_model = study.target_model or (quote(study.treatment) if is_dose else None)
     estimand = phrases.causal_estimand(
         report, effect, structural_model, None if study.randomized else "given the covariates"
     )
@@ -48,6 +47,6 @@ def figures(report: Report[PointTreatment]) -> Figures:
 
     curve = report.results.tables.get("dose_response")
     if curve is not None and len(curve):
-        return [dose_response(curve, report.study)]
+        return [dose_response(curve, report.study, report.called(report.study.outcome))]
     bounds = report.head.select(report.results.tables.get("confounding_bounds"), "term")
     return [confounding_contours(bounds, report.head.lead["estimate"])] if len(bounds) else []

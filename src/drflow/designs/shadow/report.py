@@ -10,10 +10,10 @@ answer = phrases.answer
 
 def methods(report: Report[ShadowStudy]) -> Methods:
     study, paper = report.study, "Miao and Tchetgen Tchetgen"
-    modified = "" if study.odds_ratio_model == "1" else f", modified by {study.odds_ratio_model}"
+    modified = "" if study.odds_ratio_model == "1" else f", modified by {report.in_words(study.odds_ratio_model)}"
     estimand = (
         f"We estimated {phrases.estimand_of_missing(report)}, allowing the outcome to be missing not at random, with "
-        f"{study.shadow} as a shadow variable ({paper}, 2016). We assumed it to be associated with the outcome, but "
+        f"{report.called(study.shadow)} as a shadow variable ({paper}, 2016). We assumed it to be associated with the outcome, but "
         "independent of missingness given the outcome and the covariates, and the log odds of missingness to be "
         f"linear in the outcome{modified}."
     )

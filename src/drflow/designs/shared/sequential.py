@@ -59,7 +59,7 @@ def sequential_analysis(
     followed = Followed(batch, sample.sampling, problems[-1], visits, populations, obstacles)
 
     def diagnose() -> Diagnostics:
-        covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
+        covariates = [raw_covariates(rows, formulas, treatments, gaps=True) for rows, formulas in histories]
         working: list[Any] = [
             model for step in steps for model in (*(mechanism.model for mechanism in step.mechanisms), step.model)
         ]

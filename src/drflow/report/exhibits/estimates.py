@@ -21,7 +21,9 @@ def estimates(report: Report[Study]) -> Iterator[Exhibit]:
     term, by = words.term(head.term), f"{report.estimators[head.lead['estimator']].summary}."
 
     def exhibit(caption: str, titles: list[str], lines: list[Line], footnote: str = by, more: str = "") -> Exhibit:
-        return Exhibit(caption, [*titles, *numbers, *filter(None, [more])], lines, footnote, len(titles) - ("n" in titles)).without_empty_columns()
+        return Exhibit(
+            caption, [*titles, *numbers, *filter(None, [more])], lines, footnote, len(titles) - ("n" in titles)
+        ).without_empty_columns()
 
     rows = head.select(report.results.estimates, "estimator")
     rows = rows if len(rows) <= MOST_LINES else matching(rows, head.lead, ["visit"])
@@ -39,7 +41,7 @@ def estimates(report: Report[Study]) -> Iterator[Exhibit]:
         ]
         yield exhibit(f"{term}, in subgroups", ["Subgroup", "n"], lines, more="p for heterogeneity")
     if len(rows := views.by_outcome(report)):
-        lines = [_line(row, words.text(row["outcome"]), words.text(row["term"])) for _, row in rows.iterrows()]
+        lines = [_line(row, words.text(row["outcome"]), row["quantity"]) for _, row in rows.iterrows()]
         yield exhibit("Secondary outcomes", ["Outcome", "Quantity"], lines, f"{by} Not adjusted for multiplicity.")
     if len(rows := views.robustness(report)):
         lines = [_line(row, words.text(row["variant"]), cell(row["subjects"])) for _, row in rows.iterrows()]

@@ -30,5 +30,11 @@ class Exhibit:
         widths = []
         for at, heading in enumerate(self.header):
             longest = max(len(line.cells[at]) for line in self.lines)
-            widths.append(2 + max(min(longest, 36) if at < self.words else longest, *(min(len(word), 14) for word in heading.split() or [""])))
+            widths.append(
+                2
+                + max(
+                    min(longest, 36) if at < self.words else longest,
+                    *(min(len(word), 14) for word in heading.split() or [""]),
+                )
+            )
         return [width / sum(widths) for width in widths]

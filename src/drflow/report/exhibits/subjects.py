@@ -20,7 +20,11 @@ def characteristics(report: Report[Study]) -> Exhibit | None:
     header = [f"{_group(report, row.group)} (n = {row.subjects:,})" for row in groups.itertuples()]
     balance = _balance(report)
     lines = [line for _, rows in table.groupby("column", sort=False) for line in _lines(report, rows, balance)]
-    kinds = {"n (%)": table["binary"], "mean (SD)": ~table["binary"] & table["median"].isna(), "median (IQR)": table["median"].notna()}
+    kinds = {
+        "n (%)": table["binary"],
+        "mean (SD)": ~table["binary"] & table["median"].isna(),
+        "median (IQR)": table["median"].notna(),
+    }
     footnote = f"Values are {', or '.join(kind for kind, rows in kinds.items() if rows.any())}. Percentages are of all the subjects in the column"
     footnote += ", and like the means and medians use the sampling weights." if study.weights else "."
     if len(balance):
@@ -29,7 +33,9 @@ def characteristics(report: Report[Study]) -> Exhibit | None:
     if study.has_copies:
         footnote += " Values are as observed, and any standardised differences are the means over the imputed copies."
     caption = "Characteristics of the subjects at baseline"
-    return Exhibit(caption, ["Characteristic", *header, "SMD before weighting", "SMD after weighting"], lines, footnote).without_empty_columns()
+    return Exhibit(
+        caption, ["Characteristic", *header, "SMD before weighting", "SMD after weighting"], lines, footnote
+    ).without_empty_columns()
 
 
 def _group(report: Report[Study], group: str) -> str:

@@ -52,26 +52,28 @@ class Picture:
     name: str
     alt: str
     figure: Figure
+    raster: Figure | None = None  # for the PNG, if no installed font has some letter of the figure
 
     @cached_property
     def svg(self) -> bytes:
-        return self._saved("svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
+        return _saved(self.figure, "svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
 
-    @property
+    @cached_property
     def png(self) -> bytes:
-        return self._saved("png", dpi=200, metadata={"Software": None})
+        return _saved(self.raster or self.figure, "png", dpi=200, metadata={"Software": None})
 
     @property
     def uri(self) -> str:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
 
-    def _saved(self, kind: str, **options: Any) -> bytes:
-        buffer = io.BytesIO()
-        with styled():
-            self.figure.savefig(buffer, format=kind, **options)
-        # The layout is now known, and finding it takes half the time of a drawing.
-        self.figure.set_layout_engine("none")
-        return buffer.getvalue()
+
+def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(buffer, format=kind, **options)
+    # The layout is now known, and finding it takes half the time of a drawing.
+    figure.set_layout_engine("none")
+    return buffer.getvalue()
 
 
 def panels(number: int, height: float, across: int = 2, **shared: Any) -> tuple[Figure, list[Any]]:

@@ -2,14 +2,28 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from drflow.errors import printable
+
+_WORDING: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
+
+
+@contextmanager
+def worded(wording: Callable[[str], str]) -> Iterator[None]:
+    """Every name in a figure passes through `fitted`, which meanwhile puts it into these words."""
+    token = _WORDING.set(wording)
+    try:
+        yield
+    finally:
+        _WORDING.reset(token)
 
 
 def fitted(labels: Iterable[object], width: int, lines: int = 2) -> list[str]:
     """Wrapped. What is still too long loses its middle, but never the place where it departs from another label."""
-    whole = [printable(f"{label:g}" if isinstance(label, float) else str(label)) for label in labels]
+    whole = [printable(f"{label:g}" if isinstance(label, float) else _WORDING.get()(str(label))) for label in labels]
     shown = [text if len(text) <= width * lines else _cut(text, whole, width * lines) for text in whole]
     alike = Counter(dict(zip(whole, shown, strict=True)).values())
     shown = [text if alike[cut] > 1 else cut for text, cut in zip(whole, shown, strict=True)]

@@ -65,7 +65,7 @@ def _check(design: Design, read: Table, study: Study) -> None:
         _print_gaps(table)
     tallies = [
         f"{step}: {number:,}" + ("" if subjects == number else f" ({count(subjects, 'subject')})")
-        for step, number, subjects, _ in map(astuple, sample.tallies)
+        for step, number, subjects, *_ in map(astuple, sample.tallies)
     ]
     visits = [f"{visit}: {rows.sum():,}" for visit, rows in zip(sample.visits, sample.observed, strict=False)]
     described.append(f"estimators: {', '.join(estimator.name for estimator in estimators)}")

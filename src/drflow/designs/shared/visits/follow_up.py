@@ -106,7 +106,7 @@ def without_gaps(panel: Panel, kept: Selection, histories: Iterable[History]) ->
     if names:
         reason = f"{listing(sorted(names))} is missing"
         subjects = int(panel.sampling.subjects[incomplete].sum())
-        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects, incomplete=True))
+        kept.flow.append(Tally(f"Subjects excluded: {reason}", int(incomplete.sum()), subjects, True, reason))
         text = f"Excluded {panel.named(incomplete)} for whom {reason}.{COMPLETE_CASES}"
         kept.notes.append(Note(text, CAUTION, panel.examples(incomplete)))
     return panel.keeping(~incomplete)
