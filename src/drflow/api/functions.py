@@ -68,6 +68,7 @@ def missing_outcome(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -123,6 +124,7 @@ def point_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -227,6 +229,7 @@ def dropout(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -279,6 +282,7 @@ def longitudinal_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -330,6 +334,7 @@ def nonmonotone(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -375,6 +380,7 @@ def shadow(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -421,6 +427,7 @@ def missing_covariate(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:

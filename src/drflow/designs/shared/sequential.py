@@ -67,7 +67,7 @@ def sequential_analysis(
         problems = [replace(problems[-1], chosen_steps=lambda: choice.steps)]
 
     def diagnose() -> Diagnostics:
-        covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
+        covariates = [raw_covariates(rows, formulas, treatments, gaps=True) for rows, formulas in histories]
         working: list[Any] = [
             model for step in steps for model in (*(mechanism.model for mechanism in step.mechanisms), step.model)
         ]
