@@ -9,3 +9,10 @@ horizons: [730, 1826]  # two and five years
 propensity_model: age + menopause + size + grade + log(nodes) + log1p(progrec)
 outcome_model: age + menopause + size + grade + log(nodes) + log1p(progrec)
 bootstrap: 200
+labels:
+  event: recurrence or death
+  days: day
+  tamoxifen: {levels: {'no': No tamoxifen, 'yes': Tamoxifen}}
+  size: tumour size (mm)
+  nodes: positive nodes
+  progrec: progesterone receptors (fmol)

@@ -62,7 +62,7 @@ def raw_covariates(
     rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = (), *, gaps: bool = False
 ) -> dict[str, Array]:
     """By name. With `gaps`, a column that has any is followed by their indicator."""
-    named = {}
+    named: dict[str, Array] = {}
     for column, (first, *others) in groupby(covariates_of(rows, formulas, left_out), lambda each: each.column):
         named |= {each.name: each.values for each in (first, *others)}
         if gaps and (missing := np.isnan(first.values))[rows.included].any():

@@ -8,8 +8,8 @@ from drflow.errors import printable
 from drflow.report.exhibits.exhibit import Exhibit
 from drflow.report.manuscript import Manuscript
 
-_PREAMBLE = r"""% Latin and Greek letters compile with any engine. For another script use lualatex or xelatex, and name a font that
-% has it in \setmainfont below.
+_PREAMBLE = r"""% Latin and Greek letters compile with any engine. For another script use lualatex or xelatex,
+% and name a font that has it in \setmainfont below.
 \documentclass[a4paper]{article}
 \usepackage[margin=2.5cm]{geometry}
 \usepackage{array,booktabs,iftex,longtable}
@@ -17,7 +17,10 @@ _PREAMBLE = r"""% Latin and Greek letters compile with any engine. For another s
 % \setmainfont{Noto Serif CJK SC}
 \setlength{\LTcapwidth}{\textwidth}
 \begin{document}"""
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
+    "phi chi psi omega"
+)
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _SYMBOLS = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
@@ -60,7 +63,8 @@ def escaped(text: str) -> str:
 
 def _table(exhibit: Exhibit) -> Iterator[str]:
     columns = "".join(
-        f">{{\\ragged{'right' if at < exhibit.words else 'left'}\\arraybackslash}}p{{\\dimexpr {share:.3f}\\textwidth-2\\tabcolsep}}"
+        f">{{\\ragged{'right' if at < exhibit.words else 'left'}\\arraybackslash}}"
+        f"p{{\\dimexpr {share:.3f}\\textwidth-2\\tabcolsep}}"
         for at, share in enumerate(0.99 * share for share in exhibit.shares)
     )
     header = [r"\toprule", _row(exhibit.header, exhibit.words), r"\midrule"]
@@ -71,7 +75,8 @@ def _table(exhibit: Exhibit) -> Iterator[str]:
     yield from (r"\quad " * line.indented + _row(line.cells, exhibit.words) for line in exhibit.lines)
     yield r"\bottomrule"
     if exhibit.footnote:
-        yield f"\\multicolumn{{{len(exhibit.header)}}}{{p{{0.96\\textwidth}}}}{{\\footnotesize {escaped(exhibit.footnote)}}}"
+        across = f"\\multicolumn{{{len(exhibit.header)}}}{{p{{0.96\\textwidth}}}}"
+        yield f"{across}{{\\footnotesize {escaped(exhibit.footnote)}}}"
     yield r"\end{longtable}\endgroup"
 
 

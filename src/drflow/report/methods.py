@@ -43,7 +43,7 @@ def methods(report: Report[Study]) -> str:
         *_sample(results, study),
         *design.estimand,
         *_estimators(estimators, design),
-        *_models(results, study, {entry.needs for entry in estimators}, design),
+        *_models(report, {entry.needs for entry in estimators}, design),
         *_inference(report),
         *_checks(results, study, design),
         *delta_methods(report),
@@ -57,7 +57,7 @@ def _sample(results: Results, study: Study) -> Iterator[str]:
     counted = f", counted by {results.labels.column(study.counts)}" if study.counts else ""
     yield f"We analysed {count(results.subjects, 'subject')}{counted}{restricted}."
     if study.weights:
-        yield f"All models and estimates were weighted by the sampling weights ({results.labels.column(study.weights)})."
+        yield f"All models and estimates used the sampling weights ({results.labels.column(study.weights)})."
     if isinstance(study, OneStep) and study.exposure:
         yield f"Each subject counted in proportion to their person-time, {results.labels.column(study.exposure)}."
     if study.missing_covariates == "impute":
@@ -90,7 +90,8 @@ def _estimators(estimators: list[Estimator], design: Methods) -> Iterator[str]:
         yield f"For comparison we used {series(rest, '; ' if len(rest) > 2 else ', ')}."
 
 
-def _models(results: Results, study: Study, needs: set[str], design: Methods) -> Iterator[str]:
+def _models(report: Report[Study], needs: set[str], design: Methods) -> Iterator[str]:
+    results, study = report.results, report.study
     by_kind: dict[ModelName, list[str]] = {}
     for name, (_, row) in zip(results.models, results.tables["models"].iterrows(), strict=True):
         by_kind.setdefault(replace(name, visit=None), []).append(_way(row, results.labels))
@@ -103,7 +104,7 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         else:
             yield f"{'At each visit, the' if len(ways) > 1 else 'The'} {kind} was {ways[0]}."
     for key, formulas in study.candidate_formulas().items() if "any" in needs else ():
-        yield f"The candidate {ModelName(key)}s were: {'; '.join(formula_in_words(text, results.labels) for text in formulas)}."
+        yield f"The candidate {ModelName(key)}s were: {'; '.join(map(report.in_words, formulas))}."
     if isinstance(study, Learnable) and cross_fitted(study):
         folds = (
             f"{study.folds} folds"
@@ -114,14 +115,15 @@ def _models(results: Results, study: Study, needs: set[str], design: Methods) ->
         yield f"Learners were cross-fitted in {folds}{repeats} (Chernozhukov et al., 2018)."
     yield from design.on_models
     if (terms := results.tables.get("ctmle_terms")) is not None:
-        kept = terms.loc[terms["kept"], "term"].tolist()[1:]
+        kept = " + ".join(terms.loc[terms["kept"], "term"].tolist()[1:])
         yield (
             "The collaborative estimator added the propensity model's terms greedily by the loss of its targeted fit, "
-            f"and by cross-validation kept {_and(kept) if kept else 'none of them'}; its interval does not count that "
-            "choice."
+            f"and by cross-validation kept {report.in_words(kept) if kept else 'none of them'}; its interval does not "
+            "count that choice."
         )
     if targets := study.precise_terms():
-        yield f"The three-step estimator was made most precise for {_and(targets)}."
+        quantities = series([f"\u201c{report.words.text(name)}\u201d" for name in targets])
+        yield f"The three-step estimator was made most precise for {quantities}."
     each, cumulative = study.floors()
     if each:
         yield f"Fitted probabilities were truncated at {each:g}."

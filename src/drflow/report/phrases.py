@@ -50,12 +50,12 @@ def sentence_case(text: str) -> str:
 
 
 def outcome_event(report: Report[Any]) -> str:
-    """With the level that is the event, unless that is a plain 1."""
+    """With the level that is the event, unless that is a plain 1 and the column's label says what it means."""
     column, labels = report.study.roles().outcomes[-1], report.results.labels
     for level in coded(report.results, "event"):
-        return outcome_name(report) + (
-            f" ({labels.level(column, level)})" if labels.has_level(column, level) else f" = {level}"
-        )
+        if labels.has_level(column, level):
+            return f"{outcome_name(report)} ({labels.level(column, level)})"
+        return outcome_name(report) + f" = {level}" * (level != "1" or column not in labels.columns)
     return outcome_name(report)
 
 
@@ -95,7 +95,8 @@ def estimand_of_missing(report: Report[Any]) -> str:
 def causal_estimand(report: Report[Any], effect: str, structural_model: str | None, given: str | None) -> list[str]:
     """`given` is what rules out confounding, unless randomisation does."""
     if structural_model:
-        effect += f", through a {REGRESSIONS[report.results.family]} marginal structural model in {report.in_words(structural_model)}"
+        model = f"{REGRESSIONS[report.results.family]} marginal structural model"
+        effect += f", through a {model} in {report.in_words(structural_model)}"
     lost = any(model.key == "response_model" for model in report.results.models)
     if given is None:
         return [f"We estimated {effect}{', assuming that missing outcomes were missing at random' * lost}."]
@@ -115,6 +116,7 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
     if pd.isna(row["estimate"]):
         return f"The headline estimator, {row['estimator']}, gave no estimate. {row['note']}"
     value, outcome = rounded(row["estimate"], precision(row)), outcome_event(report)
+    outcome += when
     if (time := study.roles().time) and pd.notna(row["visit"]):
         outcome += f" at {report.called(time)} {results.labels.level(time, cell(row['visit'], 'visit'))}"
     subject = (
@@ -130,7 +132,7 @@ def answer(report: Report[Any], arm: Callable[[str], str] | None = None, among: 
             size = f"{rounded(100 * abs(row['estimate']), 100 * precision(row))} percentage points"
         compared = f"{size} {'lower' if row['estimate'] < 0 else 'higher'} {first} than"
         value = f"{compared if row['estimate'] else f'the same {first} as'} {second}{among}"
-    reading = _reading(term, results, row) if term.kind == "coefficient" else ""
+    reading = _reading(term, report, row) if term.kind == "coefficient" else ""
     return f"T{subject[1:]} is estimated to be {value} ({bounds}; by {row['estimator']}).{reading}{_doubts(report)}"
 
 
@@ -151,9 +153,10 @@ def _doubts(report: Report[Any]) -> str:
     return text
 
 
-def _reading(term: Term, results: Results, row: Any) -> str:
+def _reading(term: Term, report: Report[Any], row: Any) -> str:
     """What a reader needs to know about a coefficient."""
-    event = "".join(f" of {level}" for level in coded(results, "event").values())
+    results = report.results
+    event = f" of {outcome_event(report)}" if coded(results, "event") else ""
     scale = {"binomial": f" It is on the scale of log odds{event}.", "poisson": " It is on the scale of log rates."}
     if results.family == "cox":
         scale["cox"] = f" It is a log hazard ratio{event}, so the ratio itself is {_exponentiated(row)}."

@@ -42,6 +42,7 @@ _FUNCTIONS = {
     "scale": "standardised {}",
     "baseline": "{} at baseline",
     "observed": "{} recorded",
+    "nelson_aalen": "the cumulative hazard at {}",
 }
 
 
@@ -53,7 +54,8 @@ def series(words: Sequence[str], joiner: str = ", ", last: str = "and") -> str:
 
 def formula_in_words(text: str, labels: Labels) -> str:
     """The main effects, then the squares, then the other functions, and then the interactions."""
-    formula, squares, plain, others, products = parse_formula(text), [], [], [], []
+    formula = parse_formula(text)
+    squares, plain, others, products = (list[str]() for _ in range(4))
     for term in filter(None, formula.terms):
         speakers = [_Speaker(formula.factors[position], labels) for position in term]
         words = [speaker.factor() for speaker in speakers]
@@ -61,12 +63,10 @@ def formula_in_words(text: str, labels: Labels) -> str:
             products.append(" by ".join(words))
         elif base := speakers[0].squared():
             squares.append(base)
+        elif isinstance(speakers[0].expression.tree, ast.Name) or speakers[0].expression.is_category:
+            plain.append(words[0])
         else:
-            (
-                plain
-                if isinstance(speakers[0].expression.tree, ast.Name) or speakers[0].expression.is_category
-                else others
-            ).append(words[0])
+            others.append(words[0])
     grouped = [
         f"the {noun}{'s' * (len(words) > 1)} of {series(words)}"
         for noun, words in (("square", squares), ("interaction", products))

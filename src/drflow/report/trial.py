@@ -11,6 +11,7 @@ from drflow.inference.tipping import rungs
 from drflow.report import phrases
 from drflow.report.content import Report
 from drflow.report.numbers import precision, rounded
+from drflow.report.spoken import series
 
 SCALES = {
     "gaussian": "in the outcome's own units",
@@ -24,7 +25,7 @@ def _covariates(report: Report[Any], weighting_too: bool) -> str:
     needs = report.estimators[report.head.lead["estimator"]].needs
     if needs == "none" or (needs == "propensity" and not weighting_too):
         return ""
-    return ", ".join(map(report.called, report.results.tables["standardisation"]["covariate"]))
+    return series(list(map(report.called, report.results.tables["standardisation"]["covariate"])))
 
 
 def adjustment(report: Report[Any], *, weighting_too: bool = False) -> str:
@@ -79,15 +80,16 @@ def tipping_point(report: Report[Any]) -> str:
         return ""
     if report.head.term.kind != "difference":
         return _range(report)
-    tips, arms = headline_rows(report, "tipping_points"), phrases.coded(report.results, "arm")
-    clauses = []
+    tips, clauses = headline_rows(report, "tipping_points"), []
     for arm, (moved, held) in zip(report.head.term.arms, (DELTAS, DELTAS[::-1]), strict=True):
-        clauses.append(_of_one_arm(report, tips[(tips["arm"] == arm) & (tips[held] == 0)], moved, arms[arm]))
+        clauses.append(
+            _of_one_arm(report, tips[(tips["arm"] == arm) & (tips[held] == 0)], moved, phrases.in_arm(report, arm))
+        )
     return f" {' '.join(clauses)}"
 
 
 def _of_one_arm(report: Report[Any], tips: pd.DataFrame, column: str, arm: str) -> str:
-    family, whose = report.results.family, f"the missing outcomes with {arm}"
+    family, whose = report.results.family, f"the missing outcomes {arm}"
     if tips[column].isna().any():
         return f"The analysis cannot tell what shift of {whose} would change the conclusion."
     if tips.empty:
@@ -100,7 +102,7 @@ def _of_one_arm(report: Report[Any], tips: pd.DataFrame, column: str, arm: str) 
         size += f" {SCALES[family]} ({math.exp(delta):.3g} times the {'odds' if family == 'binomial' else 'mean'})"
     becomes = state if state == "includes 0" else f"lies {state}"
     return (
-        f"The tipping point with {arm} is delta = {float(f'{delta:.3g}'):g}: the interval {becomes} once that "
+        f"The tipping point {arm} is delta = {float(f'{delta:.3g}'):g}: the interval {becomes} once that "
         f"arm's missing outcomes are {size} than missing at random predicts."
     )
 

@@ -3,32 +3,39 @@
 from drflow.designs.longitudinal_treatment.spec import LongitudinalTreatment
 from drflow.report import phrases
 from drflow.report.content import Figures, Methods, Report
+from drflow.report.spoken import condition_in_words
 
 
 def _treatment(report: Report[LongitudinalTreatment]) -> str:
-    treatments = report.study.visit_columns()
+    treatments = list(map(report.called, report.study.visit_columns()))
     return " to ".join(dict.fromkeys([treatments[0], treatments[-1]]))
 
 
 def _level(report: Report[LongitudinalTreatment], meaning: str) -> str:
-    """As in `union = 1`, in the file's own words."""
+    """As in `union = 1`, or by its label."""
     coding = report.results.tables["coding"].set_index("meaning").loc[meaning]
-    return f"{_treatment(report)} = {coding[['label', 'level']].dropna().iloc[0]}"
+    column, level, labels = coding["column"], coding["level"], report.results.labels
+    return f"{_treatment(report)}{': ' if labels.has_level(column, level) else ' = '}{labels.level(column, level)}"
 
 
 def _rule(report: Report[LongitudinalTreatment], name: str) -> str:
-    rule, treated = (report.study.regimes or {})[name], _level(report, "treated")
+    rule = (report.study.regimes or {})[name]
     if isinstance(rule, list):
-        return f"{treated} when, at each visit in turn: {'; '.join(rule)}"
-    constant = {"true": treated, "false": _level(report, "untreated")}.get(rule.lower())
-    return f"{constant} throughout" if constant else f"{treated} when {rule}"
+        return f"at each visit in turn, {'; '.join(_given(report, text) for text in rule)}"
+    return _given(report, rule, " throughout")
+
+
+def _given(report: Report[LongitudinalTreatment], condition: str, always: str = "") -> str:
+    if meaning := {"true": "treated", "false": "untreated"}.get(condition.lower()):
+        return _level(report, meaning) + always
+    return f"{_level(report, 'treated')} for those with {condition_in_words(condition, report.results.labels)}"
 
 
 def question(report: Report[LongitudinalTreatment]) -> str:
-    study = report.study
-    if study.regimes:
-        return f"What would {study.outcome} be if everybody's treatment ({_treatment(report)}) followed a given rule?"
-    return f"What is the effect on {study.outcome} of the whole course of treatment ({_treatment(report)})?"
+    outcome = report.called(report.study.outcome)
+    if report.study.regimes:
+        return f"What would {outcome} be if everybody's treatment ({_treatment(report)}) followed a given rule?"
+    return f"What is the effect on {outcome} of the whole course of treatment ({_treatment(report)})?"
 
 
 def answer(report: Report[LongitudinalTreatment]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from drflow.data.formulas.tokens import quote
 from drflow.designs.missing_covariate.spec import MissingCovariate
 from drflow.report import phrases
 from drflow.report.content import Figures, Methods, Report
@@ -10,25 +11,22 @@ answer = phrases.answer
 
 
 def question(report: Report[MissingCovariate]) -> str:
-    study = report.study
+    study, model = report.study, "solution of the estimating equations"
     if study.family == "cox":
-        event = phrases.outcome_event(report)
-        return f"What would the hazard ratios of {event} be, had {study.incomplete} never been missing?"
-    model = f"regression of {study.outcome}" if study.outcome else "solution of the estimating equations"
-    return f"What would the {model} be, had {study.incomplete} never been missing?"
+        model = f"hazard ratios of {phrases.outcome_event(report)}"
+    elif study.outcome:
+        model = f"regression of {report.called(study.outcome)}"
+    return f"What would the {model} be, had {report.called(study.incomplete)} never been missing?"
 
 
 def methods(report: Report[MissingCovariate]) -> Methods:
     study, target = report.study, "the solution of the estimating equations"
-    terms = study.target_model or " + ".join(dict.fromkeys([study.incomplete, *(study.covariates or [])]))
-    if study.family == "cox":
-        event = phrases.outcome_event(report)
-        target = f"the log hazard ratios of a Cox regression of the time ({study.time}) to {event} on {terms}"
-    elif study.outcome:
-        target = (
-            f"the {phrases.REGRESSIONS[report.results.family]} regression of {phrases.outcome_event(report)} on {terms}"
-        )
-    assumption = f"{study.incomplete} was missing at random (Seaman and Vansteelandt, 2018)"
+    if study.family == "cox" or study.outcome:
+        terms = study.target_model or " + ".join(map(quote, [study.incomplete, *(study.covariates or [])]))
+        timed = f"the time ({report.called(study.time)}) to " if study.time else ""
+        regression = f"{phrases.REGRESSIONS[report.results.family]} regression"
+        target = f"the {regression} of {timed}{phrases.outcome_event(report)} on {report.in_words(terms)}"
+    assumption = f"{report.called(study.incomplete)} was missing at random (Seaman and Vansteelandt, 2018)"
     robust_if = "either the propensity model or the imputation model is correctly specified"
     return Methods([f"We estimated {target}, assuming that {assumption}.", *_of_cox(report)], robust_if)
 

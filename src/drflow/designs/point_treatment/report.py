@@ -15,7 +15,8 @@ def _among(report: Report[PointTreatment]) -> str:
 
 
 def question(report: Report[PointTreatment]) -> str:
-    return f"What is the effect of {report.called(report.study.treatment)} on {report.called(report.study.outcome)}{_among(report)}?"
+    treatment, outcome = map(report.called, (report.study.treatment, report.study.outcome))
+    return f"What is the effect of {treatment} on {outcome}{_among(report)}?"
 
 
 def answer(report: Report[PointTreatment]) -> str:
@@ -24,7 +25,8 @@ def answer(report: Report[PointTreatment]) -> str:
 
 def methods(report: Report[PointTreatment]) -> Methods:
     study, is_dose = report.study, "dose_response" in report.results.tables
-    effect = f"the effect of {report.called(study.treatment)} on {phrases.mean_of(report, phrases.outcome_event(report))}{_among(report)}"
+    mean = phrases.mean_of(report, phrases.outcome_event(report))
+    effect = f"the effect of {report.called(study.treatment)} on {mean}{_among(report)}"
     structural_model = study.target_model or (quote(study.treatment) if is_dose else None)
     estimand = phrases.causal_estimand(
         report, effect, structural_model, None if study.randomized else "given the covariates"

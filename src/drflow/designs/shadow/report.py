@@ -16,9 +16,9 @@ def methods(report: Report[ShadowStudy]) -> Methods:
         form = f"related to the outcome through {report.in_words(study.selection)}"
     estimand = (
         f"We estimated {phrases.estimand_of_missing(report)}, allowing the outcome to be missing not at random, with "
-        f"{report.called(study.shadow)} as a shadow variable ({paper}, 2016). We assumed it to be associated with the outcome, but "
-        "independent of missingness given the outcome and the covariates, and the log odds of missingness to be "
-        f"{form}."
+        f"{report.called(study.shadow)} as a shadow variable ({paper}, 2016). We assumed it to be associated with the "
+        "outcome, but independent of missingness given the outcome and the covariates, and the log odds of "
+        f"missingness to be {form}."
     )
     robust_if = "either the propensity model or the outcome and shadow models are correctly specified"
     return Methods([estimand], robust_if, tests_of=f"{paper} (2016)", models_are_linked=True)

@@ -175,11 +175,12 @@ def assemble(
         ]
         if study.competing_model and not follow_up.statuses[COMPETING]:
             notes.append(Note("No event competes, so 'competing_model' is not used."))
+        covariates = raw_covariates(sample.view(table), formulas, [study.treatment], gaps=True)
         return (
             Diagnostics(notes=notes)
             + diagnostics.follow_up_table(arms, sample, horizons)
             + weight_summary(followed, cohorts)
-            + balance(followed, cohorts, [raw_covariates(sample.view(table), formulas, [study.treatment])], None)
+            + balance(followed, cohorts, [covariates], None)
             + described(working)
             + mechanism_tables(models.treatment, followed)
             + diagnostics.cox_coefficients(models)

@@ -6,7 +6,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from drflow.designs.survival.spec import Survival
 from drflow.report.figures.canvas import GREY, LINE, WIDTH, Picture, colour, legend
 from drflow.report.figures.labels import fitted, most_lines, short
 from drflow.report.numbers import cell, percent
@@ -16,13 +15,15 @@ MOST_TICKS = 8
 MOST_BANDS = 4
 
 
-def risk_curves(table: pd.DataFrame, lead: str, arms: Mapping[str, str], event: str, study: Survival) -> Picture:
+def risk_curves(
+    table: pd.DataFrame, lead: str, arms: Mapping[str, str], event: str, time: str, level: float
+) -> Picture:
     names = fitted(arms.values(), 24)
     below = 1.3 * LINE * len(arms) * most_lines(names)
     figure = Figure(figsize=(WIDTH, 4.1 + below), layout="constrained")
     axes, counts = figure.subplots(2, height_ratios=[3.2, below])
     times = table["time"].drop_duplicates().tolist()
-    rounded = [time for time in times if abs(time / times[1] - round(time / times[1])) < 1e-6]
+    rounded = [at for at in times if abs(at / times[1] - round(at / times[1])) < 1e-6]
     ticks = rounded[:: next(step for step in (1, 2, 4, 5, len(rounded)) if len(rounded) <= step * MOST_TICKS)]
     for index, (arm, name) in enumerate(zip(arms, names, strict=True)):
         adjusted, plain = (table[(table["arm"] == arm) & (table["estimator"] == one)] for one in (lead, "naive"))
@@ -39,9 +40,9 @@ def risk_curves(table: pd.DataFrame, lead: str, arms: Mapping[str, str], event: 
             counts.text(row.time, index, cell(row.at_risk), ha="center", va="center", color=shade, fontsize=8.5)
     if lead != "naive" and (table["estimator"] == "naive").any():
         axes.plot([], [], color=GREY, linestyle=":", label="Without adjustment")
-    title = f"By {lead}" + f", with {percent(study.level)} intervals" * (len(arms) <= MOST_BANDS)
+    title = f"By {lead}" + f", with {percent(level)} intervals" * (len(arms) <= MOST_BANDS)
     limits = (-0.05 * times[-1], 1.03 * times[-1])
-    axes.set(title=title, xlabel=short(study.time, 80), ylabel=short(f"Risk of {event}"), xlim=limits, xticks=ticks)
+    axes.set(title=title, xlabel=short(time, 80), ylabel=short(f"Risk of {event}"), xlim=limits, xticks=ticks)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     counts.set(title="Number at risk", xlim=limits, ylim=(len(arms) - 0.5, -0.5), xticks=[], frame_on=False)
     counts.set_yticks(range(len(arms)), names, fontsize=8.5)

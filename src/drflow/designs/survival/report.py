@@ -1,33 +1,36 @@
 """Its words and figures in a report."""
 
+from collections.abc import Iterable
+
 from drflow.designs.survival.spec import Survival
 from drflow.report import phrases
 from drflow.report.content import Figures, Methods, Report
 from drflow.report.numbers import cell
-
-
-def _event(report: Report[Survival]) -> str:
-    return next(iter(phrases.coded(report.results, "event").values()))
+from drflow.report.spoken import series
 
 
 def _competes(report: Report[Survival]) -> bool:
     return bool(report.results.tables["follow_up"]["competing"].any())
 
 
+def _by(report: Report[Survival], horizons: Iterable[float]) -> str:
+    return f" by {report.called(report.study.time)} {series([cell(horizon, 'visit') for horizon in horizons])}"
+
+
 def question(report: Report[Survival]) -> str:
-    return f"What is the effect of {report.study.treatment} on the risk of {_event(report)} over time?"
+    treatment = report.called(report.study.treatment)
+    return f"What is the effect of {treatment} on the risk of {phrases.outcome_event(report)} over time?"
 
 
 def answer(report: Report[Survival]) -> str:
-    return phrases.answer(report, when=f" by {report.study.time} {cell(report.head.lead['visit'], 'visit')}")
+    return phrases.answer(report, when=_by(report, [report.head.lead["visit"]]))
 
 
 def methods(report: Report[Survival]) -> Methods:
     study, competes = report.study, _competes(report)
-    horizons = ", ".join(cell(horizon, "visit") for horizon in study.horizons)
     effect = (
-        f"the effect of {study.treatment} on the risk of {_event(report)}, and on the restricted mean time without "
-        f"it, by {study.time} {horizons}"
+        f"the effect of {report.called(study.treatment)} on the risk of {phrases.outcome_event(report)}, and on the "
+        f"restricted mean time without it,{_by(report, study.horizons)}"
     )
     estimand = phrases.causal_estimand(report, effect, None, "given the covariates")
     estimand.append("Censoring was assumed to be independent of the events, given the treatment and the covariates.")
@@ -52,4 +55,5 @@ def figures(report: Report[Survival]) -> Figures:
     curves, lead = report.results.tables["curves"], report.head.lead["estimator"]
     if not (curves["estimator"] == lead).any():
         return []
-    return [risk_curves(curves, lead, phrases.coded(report.results, "arm"), _event(report), report.study)]
+    arms, event = phrases.coded(report.results, "arm"), phrases.outcome_event(report)
+    return [risk_curves(curves, lead, arms, event, report.called(report.study.time), report.study.level)]

@@ -70,6 +70,10 @@ class Survival(Study):
         return self
 
     @property
+    def time_column(self) -> str:
+        return self.time
+
+    @property
     def timed(self) -> Timed:
         return Timed(self.time, self.status, self.event, self.censored, self.time_step)
 

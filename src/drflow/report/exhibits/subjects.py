@@ -25,8 +25,9 @@ def characteristics(report: Report[Study]) -> Exhibit | None:
         "mean (SD)": ~table["binary"] & table["median"].isna(),
         "median (IQR)": table["median"].notna(),
     }
-    footnote = f"Values are {', or '.join(kind for kind, rows in kinds.items() if rows.any())}. Percentages are of all the subjects in the column"
-    footnote += ", and like the means and medians use the sampling weights." if study.weights else "."
+    footnote = f"Values are {', or '.join(kind for kind, rows in kinds.items() if rows.any())}."
+    footnote += " Percentages are of all the subjects in the column." * bool(table["binary"].any())
+    footnote += " Percentages, means and medians use the sampling weights." * bool(study.weights)
     if len(balance):
         several = report.results.tables["balance"]["comparison"].nunique() > 1
         footnote += " SMD is the standardised difference" + (", of several the largest." if several else ".")
@@ -113,8 +114,9 @@ def outcomes(report: Report[Study]) -> Exhibit | None:
     elif not (binary and with_events):
         lines["Mean (SD)"] = [f"{rounded(row.mean, row.sd / 10)} ({rounded(row.sd, row.sd / 10)})" for row in rows]
     weighted = " Means and percentages of events use the sampling weights." if report.study.weights else ""
+    when = " at the last visit" * bool(report.study.roles().time)
     return Exhibit(
-        f"{phrases.sentence_case(phrases.outcome_event(report))}{' at the last visit' * bool(report.study.roles().time)}, as observed",
+        f"{phrases.sentence_case(phrases.outcome_event(report))}{when}, as observed",
         ["", *(_group(report, row.group) for row in rows)],
         [Line([title, *cells]) for title, cells in lines.items() if any(cells)],
         f"Without adjustment, among those whose outcome was observed.{weighted}",
