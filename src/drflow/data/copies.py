@@ -20,6 +20,9 @@ def rows_by_copy(table: Table, name: str) -> dict[str, Array]:
     """The original too, if it is there."""
     copies = as_category(roles.complete(table.__getitem__, "imputed", name))
     rows = {level: np.flatnonzero(copies.codes == code) for code, level in enumerate(copies.categories)}
+    # pandas and R turn SPSS's label for 0, "Original data", into a level.
+    if len(texts := [level for level in rows if not level.isdigit()]) == 1 and ORIGINAL not in rows and "1" in rows:
+        rows[ORIGINAL] = rows.pop(texts[0])
     with explained("'imputed'"):
         if not 2 <= (number := len(rows.keys() - {ORIGINAL})) <= limits.IMPUTATIONS:
             raise InputError(

@@ -23,7 +23,8 @@ def sampling_design(table: Table, rows: Array, read: Read, study: Study) -> Samp
     sampling = SamplingDesign(rows.shape[-1], weights, counts)
     if study.replicate_weights is not None:
         assert weights is not None
-        return replace(sampling, replicates=_replicates(table, read, weights, study.replicate_weights))
+        names = study.replicate_columns(table.names)
+        return replace(sampling, replicates=_replicates(names, read, weights, study.replicate_weights))
     stated = {key: name for key, name in (("strata", study.strata), ("cluster", study.cluster)) if name}
     if not stated:
         return sampling
@@ -84,8 +85,7 @@ def _merging(name: str, table: Table, levels: list[str], lonely: str) -> str:
     return f""", as in 'derive: {{merged: "where({name} == {old}, {new}, {name})"}}' with 'strata: merged'"""
 
 
-def _replicates(table: Table, read: Read, weights: Array, keys: ReplicateWeights) -> Replicates:
-    names = keys.among(table.names)
+def _replicates(names: list[str], read: Read, weights: Array, keys: ReplicateWeights) -> Replicates:
     if len(names) < 2:
         raise InputError(
             f"'replicate_weights' needs columns such as {keys.columns}1 and {keys.columns}2, but the data have "

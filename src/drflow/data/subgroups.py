@@ -38,7 +38,8 @@ def subgroups(table: Table, study: Study) -> Iterator[Branch]:
                 value = level if isinstance(column, np.ndarray) else _quoted(level)
                 condition = f"observed({quote(name)}) and {quote(name)} == {value}"
                 subset = condition if study.subset is None else f"({study.subset}) and {condition}"
-                yield Branch("subgroup", name, level, {"subset": subset, "second_opinion": False})
+                changes = {"subset": subset, "second_opinion": False}
+                yield Branch("subgroup", name, level, changes, table.label_of(name, level))
 
 
 def _quoted(level: str) -> str:

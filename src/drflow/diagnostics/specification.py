@@ -1,9 +1,10 @@
 """The two specification tests of Bang and Robins (2005, section 2.1)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import two_sided_p
@@ -17,16 +18,15 @@ COLUMNS = ["model", "estimator", "against", "term", "difference", "std_error", "
 
 
 def specification_tests(
-    runs: Sequence[tuple[Estimate, Array]], robust: str, comparators: Mapping[str, str], truncated: bool
+    runs: Sequence[tuple[Estimate, Array]], robust: str, comparators: Mapping[str, str]
 ) -> Diagnostics:
     """A doubly robust estimate and one that trusts a single model differ by chance alone if that model is right.
 
     `comparators` gives, for each model, the estimator that trusts it. Both estimates come from the same replicates.
     """
-    rows, notes = [], []
+    rows: list[dict[str, Any]] = []
     ours = [run for run in runs if run[0].estimator == robust]
     for model, comparator in comparators.items():
-        tests: list[dict[str, Any]] = []
         for (first, first_draws), (second, second_draws) in zip(
             ours, (run for run in runs if run[0].estimator == comparator), strict=True
         ):
@@ -40,20 +40,28 @@ def specification_tests(
                 ]
                 where = {"visit": first.estimand.cell.visit, "model": model, "estimator": robust, "against": comparator}
                 test = _test(values[0] - values[1], first_draws[:, position], second_draws[:, position])
-                tests.append(where | {"term": term.name} | test)
-        p_values = [row["p_value"] for row in tests if "p_value" in row]
-        if p_values and min(p_values) * len(p_values) < 0.05:
-            text = f"{robust} and {comparator} differ by more than chance explains (p = {min(p_values):.2g})"
-            notes.append(suspect_model(model, f"{text}, so do not rely on {comparator}", truncated))
-        rows += tests
-    return Diagnostics({"specification_tests": ResultTable(rows, COLUMNS)}, notes)
+                rows.append(where | {"term": term.name} | test)
+    return Diagnostics({"specification_tests": ResultTable(rows, COLUMNS)})
+
+
+def failed_tests(tables: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
+    """From the finished table, so that with imputed copies the pooled tests decide."""
+    if "against" not in (tests := tables.get("specification_tests", pd.DataFrame())):
+        return
+    truncated = "truncation" in tables and bool(tables["truncation"]["rows_changed"].any())
+    for (model, robust, comparator), rows in tests.groupby(["model", "estimator", "against"], sort=False):
+        if (smallest := rows["p_value"].min()) * rows["p_value"].count() < 0.05:
+            text = f"{robust} and {comparator} differ by more than chance explains (p = {smallest:.2g})"
+            yield suspect_model(model, f"{text}, so do not rely on {comparator}", truncated)
 
 
 def suspect_model(model: str, evidence: str, truncated: bool) -> Note:
     """Truncated weights fail the propensity model's test even when that model is right."""
     if truncated and model == "propensity model":
-        return Note(f"'truncate' biases the weights: {evidence}. Remove it to test the {model} itself.", CAUTION)
-    return Note(f"The {model} looks wrong: {evidence}. Revise its terms.", CAUTION)
+        text = f"'truncate' biases the weights: {evidence}. Remove it to test the {model} itself."
+    else:
+        text = f"The {model} looks wrong: {evidence}. Revise its terms."
+    return Note(text, CAUTION, tested=True)
 
 
 def _test(difference: float, first: Array, second: Array) -> dict[str, float | str]:

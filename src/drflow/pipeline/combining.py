@@ -13,7 +13,7 @@ from drflow.data.study.schema import Study
 from drflow.diagnostics.failures import failure_notes
 from drflow.diagnostics.replicates import bootstrap_distribution
 from drflow.diagnostics.second_opinion.review import Opinion
-from drflow.diagnostics.specification import specification_tests
+from drflow.diagnostics.specification import failed_tests, specification_tests
 from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import Row, estimate_rows, estimates_table
@@ -111,8 +111,7 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
         diagnostics += Diagnostics({f"{name}_estimates": estimates_table(beside)})
     if study.bootstrap and first.comparators:
         robust = next(name for name in first.reported if design.estimators[name].is_robust)
-        truncated = "truncation" in diagnostics.tables and diagnostics.tables["truncation"]["rows_changed"].any()
-        diagnostics += specification_tests(runs, robust, first.comparators, bool(truncated))
+        diagnostics += specification_tests(runs, robust, first.comparators)
     if study.bootstrap:
         last = runs[-1][0].estimand.cell.visit
         diagnostics += bootstrap_distribution([run for run in reported if run[0].estimand.cell.visit == last])
@@ -121,7 +120,8 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
 
 
 def finished(design: Design, findings: Findings, study: Study) -> Results:
-    results = design.stages.summarise(findings.results, study)
+    results = findings.results + Diagnostics(notes=list(failed_tests(findings.results.tables)))
+    results = design.stages.summarise(results, study)
     return with_opinion(results, findings.opinion or Opinion(skipped="'second_opinion' is false"), design, study)
 
 

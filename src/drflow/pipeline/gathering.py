@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -29,11 +28,13 @@ _TABLES = {
 
 def gathered(main: Results, further: Sequence[Analysed]) -> Results:
     further = [(branch, _comparable(branch, results, main)) for branch, results in further]
-    found = Diagnostics()
+    found, levels = Diagnostics(), dict[str, list[Results | str]]()
     for branch, results in further:
         found += Diagnostics({_TABLES[branch.kind][0]: _rows(branch, results)}, list(_notes(branch, results, main)))
-    for by, levels in groupby((pair for pair in further if pair[0].kind == "subgroup"), lambda pair: pair[0].name):
-        found += _between_levels(by, [results for _, results in levels], main)
+        if branch.kind == "subgroup":
+            levels.setdefault(branch.name, []).append(results)
+    for by, subgroups in levels.items():
+        found += _between_levels(by, subgroups, main)
 
     def named(kind: str) -> dict[str, Results]:
         return {branch.name: each for branch, each in further if branch.kind == kind and isinstance(each, Results)}
@@ -47,6 +48,8 @@ def _rows(branch: Branch, results: Results | str) -> pd.DataFrame:
     else:
         table = results.estimates.assign(subjects=results.subjects)
     place = dict(zip(_TABLES[branch.kind][1], (branch.name, branch.level), strict=False))
+    if branch.kind == "subgroup":
+        table["label"] = pd.Series(branch.label, table.index, dtype=TEXT)
     return pd.concat([pd.DataFrame(place, table.index, dtype=TEXT), table], axis=1)
 
 
@@ -74,12 +77,7 @@ def _between_levels(by: str, levels: Sequence[Results | str], main: Results) -> 
     solved = [results for results in levels if isinstance(results, Results)]
     notes = []
     if len(solved) == len(levels) and (rest := main.subjects - sum(results.subjects for results in solved)) > 0:
-        notes.append(
-            Note(
-                f"{by} is missing for {count(rest, 'subject')}, who are in none of its subgroups.",
-                CAUTION,
-                branch="subgroup",
-            )
-        )
+        text = f"{by} is missing for {count(rest, 'subject')}, who are in none of its subgroups."
+        notes.append(Note(text, CAUTION, branch="subgroup"))
     rows = list(heterogeneity(by, solved)) if solved else []
     return Diagnostics({"heterogeneity": pd.DataFrame(rows, columns=COLUMNS)}, notes)

@@ -80,20 +80,25 @@ def findings_of(
 
 def gather(design: Design, read: Read, study: Study, found: Sequence[tuple[Branch, Found]]) -> Results:
     """The main analysis comes first."""
-
-    def results_of(branch: Branch, by_copy: Found) -> Results | str:
-        keys, solved = branch.of(study), [each for each in by_copy if isinstance(each, Findings)]
-        if len(solved) < len(by_copy):
-            return next(each for each in by_copy if isinstance(each, str))
-        findings = pooled(solved, keys.level) if keys.has_copies else solved[0]
-        if keys.has_copies and branch.kind != "subgroup":
-            table = tables.opened(read(keys), keys)
-            findings = stages.warned(design, table, stages.prepare(design, table, keys), findings, keys)
-        return finished(design, findings, keys)
-
-    (_, main), *further = ((branch, results_of(branch, by_copy)) for branch, by_copy in found)
+    (_, main), *further = (
+        (branch, _results(design, read, branch, branch.of(study), by_copy)) for branch, by_copy in found
+    )
     assert isinstance(main, Results)
     return gathered(main, further)
+
+
+def _results(design: Design, read: Read, branch: Branch, study: Study, by_copy: Found) -> Results | str:
+    if refusals := [each for each in by_copy if isinstance(each, str)]:
+        return refusals[0]
+    solved = [each for each in by_copy if isinstance(each, Findings)]
+    if not study.has_copies:
+        return finished(design, solved[0], study)
+    findings = pooled(solved, study.level)
+    if branch.kind != "subgroup":
+        # These warnings may read any column, so no copy's job gives them.
+        table = tables.opened(read(study), study)
+        findings = stages.warned(design, table, stages.prepare(design, table, study), findings, study)
+    return finished(design, findings, study)
 
 
 def run(
@@ -106,19 +111,17 @@ def run(
             stages.check(design, *tables.completed(design, read(keys), keys), keys)
     table = read(study)
     branches = [*(branch for branch, _ in further), *tables.subgroups_of(table, study)]
-    main = [analyse(design, table, study, Branch(), copy) for copy in range(tables.copies(table, study) or 1)]
+    main = [analyse(design, table, study, Branch(), copy) for copy in range(tables.number_of(table, study))]
 
     def found(branch: Branch) -> Found:
         keys = branch.of(study)
         shares = branch.kind == "secondary outcome" and shares_treatment_model(study, keys)
+        shared = main[0].propensity_fits if shares else ()
         with within(branch.place):
             own = read(keys)
-            copies = range(tables.copies(own, keys) or 1)
-            return [
-                findings_of(design, own, keys, branch, copy, main[0].propensity_fits if shares else ())
-                for copy in copies
-            ]
+            return [findings_of(design, own, keys, branch, copy, shared) for copy in range(tables.number_of(own, keys))]
 
+    # A variant that fails stops the call itself.
     variants = {branch.name: found(branch) for branch in branches if branch.kind == "variant"}
 
     def results() -> Results:

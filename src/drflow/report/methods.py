@@ -136,6 +136,7 @@ def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
     if (kinds == "jackknife").any():
         unit = f"cluster of {study.cluster}" if study.cluster else "subject"
         refitted = "holding the learners' predictions fixed" if cross_fitted(study) else "refitting every model"
+        unit += f" within the strata of {study.strata}" if study.strata else ""
         yield f"Standard errors came from the jackknife, leaving out one {unit} at a time and {refitted},"
         yield f"and {level} intervals from a t distribution with Satterthwaite's degrees of freedom."
     for source, names in used.items():
@@ -151,7 +152,7 @@ def _inference(results: Results, study: Study, head: Headline) -> Iterator[str]:
     learned = cross_fitted(study)
     refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
     resampled = list(kinds.index[kinds == "bootstrap"])
-    gave = "standard error" if study.strata else "standard error and percentile interval"
+    gave = "standard error" if study.strata or study.has_copies else "standard error and percentile interval"
     use = f"; these gave the {gave} of {_and(resampled)}" if resampled else ""
     yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
     if (failed := results.estimates["boot_failed"].max()) > 0:

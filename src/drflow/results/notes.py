@@ -17,6 +17,7 @@ class Note:
     visit: str | float | None = None
     narrows: str = ""  # in a few words, why it makes the intervals too narrow, which is then said beside them
     lines: str = ""  # to paste into the study file
+    tested: bool = False  # it is the verdict of a test, which one of many imputed copies may fail by chance
     branch: str | None = None  # the kind of further analysis that it is about, if not the main one
 
     @property

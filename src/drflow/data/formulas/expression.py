@@ -92,6 +92,14 @@ class Expression:
     def is_category(self) -> bool:
         return isinstance(self.tree, ast.Call) and function_of(self.tree) in CATEGORICAL
 
+    @property
+    def coded_column(self) -> str | None:
+        """The column whose values it takes as levels, as in `C(race)`."""
+        match self.tree:
+            case ast.Call(args=[ast.Name() as column, *_]) if self.is_category:
+                return self.column(column)
+        return None
+
     def column(self, node: ast.Name) -> str:
         if not re.fullmatch("v[0-9]+", node.id) or int(node.id[1:]) >= len(self._names):
             raise InputError(f"{node.id!r} is out of place.")

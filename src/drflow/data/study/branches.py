@@ -24,13 +24,16 @@ class Branch:
     name: str = ""  # the variant's, or the column's
     level: str | None = None  # of a subgroup
     changes: dict[str, Any] = field(default_factory=dict)
+    label: str | None = None  # the data file's, for the level
 
     @property
     def place(self) -> str | None:
         """As a message names it."""
         if self.kind == "main":
             return None
-        return f"the {self.kind} " + (repr(self.name) if self.level is None else f"{self.name} = {self.level}")
+        return f"the {self.kind} " + (
+            repr(self.name) if self.level is None else f"{self.name} = {self.label or self.level}"
+        )
 
     def of(self, study: Study, designs: Schemas | None = None) -> Study:
         if self.kind == "main":

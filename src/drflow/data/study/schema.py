@@ -149,9 +149,16 @@ class Study(Keys):
     def has_copies(self) -> bool:
         return self.missing_covariates == "impute" or self.imputed is not None
 
+    def replicate_columns(self, names: Iterable[str]) -> list[str]:
+        """Given the table's columns. Some surveys number the full sample's weight as replicate 0."""
+        stated = self.replicate_weights.among(names) if self.replicate_weights else []
+        return [name for name in stated if name != self.weights]
+
     def replicates(self, names: Iterable[str]) -> int:
         """How many sets of case weights the analysis is repeated with, given the table's columns."""
-        return self.bootstrap if self.replicate_weights is None else len(self.replicate_weights.among(names))
+        if self.replicate_weights is None:
+            return self.bootstrap
+        return len(self.replicate_columns([*names, *(self.derive or ())]))
 
     def listed_visits(self) -> Sequence[Visit]:
         return ()

@@ -19,6 +19,7 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
 _PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "second_opinion", *FURTHER}
 _ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
+_OF_THE_OUTCOME_ALONE = {"outcome", "family", "event", "derive"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
 
@@ -80,9 +81,10 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
 def used_columns(study: Study, names: Iterable[str]) -> list[str]:
     """Those that stand as a word in any of the study's values, which errs on the side of too many."""
     text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive"}))), list(names)
+    text += "".join(f"\n{name}" for name in study.replicate_columns(study.derive or ()))
     for name, expression in reversed((study.derive or {}).items()):
         text += f"\n{expression}" if _words(text, [name]) else ""
-    return _words(text, names) + (study.replicate_weights.among(names) if study.replicate_weights else [])
+    return _words(text, names) + study.replicate_columns(names)
 
 
 def _words(text: str, names: list[str]) -> list[str]:
@@ -109,5 +111,8 @@ def with_candidates(study: AnyStudy, stage: str) -> list[AnyStudy]:
 
 
 def shares_treatment_model(main: Study, secondary: Study) -> bool:
-    """Folds and imputations depend on the outcome, so a fit that uses them cannot serve another."""
-    return main.shares_treatment_model and not (main.has_copies or cross_fitted(secondary, "fit_propensity"))
+    """Folds and imputations depend on the outcome, and so may the rows and their weights, as with `exposure`."""
+    if not main.shares_treatment_model or main.has_copies or cross_fitted(secondary, "fit_propensity"):
+        return False
+    ours, theirs = (settings(study, "fit_propensity") for study in (main, secondary))
+    return all(ours.get(key) == theirs.get(key) for key in (ours | theirs).keys() - _OF_THE_OUTCOME_ALONE)

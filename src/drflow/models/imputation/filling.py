@@ -1,6 +1,6 @@
 """From a table to the variables of the chained equations, and back to a completed table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,17 @@ from drflow.inference.solvers import Array
 from drflow.models.imputation.chain import Subjects, Variable, chained
 
 
-def imputed(table: Table, sample: Sample, covariates: Mapping[str, Array], study: Study, copy: int) -> Table:
-    """`covariates` gives the subjects who need each. A copy depends on the seed and its number alone."""
+def imputed(
+    table: Table, sample: Sample, covariates: Mapping[str, Array], coded: Collection[str], study: Study, copy: int
+) -> Table:
+    """`covariates` gives the subjects who need each, and `coded` those that a formula takes as categories.
+
+    A copy depends on the seed and its number alone.
+    """
     given = list(_given(table, sample, study))
-    placed = [pair for name, needed in covariates.items() for pair in _variables(table, sample, name, needed)]
+    placed = [
+        each for name, needed in covariates.items() for each in _variables(table, sample, name, needed, name in coded)
+    ]
     cluster = np.arange(sample.sampling.size) if sample.sampling.cluster is None else sample.sampling.cluster
     subjects = Subjects(sample.groups(""), sample.observed[-1], cluster)
     drawn = chained(
@@ -45,11 +52,13 @@ def _given(table: Table, sample: Sample, study: Study) -> Iterator[Variable]:
         yield from (replace(variable, wanted=nobody) for _, _, variable in _variables(table, sample, name, nobody))
 
 
-def _variables(table: Table, sample: Sample, name: str, needed: Array) -> Iterator[tuple[str, Array, Variable]]:
+def _variables(
+    table: Table, sample: Sample, name: str, needed: Array, coded: bool = False
+) -> Iterator[tuple[str, Array, Variable]]:
     """Each with its column and its rows. In long data, a column that changes is a variable at each visit."""
     numbers = _numbers(table[name])
     cells = np.where(sample.rows >= 0, numbers[sample.rows], np.nan)
-    is_category = isinstance(table[name], pd.Categorical) or len(pd.unique(cells[~np.isnan(cells)])) == 2
+    is_category = coded or isinstance(table[name], pd.Categorical) or len(pd.unique(cells[~np.isnan(cells)])) == 2
     if cells.ndim == 1 or not (np.fmax.reduce(cells) > np.fmin.reduce(cells)).any():
         values = np.fmax.reduce(np.atleast_2d(cells))
         yield name, sample.rows, Variable(repr(name), values, np.isnan(values) & needed, is_category)

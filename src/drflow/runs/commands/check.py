@@ -44,7 +44,7 @@ def check(study: Path) -> None:
             subjects = count(sample.sampling.subjects.sum(), "subject")
             print(printable(f"{branch.kind.capitalize()} {branch.name}: {subjects}\n"))
         if subgroups := tables.subgroups_of(table, keys):
-            _section("Subgroups", [f"{branch.name} = {branch.level}" for branch in subgroups])
+            _section("Subgroups", [f"{branch.name} = {branch.label or branch.level}" for branch in subgroups])
     except InputError as error:
         raise InputError(with_line(study, str(error))) from None
     print(f"Ready. Next: {run_command(study)}")

@@ -58,22 +58,22 @@ def ingest_job(study: Study, source: Path, sha256: str) -> Job:
 
 
 def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Division, command: str) -> list[Job]:
-    jobs, main, ends, listed = {ingest.key: ingest}, list[Job](), list[Job](), []
-    for branch, keys in [*analyses(study), *((branch, branch.of(study)) for branch in _subgroups(contents, study))]:
+    jobs, ends, listed = {ingest.key: ingest}, list[Job](), []
+    main_fits = list[Job]()
+    for branch, keys in [*analyses(study), *_subgroups(contents, study)]:
         if keys.has_copies or branch.kind == "subgroup":
             needed = last = _whole_analyses(ingest, contents, keys, branch)
         else:
             shares = branch.kind == "secondary outcome" and scopes.shares_treatment_model(study, keys)
-            needed = _jobs_after(
-                ingest, contents, keys, division, [job for job in main if job.stage == "fit_propensity" and shares]
-            )
-            main, last = main or needed, needed[-1:]
+            needed = _jobs_after(ingest, contents, keys, division, main_fits if shares else [])
+            last = needed[-1:]
+        if branch.kind == "main":
+            main_fits = [job for job in needed if job.stage == "fit_propensity"]
         ends += last
         listed.append([asdict(branch), [job.address for job in last]])
-        # A job that several analyses need has one key, and any of them can say how to do it.
-        jobs |= {
-            job.key: replace(job, branch=asdict(branch), place=branch.place) for job in needed if job.key not in jobs
-        }
+        for job in needed:
+            # A job that several analyses need has one key, and any of them can say how to do it.
+            jobs.setdefault(job.key, replace(job, branch=asdict(branch), place=branch.place))
     settings = study.model_dump(mode="json")
     settings |= {key: list((settings[key] or {}).items()) for key in ("variants", "secondary_outcomes")}
     # A report lists every library's version.
@@ -83,12 +83,12 @@ def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Divis
     return [*jobs.values(), replace(report, options=options, numbers=ends[0].numbers, seconds=seconds)]
 
 
-def _subgroups(contents: Contents, study: Study) -> list[Branch]:
+def _subgroups(contents: Contents, study: Study) -> list[tuple[Branch, Study]]:
     if not (study.subgroups and contents.table):
         return []
     from drflow.pipeline.tables import subgroups_of
 
-    return subgroups_of(contents.table(study), study)
+    return [(branch, branch.of(study)) for branch in subgroups_of(contents.table(study), study)]
 
 
 def _whole_analyses(ingest: Job, contents: Contents, study: Study, branch: Branch) -> list[Job]:
@@ -97,7 +97,7 @@ def _whole_analyses(ingest: Job, contents: Contents, study: Study, branch: Branc
     if study.imputed and contents.table:
         from drflow.pipeline import tables
 
-        copies = tables.copies(contents.table(study), study)
+        copies = tables.number_of(contents.table(study), study)
     keys = scopes.for_stage(study, "analyse")
     columns = {name: contents.columns[name] for name in scopes.used_columns(keys, contents.columns)}
     numbers, learns = contents.rows * len(columns), scopes.cross_fitted(study)
@@ -130,19 +130,11 @@ def _jobs_after(ingest: Job, contents: Contents, study: Study, division: Divisio
 
     prepare = job("prepare", study, scopes.settings(study, "prepare"), [])
     shared = {(fit.stage, fit.options["candidate"]): [fit] for fit in main}
-    fitted = [prepare] + [
-        replace(
-            job(
-                stage,
-                candidate,
-                scopes.settings(candidate, stage),
-                [prepare, *shared.get((stage, number), [])],
-            ),
-            options={"candidate": number, "learns": scopes.cross_fitted(candidate, stage)},
-        )
-        for stage in scopes.FITS
-        for number, candidate in enumerate(scopes.with_candidates(study, stage))
-    ]
+    fitted = [prepare]
+    for stage in scopes.FITS:
+        for number, candidate in enumerate(scopes.with_candidates(study, stage)):
+            fit = job(stage, candidate, scopes.settings(candidate, stage), [prepare, *shared.get((stage, number), [])])
+            fitted.append(replace(fit, options={"candidate": number, "learns": scopes.cross_fitted(candidate, stage)}))
     settings, grid = scopes.settings(study, "estimate"), study.grid()
     if grid is not None:
         # The values are not part of the key, so that a wider grid finds those that are done.
