@@ -35,6 +35,7 @@ def missing_outcome(
     *,
     outcome: str,
     candidates: Mapping[str, Names] | None = None,
+    delta: Gammas | None = None,
     exposure: str | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
@@ -45,6 +46,7 @@ def missing_outcome(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
@@ -66,6 +68,7 @@ def missing_outcome(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -86,6 +89,9 @@ def point_treatment(
     treatment_type: Literal["discrete", "continuous"] | None = None,
     reference: Level | None = None,
     population: Literal["all", "treated", "untreated", "overlap"] = "all",
+    randomized: bool | None = None,
+    allocation: Mapping[Any, Any] | None = None,
+    delta: Gammas | Mapping[Any, Gammas] | None = None,
     response_model: Model | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
@@ -96,6 +102,7 @@ def point_treatment(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
@@ -117,12 +124,63 @@ def point_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
     """Estimate the effect of a binary, multi-level or continuous treatment.
 
     Needs `outcome`, `treatment`, and `covariates` or the formulas `propensity_model` and `outcome_model`.
+    """
+
+
+@runs_its_design
+def survival(
+    frame: pd.DataFrame,
+    *,
+    time: str,
+    status: str,
+    treatment: str,
+    horizons: float | Sequence[float],
+    event: Level | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    reference: Level | None = None,
+    censoring_model: str | None = None,
+    competing_model: str | None = None,
+    end_of_study: float | None = None,
+    time_step: float | None = None,
+    subset: str | None = None,
+    family: None = None,
+    covariates: Names | None = None,
+    propensity_model: str | None = None,
+    outcome_model: str | None = None,
+    target_model: None = None,
+    estimators: Names | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    cluster: str | None = None,
+    truncate: float | None = None,
+    missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error",
+    derive: Mapping[str, str] | None = None,
+    strata: str | None = None,
+    replicate_weights: Keys | None = None,
+    imputations: int = 20,
+    imputed: str | None = None,
+    subgroups: Names | None = None,
+    secondary_outcomes: None = None,
+    standard_errors: Literal["auto", "sandwich", "jackknife"] = "auto",
+    second_opinion: bool = True,
+    bootstrap: int = 0,
+    seed: int = 1,
+    level: float = 0.95,
+    variants: Mapping[str, Keys] | None = None,
+    title: str | None = None,
+    name: str | None = None,
+    keep_data: bool = True,
+) -> Result:
+    """Estimate the effect of a treatment on the time to an event, with censoring and competing events.
+
+    Needs `time`, `status`, `treatment`, `horizons`, and `covariates` or the formulas of the working models.
     """
 
 
@@ -136,6 +194,9 @@ def dropout(
     reference: Level | None = None,
     outcome: str | None = None,
     group: str | None = None,
+    randomized: bool | None = None,
+    allocation: Mapping[Any, Any] | None = None,
+    delta: Gammas | Mapping[Any, Gammas] | None = None,
     intermittent: Literal["error", "censor"] = "error",
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
@@ -146,12 +207,13 @@ def dropout(
     outcome_model: Model | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
+    targets: Names | None = None,
     weights: str | None = None,
     counts: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     replicate_weights: Keys | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error",
     imputations: int = 20,
     imputed: str | None = None,
@@ -167,6 +229,7 @@ def dropout(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -186,6 +249,7 @@ def longitudinal_treatment(
     time: str | None = None,
     reference: Level | None = None,
     treatment: str | None = None,
+    regimes: Mapping[str, str | bool | Sequence[str | bool]] | None = None,
     response_model: Model | None = None,
     intermittent: Literal["error", "censor"] = "error",
     derive: Mapping[str, str] | None = None,
@@ -202,7 +266,7 @@ def longitudinal_treatment(
     cluster: str | None = None,
     strata: str | None = None,
     replicate_weights: Keys | None = None,
-    truncate: float | None = None,
+    truncate: float | Mapping[str, float] | None = None,
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error",
     imputations: int = 20,
     imputed: str | None = None,
@@ -218,10 +282,11 @@ def longitudinal_treatment(
     repeats: int = 1,
     export_fitted: bool = False,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
-    """Estimate the effect of a binary treatment that changes over time: always against never, or `target_model`.
+    """Estimate the effect of a binary treatment that changes over time: always against never, or other `regimes`.
 
     Needs `outcome`, and `visits` for wide data or `id`, `time` and `treatment` for long data.
     """
@@ -237,6 +302,8 @@ def nonmonotone(
     reference: Level | None = None,
     outcome: str | None = None,
     group: str | None = None,
+    randomized: bool | None = None,
+    allocation: Mapping[Any, Any] | None = None,
     gamma: Gammas | Mapping[Any, Gammas] | None = None,
     selection: str | None = None,
     share_coefficients: bool = False,
@@ -267,6 +334,7 @@ def nonmonotone(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -284,6 +352,7 @@ def shadow(
     shadow: str,
     shadow_model: str | None = None,
     odds_ratio_model: str = "1",
+    selection: str | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
     family: Family | None = None,
@@ -311,6 +380,7 @@ def shadow(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
@@ -324,15 +394,18 @@ def shadow(
 def missing_covariate(
     frame: pd.DataFrame,
     *,
-    outcome: str,
+    outcome: str | None = None,
     incomplete: str,
+    time: str | None = None,
+    status: str | None = None,
+    censored: Level | Sequence[Level] | None = None,
     imputation_model: str | None = None,
     derive: Mapping[str, str] | None = None,
     subset: str | None = None,
-    family: Family | None = None,
+    family: Family | Literal["cox"] | None = None,
     event: Level | None = None,
     covariates: Names | None = None,
-    propensity_model: str | None = None,
+    propensity_model: str | Keys | None = None,
     outcome_model: str | None = None,
     target_model: str | None = None,
     estimators: Names | None = None,
@@ -354,12 +427,14 @@ def missing_covariate(
     subgroups: Names | None = None,
     secondary_outcomes: Names | Mapping[str, Family | None] | None = None,
     title: str | None = None,
+    labels: Mapping[str, str | Keys] | None = None,
     name: str | None = None,
     keep_data: bool = True,
 ) -> Result:
     """Fit a regression in which one covariate is partly observed, as in a two-phase study.
 
-    Needs `outcome`, `incomplete`, and `covariates` or `target_model`.
+    Needs `outcome`, `incomplete`, and `covariates` or `target_model`. With `family="cox"`, `time` and `status` stand
+    in place of `outcome`.
     """
 
 

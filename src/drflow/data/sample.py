@@ -74,6 +74,9 @@ class Sample:
     treatment_levels: list[str] = field(default_factory=list)  # of a treatment that changes: untreated, and treated
     # With person-time, the outcome is a rate, and the sampling weights have been multiplied by this.
     exposure: Array | None = None
+    # What else describes the outcome, such as its time, for imputing covariates.
+    auxiliary: list[Array] = field(default_factory=list)
+    times: Array | None = None  # of follow-up, if the outcome says whether that ended in the event
 
     @property
     def everyone(self) -> Array:
@@ -100,7 +103,7 @@ class Sample:
                 f"Cross-fitting needs a row for each subject, and 'counts' add up to {subjects:,.0f}, more than the "
                 f"limit of {limits.EXPANDED_SUBJECTS:,}. Give the working models as formulas."
             )
-        return self._one_to_a_row(np.repeat(np.arange(self.sampling.size), self.sampling.subjects.astype(int)))
+        return self.one_to_a_row(np.repeat(np.arange(self.sampling.size), self.sampling.subjects.astype(int)))
 
     def some(self, most: int, seed: int) -> "Sample":
         """At most so many subjects, drawn at random, with a row for each."""
@@ -109,9 +112,9 @@ class Sample:
             return self if self.sampling.counts is None else self.expanded()
         drawn = np.sort(np.random.default_rng([seed, 0, 2]).choice(ends[-1], most, replace=False))
         drawn_alike = replace(self, sampling=replace(self.sampling, units=None))
-        return drawn_alike._one_to_a_row(np.searchsorted(ends, drawn, side="right"))
+        return drawn_alike.one_to_a_row(np.searchsorted(ends, drawn, side="right"))
 
-    def _one_to_a_row(self, index: Array) -> "Sample":
+    def one_to_a_row(self, index: Array) -> "Sample":
         sampling = self.sampling.take(index)
         cluster = None if sampling.cluster is None else np.unique(sampling.cluster, return_inverse=True)[1]
         return replace(
@@ -119,10 +122,12 @@ class Sample:
             rows=self.rows[..., index],
             sampling=replace(sampling, counts=None, cluster=cluster),
             outcomes=[outcome[index] for outcome in self.outcomes],
+            auxiliary=[values[index] for values in self.auxiliary],
             arms=self.arms and replace(self.arms, codes=self.arms.codes[index]),
             dose=None if self.dose is None else self.dose[index],
             treated_visits=None if self.treated_visits is None else self.treated_visits[index],
             exposure=None if self.exposure is None else self.exposure[index],
+            times=None if self.times is None else self.times[index],
         )
 
     def groups(self, whole: str) -> list[tuple[str, Array]]:

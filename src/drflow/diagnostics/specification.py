@@ -57,7 +57,7 @@ def failed_tests(tables: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
 
 def suspect_model(model: str, evidence: str, truncated: bool) -> Note:
     """Truncated weights fail the propensity model's test even when that model is right."""
-    if truncated and model == "propensity model":
+    if truncated and model.startswith("propensity"):
         text = f"'truncate' biases the weights: {evidence}. Remove it to test the {model} itself."
     else:
         text = f"The {model} looks wrong: {evidence}. Revise its terms."

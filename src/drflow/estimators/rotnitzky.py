@@ -19,11 +19,11 @@ def rotnitzky(batch: Batch, problem: Problem) -> Array:
     """Solve En[b h] = En[b m], with m fitted so that En[w b (Y - m)] = 0 under an extended propensity model.
 
     1. Fit m with weights w, and h to its predictions.
-    2. For each reported term k, find the m_k under which AIPW has the least variance: equation (12).
+    2. For each term k of `targets`, find the m_k under which AIPW has the least variance: equation (12).
     3. Add w b (m - h) and each w b (m_k - h) to the propensity model, equation (13). Repeat step 1 with the new w.
 
-    Consistent if either model is right. If pi is, then each term has no more asymptotic variance than under
-    weighting, or under AIPW with any coefficients in m.
+    Consistent if either model is right. If pi is, then each target has no more asymptotic variance than under
+    weighting, or under AIPW with any coefficients in m. By default every reported term is a target.
     """
     return plug_in(batch, problem, weighted_by(tilted_weights(batch, problem)))
 
@@ -37,7 +37,7 @@ def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
         probabilities = _extended_propensities(batch, problem, beta, candidates, visit)
         inverse = step.inverse_of(batch, probabilities).taken * step.uncensored
         solved(inverse, "Its extended propensity model did not converge. Use fewer terms.")
-        weights.append(inverse * weights[-1] if weights else inverse)
+        weights.append(step.weighting.capped(inverse * weights[-1]) if weights else inverse)
     return weights
 
 
@@ -57,7 +57,7 @@ def _extended_propensities(
     earlier_weight = problem.weights(batch)[visit - 1] if visit else 1.0
 
     def covariates(inverse: Prediction, level: int | None) -> Array:
-        weight = inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight
+        weight = step.weighting.capped(inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight)
         columns = _departures(problem, beta, candidates, visit, level)
         columns *= weight[:, None, :]
         return columns

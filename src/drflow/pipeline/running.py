@@ -17,6 +17,7 @@ from drflow.pipeline import stages, tables
 from drflow.pipeline.combining import Findings, combine, estimates_of, finished
 from drflow.pipeline.design import Design
 from drflow.pipeline.gathering import gathered
+from drflow.pipeline.labelling import labelled
 from drflow.pipeline.pooling import pooled, pooled_estimates
 from drflow.pipeline.warnings import scarcity
 from drflow.results.diagnostics import Diagnostics
@@ -59,6 +60,8 @@ def analyse(design: Design, read: Table, study: Study, branch: Branch, copy: int
         fits, analysis = kept or fitted()
         opinion = stages.second_opinion(design, table, sample, lambda: fits, study) if study.second_opinion else None
         whole = stages.described(design, table, sample, stages.diagnosed(analysis, estimated), study)
+        if branch.kind != "subgroup":
+            whole = stages.with_delta(design, analysis, sample, whole, study)
         found = combine(design, [(whole, shards)], opinion, study)
         if branch.kind == "subgroup":
             return replace(found, results=found.results + Diagnostics(notes=list(scarcity(sample, study))))
@@ -84,7 +87,7 @@ def gather(design: Design, read: Read, study: Study, found: Sequence[tuple[Branc
         (branch, _results(design, read, branch, branch.of(study), by_copy)) for branch, by_copy in found
     )
     assert isinstance(main, Results)
-    return gathered(main, further)
+    return labelled(gathered(main, further), tables.opened(read(study), study), study)
 
 
 def _results(design: Design, read: Read, branch: Branch, study: Study, by_copy: Found) -> Results | str:

@@ -12,6 +12,7 @@ from drflow.data.study import limits
 from drflow.data.study.keys import Point
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
+from drflow.data.study.trial import deltas
 from drflow.data.study.validation import validate_as
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
@@ -19,13 +20,15 @@ from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
 from drflow.diagnostics.scarcity import cluster_notes
 from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
-from drflow.errors import InputError, NoSolution
+from drflow.errors import InputError, NoSolution, suggestion
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
+from drflow.inference.intervals import Row, estimate_rows
 from drflow.inference.jackknife import FEW_UNITS, jackknife
 from drflow.inference.solvers import Array
 from drflow.models.learning.learned import of_repeat
+from drflow.pipeline import delta
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import Estimated, Findings, Shard
 from drflow.pipeline.description import about_the_table
@@ -60,6 +63,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
             f"The jackknife would refit {len(sample.sampling.multiplicities):,} times, more than the limit of "
             f"{limits.JACKKNIFE_DELETIONS:,}. With so many units the sandwich is as good: remove 'standard_errors'."
         )
+    if deltas(study) is not None:
+        delta.lists_by_arm(sample, study)
     return design.choose(study, sample.family, features)
 
 
@@ -98,6 +103,8 @@ def assemble(
     if points and analysis.restricted is not None:
         analysis = analysis.restricted(points)
     problems: Sequence[Any] = analysis.problems
+    if targets := study.precise_terms():
+        problems = _with_targets(problems, targets)
     if other_splits:
         problems = list(
             map(estimation.Repeats, zip(problems, *(split.problems for split in other_splits), strict=True))
@@ -110,6 +117,13 @@ def assemble(
         estimators=estimators,
         diagnose=lambda: Diagnostics(notes=table.notes) + analysis.diagnose(),
     )
+
+
+def _with_targets(problems: Sequence[Any], targets: list[str]) -> list[Any]:
+    reported = dict.fromkeys(term.name for problem in problems for term in problem.estimand.terms)
+    if unknown := [name for name in targets if name not in reported]:
+        raise InputError(f"In 'targets': the study reports no term {unknown[0]!r}. {suggestion(unknown[0], reported)}")
+    return [replace(problem, targets=targets) for problem in problems]
 
 
 def _error_method(entry: Estimator, study: Study) -> str:
@@ -127,8 +141,8 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
     offered = sorted(design.estimators.values(), key=lambda entry: entry not in reported)
     if not any(entry.is_robust for entry in reported) or any(_error_method(e, study) == "none" for e in offered):
         return {}
-    trusting = {entry.needs: entry.name for entry in reversed(offered)}
-    return {f"{model} model": trusting[model] for model in ("propensity", "outcome") if model in trusting}
+    trusting = {entry.needs: entry for entry in reversed(offered)}
+    return {trusting[model].trusted: trusting[model].name for model in ("propensity", "outcome") if model in trusting}
 
 
 def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, subgroup: bool = False) -> Estimated:
@@ -241,6 +255,26 @@ def bootstrap(
         failed = np.full((len(replicates), len(found.estimand.terms)), np.nan)
         by_estimator.setdefault(found.estimator, []).append(draws.get(at, failed))
     return Shard(replicates.start, by_estimator)
+
+
+def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
+    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    if deltas(study) is None:
+        return estimated
+
+    def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
+        shifted = estimate(design, analysis, sample, study)
+        lacking = {
+            e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
+        }
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
+        if shifted.replicates and lacking:
+            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates))
+            draws = {name: iter(terms) for name, terms in shard.terms.items()}
+        return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
+
+    tables = delta.delta_adjusted(estimating, design, analysis, sample, study, estimated)
+    return replace(estimated, diagnostics=estimated.diagnostics + tables)
 
 
 def second_opinion(

@@ -9,17 +9,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from drflow.data.formulas.formula import Formula, spelled
+from drflow.data.formulas.formula import Formula, main_effects, spelled
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles, Study
+from drflow.data.study.trial import WithArms, deltas, is_randomized
 from drflow.data.tables.columns import as_category, is_missing, natural_key
 from drflow.data.tables.names import named_like_an_identifier, words
 from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import raw_covariates
 from drflow.diagnostics.deaths import deaths_as_dropout
 from drflow.diagnostics.leaks import outcome_leaks, treatment_leaks
+from drflow.diagnostics.randomisation import never_followed, trial_notes
 from drflow.diagnostics.repeats import repeated_units
 from drflow.diagnostics.scarcity import scarcity_notes
 from drflow.diagnostics.undeclared import stacked_copies, undeclared_strata
@@ -47,6 +49,11 @@ def data_warnings(
     if sample.visits:
         notes += deaths_as_dropout(table, sample, roles.outcomes[-1])
     notes += scarcity(sample, study)
+    if isinstance(study, WithArms):
+        at_baseline = raw_covariates(models[0][1], _covariates_only(formulas[:2], roles))
+        notes += trial_notes(sample, study, at_baseline, raw_covariates(models[0][1], [standardising(models, roles)]))
+    if roles.id and roles.time and study.subset and (is_randomized(study) or deltas(study)):
+        notes += never_followed(table[roles.id], table[roles.time], sample.rows)
     adjusting = bool(roles.treatments or roles.incomplete)
     notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
@@ -66,6 +73,14 @@ def data_warnings(
         }
         notes += _repeated_subjects(table, sample, used, covariates)
     return notes
+
+
+def standardising(models: Sequence[tuple[Specification, Rows]], roles: Roles) -> Formula:
+    """The baseline covariates to which a trial's arms are standardised: those of the first outcome model."""
+    first = next(model for model, _ in models if model.name.key == "outcome_model")
+    given = first.learner.column if first.learner else None
+    formula = main_effects(given.values() if isinstance(given, dict) else [given]) if given else first.formula
+    return main_effects(dict.fromkeys(used.name for used in formula.references if used.name not in roles.columns))
 
 
 def _covariates_only(formulas: Sequence[Formula], roles: Roles) -> list[Formula]:
@@ -115,9 +130,8 @@ def _unused_earlier_outcomes(
     if unused := [name for name in table.names if name not in used and _measured_earlier(name, outcome)]:
         yield Note(
             f"The default models leave out {listing(unused)}, which by name measured {outcome!r} earlier. If earlier "
-            "outcomes affect the treatment, the estimates are confounded. Give each of the 'visits' a "
-            "'propensity_model' and an 'outcome_model', with the covariates, the earlier treatments, and the "
-            "outcomes that were measured before its treatment.",
+            "outcomes affect the treatment, the estimates are confounded. Give each of the 'visits' its own "
+            "'covariates': the columns measured at it, before its treatment.",
             CAUTION,
         )
 

@@ -27,6 +27,8 @@ REFERENCES = {
     "Biometrika 100:417-430.",
     ("Miao and Tchetgen Tchetgen", 2016): "Miao W, Tchetgen Tchetgen EJ (2016). On varieties of doubly robust "
     "estimators under missingness not at random with a shadow variable. Biometrika 103:475-482.",
+    ("Ozenne et al.", 2020): "Ozenne BMH, Scheike TH, Staerk L, Gerds TA (2020). On the estimation of average "
+    "treatment effects with right-censored time to event outcome and competing risks. Biometrical Journal 62:751-763.",
     ("Robins et al.", 1994): "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression coefficients when "
     "some regressors are not always observed. Journal of the American Statistical Association 89:846-866.",
     ("Robins et al.", 2007): "Robins J, Sued M, Lei-Gomez Q, Rotnitzky A (2007). Comment: Performance of "
@@ -37,6 +39,11 @@ REFERENCES = {
     "incomplete data. Statistical Science 33:184-197.",
     ("Tan", 2010): "Tan Z (2010). Bounded, efficient and doubly robust estimation with inverse weighting. "
     "Biometrika 97:661-682.",
+    ("Tsiatis et al.", 2008): "Tsiatis AA, Davidian M, Zhang M, Lu X (2008). Covariate adjustment for two-sample "
+    "treatment comparisons in randomized clinical trials: a principled yet flexible approach. Statistics in Medicine "
+    "27:4658-4677.",
+    ("van der Laan and Gruber", 2010): "van der Laan MJ, Gruber S (2010). Collaborative double robust targeted maximum "
+    "likelihood estimation. International Journal of Biostatistics 6, article 17.",
     ("van der Laan and Rubin", 2006): "van der Laan MJ, Rubin D (2006). Targeted maximum likelihood learning. "
     "International Journal of Biostatistics 2, article 11.",
     ("VanderWeele and Ding", 2017): "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "
@@ -45,6 +52,8 @@ REFERENCES = {
     "for the mean of repeated outcomes under nonignorable nonmonotone nonresponse. Biometrika 94:841-860.",
     ("Vermeulen and Vansteelandt", 2015): "Vermeulen K, Vansteelandt S (2015). Bias-reduced doubly robust "
     "estimation. Journal of the American Statistical Association 110:1024-1036.",
+    ("Wang and Chen", 2001): "Wang CY, Chen HY (2001). Augmented inverse probability weighted estimator for Cox "
+    "missing covariate regression. Biometrics 57:414-419.",
 }
 
 

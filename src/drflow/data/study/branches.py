@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 from drflow.data.study.models import Learner
 from drflow.data.study.schema import Study
-from drflow.data.study.validation import BadKey, Schemas, validate_as
+from drflow.data.study.validation import BadKey, Schemas, respelled, validate_as
 from drflow.errors import InputError
 
 # The keys that ask for further analyses, of the main one alone.
 FURTHER = ("variants", "subgroups", "secondary_outcomes")
-_SHARED = ("design", "data", "keep_data", "name", "title", "level", *FURTHER)
+_SHARED = ("design", "data", "keep_data", "name", "title", "labels", "level", *FURTHER)
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,13 @@ class Branch:
     def of(self, study: Study, designs: Schemas | None = None) -> Study:
         if self.kind == "main":
             return study
-        left_out = {*FURTHER, *_implied(study, self.changes)}
+        changes = respelled(self.changes)
+        left_out = {*FURTHER, *_implied(study, changes)}
         kept = {key: value for key, value in study if key in study.model_fields_set - left_out}
         # A null takes a key back to its default, and validation would not notice a misspelt one.
-        unknown = {key: "" for key in self.changes if key not in type(study).model_fields}
+        unknown = {key: "" for key in changes if key not in type(study).model_fields}
         try:
-            return validate_as(type(study), kept | self.changes | unknown, designs)
+            return validate_as(type(study), kept | changes | unknown, designs)
         except BadKey as error:
             location = ("variants", self.name, *error.location) if self.kind == "variant" else ("secondary_outcomes",)
             raise BadKey(f"In {self.place}: {error}", location) from None
@@ -78,6 +79,7 @@ def _secondary_outcomes(study: Study) -> Iterator[Branch]:
             raise BadKey(f"{name!r} has a part in the main analysis. Remove it.", ("secondary_outcomes",))
         # What the study says of its own outcome does not carry over.
         own = [key for key in study.outcome_keys if not (key == "exposure" and family == "poisson")]
+        own += ["delta"] * ("delta" in keys)
         yield Branch("secondary outcome", name, changes=dict.fromkeys(own) | {"outcome": name, "family": family})
 
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_serializer, model_validator
 from pydantic_core import to_jsonable_python
 
 from drflow.data.study import limits
 from drflow.data.study.keys import FolderName, Keys, Point, Text, Texts, as_list
+from drflow.data.study.labels import ColumnLabel
 from drflow.data.study.models import Candidates, Model
 from drflow.data.study.source import DataSource
 from drflow.data.study.survey import ReplicateWeights
 
 ColumnName = Annotated[str, Field(pattern=r"[^0-9 .+-]")]
+Floor = Annotated[float, Field(ge=0, lt=0.5)]
+Targets = Annotated[Texts, Field(min_length=1)]
 Family = Literal["gaussian", "binomial", "poisson"]
 # Columns, each with its family if that is stated.
 Outcomes = Annotated[
@@ -55,11 +58,23 @@ class Visit(Keys):
     outcome_model: Model | None = None
 
 
+class Timed(NamedTuple):
+    """The keys that say how to read a study's follow-up."""
+
+    time: str
+    status: str
+    event: str | None
+    censored: list[str] | None
+    time_step: float | None = None
+
+
 class Study(Keys):
     """The keys that all designs share."""
 
     # Those of a design's own keys that only these stages use. Every stage sees a key that is not listed.
     stage_keys: ClassVar[Mapping[str, Sequence[str]]] = {}
+    # Those of its own working models that take the covariates if they have no formula.
+    models_of_covariates: ClassVar[Sequence[str]] = ()
     # What a target model may name as an exposure, though it is no column.
     derived_exposures: ClassVar[Sequence[str]] = ()
     # Whether its `analysis.py` has `fit_propensity_beside`: see `SharesTreatmentModel` in `pipeline/design.py`.
@@ -68,6 +83,8 @@ class Study(Keys):
     design: str
     title: Text | None = None
     """The report's heading."""
+    labels: dict[Text, ColumnLabel] | None = None
+    """What the report calls columns and their levels. They change no number."""
     name: FolderName | None = None
     """The study's folder under `reports/`, and its history. By default the study file's stem."""
     data: DataSource | None = None
@@ -101,7 +118,7 @@ class Study(Keys):
     """The column of a survey's strata. `cluster` is then the primary sampling unit within them."""
     replicate_weights: ReplicateWeights | None = None
     """A survey's replicate weights, in place of its strata and units."""
-    truncate: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    truncate: Floor | None = None
     """A floor for fitted probabilities."""
     missing_covariates: Literal["error", "impute", "indicator", "drop"] = "error"
     """What to do about gaps in covariates."""
@@ -146,6 +163,11 @@ class Study(Keys):
         return [key for key in ("family", "event", "exposure", "gamma", "delta") if key in type(self).model_fields]
 
     @property
+    def time_column(self) -> str | None:
+        """The one whose values the results call visits."""
+        return self.roles().time
+
+    @property
     def has_copies(self) -> bool:
         return self.missing_covariates == "impute" or self.imputed is not None
 
@@ -162,6 +184,14 @@ class Study(Keys):
 
     def listed_visits(self) -> Sequence[Visit]:
         return ()
+
+    def precise_terms(self) -> list[str]:
+        """Its `targets`, if its design has that key."""
+        return list(dict.fromkeys(dict(self).get("targets") or []))
+
+    def floors(self) -> tuple[float, float]:
+        """For each fitted probability, and for their product over the visits."""
+        return self.truncate or 0.0, 0.0
 
     def candidate_formulas(self) -> dict[str, list[str]]:
         """For each working model that has any."""
@@ -213,6 +243,8 @@ class OneStep(Learnable):
     """The outcome's column. An empty cell means missing."""
     candidates: Candidates | None = None
     """Several formulas for each working model, for `han_wang`."""
+    targets: Targets | None = None
+    """The terms that `rotnitzky` is to be most precise for. By default all that are reported."""
     exposure: Text | None = None
     """For a count, the column of person-time. The means are then rates."""
 

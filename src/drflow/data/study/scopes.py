@@ -17,8 +17,21 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 # The stages that fit, and the main working model of each.
 FITS = {"fit_propensity": "propensity_model", "fit_outcome": "outcome_model"}
-_PRESENTATION = {"title", "name", "data", "keep_data", "level", "bootstrap", "seed", "second_opinion", *FURTHER}
-_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors"}
+_PRESENTATION = {
+    "title",
+    "labels",
+    "name",
+    "data",
+    "keep_data",
+    "level",
+    "bootstrap",
+    "seed",
+    "second_opinion",
+    *FURTHER,
+}
+# What is computed from the fits when the results are combined, and so enters no earlier key.
+_PRESENTATION |= {"delta"}
+_ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors", "targets"}
 _OF_THE_OUTCOME_ALONE = {"outcome", "family", "event", "derive"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
@@ -52,13 +65,14 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
             return later - {"target_model"}
         return later | fitting | {"covariates", "missing_covariates"}
     if stage == "analyse":
-        return {"title", "name", "data", "keep_data", "imputations", *FURTHER}
+        return {"title", "labels", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
-        return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
+        return (_PRESENTATION | {"estimators", "targets", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
     if stage not in FITS:
-        return _PRESENTATION
+        return _PRESENTATION - ({"seed"} if "ctmle" in (study.estimators or []) else set())
     hidden = (later | fitting) - fitting_keys(study, stage)
-    if isinstance(dict(study)[FITS[stage]], str) and not learners(study, stage):
+    models = {FITS[stage], *study.models_of_covariates} & fitting_keys(study, stage)
+    if all(isinstance(dict(study)[key], str) for key in models) and not learners(study, stage):
         hidden.add("covariates")
     return hidden - _CROSS_FITTING if cross_fitted(study, stage) else hidden
 
@@ -68,7 +82,8 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
     hidden = _hidden_from(stage, study)
 
     def defaults(keys: Keys) -> dict[str, Any]:
-        return {key: field.default for key, field in type(keys).model_fields.items() if key in hidden}
+        fields = type(keys).model_fields.items()
+        return {key: None if field.is_required() else field.default for key, field in fields if key in hidden}
 
     visits = [visit.model_copy(update=defaults(visit)) for visit in study.listed_visits()]
     study = study.model_copy(update=defaults(study) | ({"visits": visits} if visits else {}))
@@ -80,7 +95,7 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
 
 def used_columns(study: Study, names: Iterable[str]) -> list[str]:
     """Those that stand as a word in any of the study's values, which errs on the side of too many."""
-    text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive"}))), list(names)
+    text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive", "labels"}))), list(names)
     text += "".join(f"\n{name}" for name in study.replicate_columns(study.derive or ()))
     for name, expression in reversed((study.derive or {}).items()):
         text += f"\n{expression}" if _words(text, [name]) else ""

@@ -9,6 +9,8 @@ from drflow.data.study.keys import Keys
 from drflow.errors import InputError, suggestion
 
 Schemas = Mapping[str, type[Keys]]
+# Other ways to write a key.
+SPELLINGS = {"randomised": "randomized"}
 
 
 class BadKey(InputError):
@@ -19,10 +21,17 @@ class BadKey(InputError):
         self.location = location
 
 
+def respelled(keys: Mapping[str, Any]) -> dict[str, Any]:
+    for other, key in SPELLINGS.items():
+        if other in keys and key in keys:
+            raise BadKey(f"{other!r} and {key!r} are the same key. Keep one.", (other,))
+    return {SPELLINGS.get(key, key): value for key, value in keys.items()}
+
+
 def validate_as(schema: type[Any], keys: Mapping[str, Any], designs: Schemas | None = None) -> Any:
     """`designs` serves to say whose a stray key is."""
     try:
-        return schema.model_validate({key: value for key, value in keys.items() if value is not None})
+        return schema.model_validate({key: value for key, value in respelled(keys).items() if value is not None})
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better message.
         error = min(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
@@ -38,6 +47,8 @@ def _explain(schema: type[Keys], error: Any, designs: Schemas) -> str:
         if owners and len(error["loc"]) == 1:
             return f"The key {key!r} belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
         return f"There is no key {key!r}. {suggestion(str(key), _keys_at(schema, error['loc'][:-1]))}"
+    if error["type"] == "literal_error" and (owners := _allowing(error["loc"], error["input"], designs)):
+        return f"'{key}: {error['input']}' belongs to the design {' or '.join(owners)}. Remove it, or change 'design'."
     if error["type"] == "missing":
         return f"The key {key!r} is missing. Add it."
     if error["type"] == "value_error":
@@ -46,6 +57,18 @@ def _explain(schema: type[Keys], error: Any, designs: Schemas) -> str:
         return "Each of the 'variants' is a name and the keys that it changes, as in 'older: {subset: age > 65}'."
     shown = repr(error["input"])
     return f"The key {key!r} cannot be {shown if len(shown) < 60 else shown[:57] + '...'}. {error['msg']}."
+
+
+def _allowing(location: tuple[str | int, ...], value: Any, designs: Schemas) -> list[str]:
+    """The designs that list this value among a key's choices."""
+    if len(location) != 1 or not isinstance(value, str):
+        return []
+    fields = {design: schema.model_fields.get(str(location[0])) for design, schema in designs.items()}
+    return [
+        design
+        for design, field in fields.items()
+        if field and any(value in get_args(choices) for choices in get_args(field.annotation))
+    ]
 
 
 def _names_in(schema: type[Keys]) -> set[str]:

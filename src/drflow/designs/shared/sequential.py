@@ -1,6 +1,7 @@
 """The analysis of a design whose subjects pass through steps, with the diagnostics that all such designs share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from drflow.data.formulas.formula import Formula
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Learnable, Study
+from drflow.designs.shared import collaborative
 from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.coefficients import described, working_model_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
@@ -58,8 +60,14 @@ def sequential_analysis(
         obstacles = ["candidates"]
     followed = Followed(batch, sample.sampling, problems[-1], visits, populations, obstacles)
 
+    search = None
+    if choosing := [entry.name for entry in listed if entry.chooses_terms]:
+        assert isinstance(study, Learnable)
+        search = choice = collaborative.search(problems[-1], histories[0][0], sample, study)
+        problems = [replace(problems[-1], chosen_steps=lambda: choice.steps)]
+
     def diagnose() -> Diagnostics:
-        covariates = [raw_covariates(rows, formulas, treatments) for rows, formulas in histories]
+        covariates = [raw_covariates(rows, formulas, treatments, gaps=True) for rows, formulas in histories]
         working: list[Any] = [
             model for step in steps for model in (*(mechanism.model for mechanism in step.mechanisms), step.model)
         ]
@@ -73,6 +81,11 @@ def sequential_analysis(
             + working_model_tables(followed)
             + out_of_fold([model for model in working if isinstance(model, Learned)], sample.sampling.weights)
             + (fitted_values(followed, sample.first_rows, levels) if exported else Diagnostics())
+            + (
+                collaborative.chosen_terms(search, choosing == (study.estimators or [])[:1])
+                if search
+                else Diagnostics()
+            )
             + more()
         )
 
@@ -126,7 +139,7 @@ def missingness_steps(
     sample: Sample, study: Study, mechanisms: Sequence[Missingness], models: Sequence[WorkingModel]
 ) -> list[Step]:
     """One for each outcome. Those at risk are the ones observed at the step before."""
-    observed, weighting = sample.observed, Weighting(study.truncate or 0.0)
+    observed, weighting = sample.observed, Weighting.with_floors(*study.floors())
     steps = zip([sample.everyone, *observed[:-1]], observed, mechanisms, models, strict=True)
     return [Step(before, after, [mechanism], model, weighting, np.ones(1)) for before, after, mechanism, model in steps]
 
@@ -138,10 +151,21 @@ def missingness_analysis(
     histories: Sequence[History],
     visits: Sequence[str | float | None],
 ) -> Analysis:
-    """In each arm, those observed should resemble all who were at risk."""
     steps, arms = problems[-1].steps, [sample.arms.column] if sample.arms else []
-    cohorts = [
-        Cohort(label, [members & step.at_risk for step in steps], [members & step.uncensored for step in steps])
-        for label, members in sample.groups("observed")
+    levels = sample.arms.described if sample.arms and len(steps[0].measure) > 1 else [""]
+    cohorts = within_arms(steps, sample)
+    return sequential_analysis(
+        problems, sample, study, cohorts, histories, levels=levels, visits=visits, treatments=arms
+    )
+
+
+def within_arms(steps: Sequence[Step], sample: Sample) -> list[Cohort]:
+    """In each arm, those observed should resemble all who were at risk. Randomised arms differ only by chance."""
+    chance = None
+    if len(steps[0].measure) > 1:
+        batch = Batch(sample.sampling.weights[None], full_sample=True)
+        chance = [steps[0].mechanisms[0].probability(batch).taken[0]] * len(steps)
+    return [
+        Cohort(label, [arm & step.at_risk for step in steps], [arm & step.uncensored for step in steps], None, chance)
+        for label, arm in sample.groups("observed")
     ]
-    return sequential_analysis(problems, sample, study, cohorts, histories, visits=visits, treatments=arms)

@@ -80,20 +80,17 @@ def review(
     treatments, inputs = study.roles().treatments, []
     for index, step in enumerate(problem.steps):
         at_step = [(model, rows) for model, rows in models if model.name.visit == step.model.name.visit]
-        inputs.append(
-            Inputs.of(
-                step, at_step, treatments[min(index, len(treatments) - 1)] if treatments else None, not index
-            ).without(ignored)
-        )
+        allocated = study.roles().group if len(step.measure) > 1 else None
+        treatment = treatments[min(index, len(treatments) - 1)] if treatments else allocated
+        inputs.append(Inputs.of(step, at_step, treatment, not index).without(ignored))
     corrections: dict[tuple[int, int, int], Correction | None] = {}
 
     def corrected(regression: Regression) -> Prediction:
-        fit, key = regression.ordinary_fit(), (regression.outcome.last, regression.index, regression.mixture)
+        fit, key = regression.ordinary_fit(), (id(regression.outcome), regression.index, regression.mixture)
         assert isinstance(fit, Fit)
         if key not in corrections:
-            corrections[key] = boosted(
-                fit, np.ravel(regression.response), inputs[regression.index], sampling, study.seed
-            )
+            told = replace(inputs[regression.index], step=regression.step)
+            corrections[key] = boosted(fit, np.ravel(regression.response), told, sampling, study.seed)
         if (correction := corrections[key]) is None:
             return fit.prediction
         shifts, model = correction.shifts, fit.model
