@@ -200,3 +200,17 @@ def test_no_time_at_risk_is_counted_and_events_in_it_are_refused():
     assert said(drflow.point_treatment(frame, covariates="x", **RATES), "Excluded 4 rows where years is 0")
     with pytest.raises(drflow.InputError, match="events in 4 rows"):
         drflow.point_treatment(frame.assign(y=frame["y"] + 1), covariates="x", **RATES)
+
+
+def test_a_secondary_outcome_without_the_person_time_has_its_own_treatment_model():
+    frame = person_time(300).assign(score=lambda rows: rows["x"] + rows["y"])
+    result = drflow.point_treatment(frame, covariates="x", secondary_outcomes="score", **RATES)
+    own = drflow.point_treatment(frame, covariates="x", outcome="score", treatment="a")
+    assert_same_numbers(result.diagnostics["secondary_outcomes"], own)
+
+
+def test_subgroups_are_called_as_the_data_file_calls_them(nhefs, tmp_path):
+    frame = nhefs[["wt82_71", "qsmk", "sex", "age", "wt71"]].assign(who=np.where(nhefs.index < 2, 2, nhefs["sex"]))
+    frame.to_stata(tmp_path / "table.dta", value_labels={"who": {0: "Men", 1: "Women", 2: "Unknown"}})
+    result = drflow.point_treatment(drflow.read_table(tmp_path / "table.dta"), subgroups="who", **KEYS)
+    assert "who: Women" in told(result) and said(result, "no estimate for the subgroup who = Unknown")

@@ -5,6 +5,7 @@ from helpers import assert_same_numbers, extract, row, said
 from scipy import linalg, stats
 
 import drflow
+from drflow.report.methods import methods
 from drflow.runs.simulation.generators.surveys import two_stage_survey
 
 MEAN = {"outcome": "y", "covariates": ["x"], "weights": "weight", "estimators": ["naive"]}
@@ -156,3 +157,17 @@ def test_codes_that_repeat_within_strata_are_noticed_but_not_sites_that_cross_th
     assert not said(drflow.missing_outcome(frame, **DESIGN, **MEAN), "repeat within")
     trial = frame.assign(site=np.arange(len(frame)) % 21, stratum=frame["coin"])
     assert not said(drflow.missing_outcome(trial, cluster="site", **MEAN), "repeat within")
+
+
+def test_the_full_weight_is_no_replicate_and_a_derived_column_is(frame):
+    data, keys = with_replicates(frame, half_samples(frame)), {"replicate_weights": {"columns": "rep", "method": "brr"}}
+    expected = drflow.missing_outcome(data, **MEAN, **keys)
+    numbered = drflow.missing_outcome(data.assign(rep0=data["weight"]), **MEAN | {"weights": "rep0"}, **keys)
+    derived = drflow.missing_outcome(data.rename(columns={"rep8": "last"}), derive={"rep8": "last"}, **MEAN, **keys)
+    for result in (numbered, derived):
+        assert_same_numbers(result, expected, ("estimate", "std_error", "df"))
+
+
+def test_the_methods_say_that_the_jackknife_kept_to_the_strata(frame):
+    result = drflow.missing_outcome(frame, standard_errors="jackknife", **MEAN, **DESIGN)
+    assert "within the strata of stratum at a time" in methods(result._report)

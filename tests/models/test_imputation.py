@@ -1,12 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+import worlds
 from helpers import assert_same_numbers, extract, row, said, told
 from scipy import special, stats
 
 import drflow
+from drflow.diagnostics.specification import suspect_model
 from drflow.inference.rubin import rubin
 from drflow.models.imputation.draws import classified, matched
+from drflow.pipeline import pooling
+from drflow.results.notes import CAUTION, Note
 from drflow.runs.simulation.generators.surveys import incomplete_confounders
 
 KEYS = {"outcome": "y", "treatment": "a", "covariates": ["x", "z", "group"], "estimators": ["aipw"]}
@@ -158,3 +162,61 @@ def test_equal_groups_and_a_flag_of_imputation_are_no_copies():
 def test_what_cannot_be_pooled_or_imputed_is_refused(change, keys, message):
     with pytest.raises(drflow.InputError, match=message):
         drflow.point_treatment(change(stacked()), **KEYS | keys)
+
+
+def test_the_original_is_known_by_spsss_label():
+    frame = stacked()
+    named = frame.assign(**{".imp": pd.Categorical(frame[".imp"] * 1.0).rename_categories({0.0: "Original data"})})
+    assert_same_numbers(*(drflow.point_treatment(table, imputed=".imp", **KEYS) for table in (frame, named)))
+
+
+def test_codes_inside_c_are_imputed_as_their_names_are():
+    frame = incomplete_confounders(np.random.default_rng(1), 300).dropna(subset="x")
+    codes = pd.Series(np.digitize(frame["z"], [-0.5, 0.5]), frame.index).mask(frame.index % 4 == 0)
+    keys = IMPUTE | {"covariates": None, "outcome_model": "x + C(kind)", "propensity_model": "x", "imputations": 2}
+    kinds = (codes, codes.map({0: "a", 1: "b", 2: "c"}))
+    assert_same_numbers(*(drflow.point_treatment(frame.assign(kind=kind), **keys) for kind in kinds))
+
+
+def test_the_pooled_specification_test_decides():
+    """The outcome model is wrong in one copy of three."""
+    frame = worlds.missing(1500)
+    copies = [frame.assign(copy=1, s=frame["x"] ** 2), frame.assign(copy=2, s=frame["x"] ** 2)]
+    copies.append(frame.assign(copy=3, s=frame["x"] ** 3))
+    keys = {"outcome": "y", "propensity_model": worlds.RIGHT, "outcome_model": "x + z + s", "estimators": "aipw"}
+    each = [drflow.missing_outcome(copy, bootstrap=40, **keys) for copy in copies]
+    result = drflow.missing_outcome(pd.concat(copies), imputed="copy", bootstrap=40, **keys)
+    assert said(each[2], "outcome model looks wrong") and not said(result, "looks wrong")
+    *tests, found = (
+        one.diagnostics["specification_tests"].query("model == 'outcome model'") for one in [*each, result]
+    )
+    differences, errors = pd.concat(tests)[["difference", "std_error"]].to_numpy().T
+    total = np.sqrt(np.mean(errors**2) + 4 / 3 * differences.var(ddof=1))
+    assert found[["std_error", "statistic"]].iloc[0].tolist() == pytest.approx([total, differences.mean() / total])
+
+
+def test_one_copys_failed_test_is_no_warning_but_its_other_troubles_are():
+    tested, other = suspect_model("outcome model", "p = 0.04", False), Note("Overlap is poor.", CAUTION)
+    said_once = [note.text for note in pooling._notes([[tested, other], [], []])]
+    assert said_once == ["Overlap is poor. This holds in 1 of the 3 imputed copies."]
+    assert len(list(pooling._notes([[tested], [tested], []]))) == 1
+
+
+def test_pooled_covariances_and_influential_rows_are_those_of_one_analysis():
+    frame = stacked()[300:]
+    frame = frame.assign(early=frame["y"].mask(frame["z"] > 1.5) + frame["z"], y=frame["y"].mask(frame["z"] > 1))
+    frame["y"] = frame["y"].where(frame["early"].notna())
+    keys = {"visits": [{"outcome": "early"}, {"outcome": "y"}], "covariates": ["x", "group"], "estimators": "aipw"}
+    result = drflow.dropout(frame, imputed=".imp", group="a", **keys)
+    variances = result.diagnostics["visit_covariance"].query("visit == other_visit").merge(result.estimates)
+    assert len(variances) == 6
+    assert variances["covariance"].tolist() == pytest.approx(variances["std_error"] ** 2)
+    assert result.diagnostics["influential_rows"].groupby("term").size().tolist() == [5, 5, 5]
+
+
+def test_copies_that_differ_in_their_doses_have_one_curve():
+    frame = worlds.dosed(300)
+    copies = pd.concat([frame.assign(copy=1), frame.assign(copy=2, a=1.01 * frame["a"])])
+    keys = {"outcome": "y", "treatment": "a", "covariates": ["x"], "estimators": "regression", "target_model": "a"}
+    curve = drflow.point_treatment(copies, imputed="copy", **keys).diagnostics["dose_response"]
+    assert curve["estimate"].notna().all() and curve["dose"].is_monotonic_increasing

@@ -48,8 +48,6 @@ def _rows(branch: Branch, results: Results | str) -> pd.DataFrame:
     else:
         table = results.estimates.assign(subjects=results.subjects)
     place = dict(zip(_TABLES[branch.kind][1], (branch.name, branch.level), strict=False))
-    if branch.kind == "subgroup":
-        table["label"] = pd.Series(branch.label, table.index, dtype=TEXT)
     return pd.concat([pd.DataFrame(place, table.index, dtype=TEXT), table], axis=1)
 
 

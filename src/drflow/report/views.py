@@ -68,8 +68,8 @@ def by_subgroup(report: Report[Study]) -> pd.DataFrame:
     if "subgroups" not in tables:
         return pd.DataFrame()
     table, tests = (head.select(tables[name], "estimator", "term", "visit") for name in ("subgroups", "heterogeneity"))
-    rows = tables["subgroups"][["by", "level", "label"]].drop_duplicates().merge(table, how="left")
-    names = [f"{row.by} = {row.level if pd.isna(row.label) else row.label}" for row in rows.itertuples()]
+    rows = tables["subgroups"][["by", "level"]].drop_duplicates().merge(table, how="left")
+    names = [report.results.labels.pair(row.by, row.level) for row in rows.itertuples()]
     return rows.assign(subgroup=names, heterogeneity=rows["by"].map(tests.set_index("by")["p_value"]))
 
 

@@ -31,9 +31,9 @@ class Branch:
         """As a message names it."""
         if self.kind == "main":
             return None
-        return f"the {self.kind} " + (
-            repr(self.name) if self.level is None else f"{self.name} = {self.label or self.level}"
-        )
+        if self.level is None:
+            return f"the {self.kind} {self.name!r}"
+        return f"the {self.kind} {self.name} = {self.label or self.level}"
 
     def of(self, study: Study, designs: Schemas | None = None) -> Study:
         if self.kind == "main":
