@@ -81,7 +81,7 @@ def design_matrices(
     notes: list[Note] = []
     if gaps == "indicator":
         formula, rows = _with_indicators(formula, rows, notes)
-    coder = _Coder(formula)
+    coder = Coder(formula)
     observed = coder.matrix(rows)
     used = set(formula.references)
     others = [coder.matrix(rows.intervened(values)) if used & values.keys() else observed for values in interventions]
@@ -109,7 +109,7 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
     return formula, rows
 
 
-class _Coder:
+class Coder:
     """Remembers how the first call coded each factor."""
 
     def __init__(self, formula: Formula) -> None:

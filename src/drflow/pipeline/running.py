@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from drflow.data.study.branches import Branch, within
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Study
 from drflow.data.study.scopes import shares_treatment_model
 from drflow.data.tables.table import Table
 from drflow.errors import InputError
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.inference.terms import Term
-from drflow.pipeline import stages, tables
+from drflow.pipeline import rehearsal, stages, tables
 from drflow.pipeline.combining import Findings, combine, estimates_of, finished
 from drflow.pipeline.design import Design
 from drflow.pipeline.gathering import gathered
@@ -123,7 +124,12 @@ def run(
 
     def results() -> Results:
         rest = [(branch, variants[branch.name] if branch.kind == "variant" else found(branch)) for branch in branches]
-        return gather(design, read, study, [(Branch(), [pending.findings() for pending in main]), *rest])
+        whole = gather(design, read, study, [(Branch(), [pending.findings() for pending in main]), *rest])
+        return (
+            rehearsal.rehearsed(whole, design, *tables.completed(design, table, study), study)
+            if rehearsals(study)
+            else whole
+        )
 
     if not study.has_copies:
         return main[0].estimates, results

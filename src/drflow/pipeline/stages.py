@@ -10,6 +10,7 @@ import numpy as np
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.data.study.keys import Point
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
 from drflow.data.study.validation import validate_as
@@ -17,6 +18,7 @@ from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
+from drflow.diagnostics.rehearsal.world import require_simulable
 from drflow.diagnostics.scarcity import cluster_notes
 from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
 from drflow.errors import InputError, NoSolution
@@ -60,6 +62,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
             f"The jackknife would refit {len(sample.sampling.multiplicities):,} times, more than the limit of "
             f"{limits.JACKKNIFE_DELETIONS:,}. With so many units the sandwich is as good: remove 'standard_errors'."
         )
+    if rehearsals(study):
+        require_simulable(sample)
     return design.choose(study, sample.family, features)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from drflow import __version__
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, OneStep, Study
 from drflow.data.study.scopes import cross_fitted, fitting_keys
 from drflow.errors import count
@@ -168,6 +169,8 @@ def _checks(results: Results, study: Study, design: Methods) -> Iterator[str]:
             else "found no bias larger"
         )
         yield f"Correcting the outcome model by gradient boosting of its residuals {moved} than the standard error."
+    if rehearsals(study):
+        yield f"We checked the estimators on {count(rehearsals(study), 'table')} simulated from models of the data."
     if "simultaneous_bands" in results.tables:
         yield "Simultaneous bands over the visits used the distribution of the largest standardised deviation."
     if "e_values" in results.tables:

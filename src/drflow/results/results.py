@@ -33,6 +33,7 @@ class Results:
     notes: list[Note] = field(default_factory=list)
     models: list[ModelName] = field(default_factory=list)  # one for each row of the table `models`
     no_second_opinion: str = ""  # why, if there is none
+    rehearsal: str = ""  # which estimator to trust, if there was one
     variants: dict[str, "Results"] = field(default_factory=dict)
     secondary_outcomes: dict[str, "Results"] = field(default_factory=dict)
     # Of a subgroup: for each estimate, its deviations over the clusters that subgroups share, scaled to length 1.

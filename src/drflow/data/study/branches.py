@@ -14,7 +14,7 @@ from drflow.data.study.validation import BadKey, Schemas, validate_as
 from drflow.errors import InputError
 
 # The keys that ask for further analyses, of the main one alone.
-FURTHER = ("variants", "subgroups", "secondary_outcomes")
+FURTHER = ("variants", "subgroups", "secondary_outcomes", "rehearsal")
 _SHARED = ("design", "data", "keep_data", "name", "title", "level", *FURTHER)
 
 

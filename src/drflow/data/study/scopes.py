@@ -54,6 +54,8 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         return {"title", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
         return (_PRESENTATION | {"estimators", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
+    if stage == "rehearse":
+        return (_PRESENTATION | {"export_fitted"}) - {"seed", "level"}
     if stage not in FITS:
         return _PRESENTATION
     hidden = (later | fitting) - fitting_keys(study, stage)

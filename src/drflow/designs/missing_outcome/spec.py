@@ -1,10 +1,11 @@
 """Its keys and its estimators."""
 
+from drflow.data.study.rehearsal import Rehearsed
 from drflow.data.study.schema import OneStep, Roles
 from drflow.estimators.table import SHARED
 
 
-class MissingOutcome(OneStep):
+class MissingOutcome(OneStep, Rehearsed):
     def roles(self) -> Roles:
         return Roles([self.outcome])
 

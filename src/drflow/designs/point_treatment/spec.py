@@ -4,11 +4,12 @@ from typing import Literal
 
 from drflow.data.study.keys import Text
 from drflow.data.study.models import Model
+from drflow.data.study.rehearsal import Rehearsed
 from drflow.data.study.schema import OneStep, Roles
 from drflow.estimators.table import SHARED
 
 
-class PointTreatment(OneStep):
+class PointTreatment(OneStep, Rehearsed):
     stage_keys = {"fit_propensity": ["response_model"], "estimate": ["population"]}
     shares_treatment_model = True
 

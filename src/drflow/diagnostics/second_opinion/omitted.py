@@ -9,6 +9,7 @@ import numpy as np
 from drflow.data.tables.columns import label
 from drflow.diagnostics.second_opinion.boosting import Correction
 from drflow.diagnostics.second_opinion.inputs import Covariate, Inputs
+from drflow.diagnostics.spans import beyond, new_directions, orthonormal, products
 from drflow.inference.solvers import Array
 from drflow.models.mechanisms.dose import Dose
 
@@ -34,19 +35,20 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
     matrix = inputs.matrix(None)[rows]
     # A term that is added to a formula gets a coefficient in each group that is fitted apart.
     groups = (matrix[:, -2:-1] == np.unique(matrix[:, -2])) * root
-    basis = _orthonormal(model.dense(model.taken)[rows] * root)
-    residual = _beyond(basis, correction.residual[kept] * root[:, 0])
+    basis = orthonormal(model.dense(model.taken)[rows] * root)
+    residual = beyond(basis, correction.residual[kept] * root[:, 0])
     whole, suspects = residual @ residual, correction.most_used[:MOST_COVARIATES]
     # What each candidate would add to the basis.
     smooth = {
-        term: _added(basis, _products(columns, groups)) for term, columns in _candidates(inputs, suspects, matrix)
+        term: new_directions(basis, products(columns, groups))
+        for term, columns in _candidates(inputs, suspects, matrix)
     }
     chosen: list[Omitted] = []
     while len(chosen) < MOST_TERMS:
         thresholds = (
             step for at in suspects for step in _step(inputs.covariates[at], matrix[:, at], residual, root, basis)
         )
-        steps = {term: _added(basis, _products(columns, groups)) for term, columns in thresholds}
+        steps = {term: new_directions(basis, products(columns, groups)) for term, columns in thresholds}
         candidates = smooth | steps
         explained = {term: np.sum((residual @ added) ** 2) for term, added in candidates.items()}
         # Beside its coefficients, a term pays for having been picked from many, and a step for its threshold.
@@ -59,8 +61,8 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
         if best is None or not gains[best] > 0:
             break
         chosen.append(replace(best, share=float(explained[best] / whole)))
-        basis, residual = np.hstack([basis, candidates[best]]), _beyond(candidates[best], residual)
-        smooth = {term: _added(candidates[best], added) for term, added in smooth.items() if term != best}
+        basis, residual = np.hstack([basis, candidates[best]]), beyond(candidates[best], residual)
+        smooth = {term: new_directions(candidates[best], added) for term, added in smooth.items() if term != best}
     return chosen
 
 
@@ -81,13 +83,13 @@ def _candidates(inputs: Inputs, suspects: list[int], matrix: Array) -> Iterator[
         yield Omitted(term, (name,), False), columns
     for first, second in combinations(main, 2):
         if main[first].shape[1] * main[second].shape[1] <= 20:
-            yield Omitted(f"{first}:{second}", (first, second), False), _products(main[first], main[second])
+            yield Omitted(f"{first}:{second}", (first, second), False), products(main[first], main[second])
     if inputs.treatment and len(inputs.step.model.group_fits) == 1:
         is_dose, treatment = isinstance(inputs.step.mechanisms[0], Dose), matrix[:, -1:]
         columns = treatment if is_dose else 1.0 * (treatment == np.unique(treatment)[1:])
         spelling = inputs.treatment if columns.shape[1] == 1 else f"C({inputs.treatment})"
         for term, name, other in single:
-            yield Omitted(f"{spelling}:{term}", (name,), True), _products(columns, other)
+            yield Omitted(f"{spelling}:{term}", (name,), True), products(columns, other)
         if is_dose:
             yield Omitted(f"I({spelling}**2)", (), True), treatment**2
 
@@ -117,23 +119,3 @@ def _columns(covariate: Covariate, values: Array) -> Array:
         return 1.0 * (values[:, None] == np.arange(1, max(covariate.levels, 2)))
     known = values[~np.isnan(values)]
     return np.where(np.isnan(values), known.mean() if len(known) else 0.0, values)[:, None]
-
-
-def _products(first: Array, second: Array) -> Array:
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
-
-
-def _beyond(basis: Array, columns: Array) -> Array:
-    """Their residuals on an orthonormal basis."""
-    return columns - basis @ (basis.T @ columns)
-
-
-def _added(basis: Array, columns: Array) -> Array:
-    rest = _beyond(basis, columns)
-    return _orthonormal(rest[:, np.linalg.norm(rest, axis=0) > 1e-9 * np.linalg.norm(columns, axis=0)])
-
-
-def _orthonormal(columns: Array) -> Array:
-    lengths = np.linalg.norm(columns, axis=0)
-    directions, sizes, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], full_matrices=False)
-    return directions[:, sizes > 1e-7]

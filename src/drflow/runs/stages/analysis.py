@@ -11,7 +11,7 @@ from drflow.data.study.schema import Study
 from drflow.data.study.scopes import FITS, used_columns, with_candidates
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
-from drflow.pipeline import running, tables
+from drflow.pipeline import rehearsal, running, tables
 from drflow.pipeline import stages as pipeline
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import combine as combine_parts
@@ -80,6 +80,18 @@ def analyse(job: Job, plan: Plan, target: Path) -> None:
     save(running.findings_of(design, _covered(job, study), study, Branch(**job.branch), job.options["copy"]), target)
 
 
+def truth(job: Job, plan: Plan, target: Path) -> None:
+    design, study = _study(job, plan)
+    world = rehearsal.world_of(design, _table(job, study), _input(job, "prepare"), study)
+    save(rehearsal.truth_of(design, world, study), target)
+
+
+def rehearse(job: Job, plan: Plan, target: Path) -> None:
+    design, study = _study(job, plan)
+    world = rehearsal.world_of(design, _table(job, study), _input(job, "prepare"), study)
+    save(rehearsal.rehearse(design, world, study, range(*job.options["range"])), target)
+
+
 def report(job: Job, plan: Plan, target: Path) -> None:
     from drflow.report.files import result_files
 
@@ -88,6 +100,8 @@ def report(job: Job, plan: Plan, target: Path) -> None:
     found = [(Branch(**branch), [load(output_path(*end)) for end in ends]) for branch, ends in job.options["analyses"]]
     provenance = {"data_sha256": plan.data["sha256"], "packages": versions(), "command": job.options["command"]}
     results = running.gather(design, partial(_read, job), study, found)
+    if shards := [load(path) for path in job.paths("rehearse")]:
+        results = rehearsal.with_rehearsal(results, _input(job, "truth"), shards, design, study)
     write_bundle(result_files(design.report(results, study), provenance), target)
 
 

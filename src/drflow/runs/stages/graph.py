@@ -7,6 +7,7 @@ from typing import Any
 
 from drflow.data.study import scopes
 from drflow.data.study.branches import Branch
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Study
 from drflow.data.tables.read import FORMATS
 from drflow.designs import analyses
@@ -74,13 +75,33 @@ def analysis_jobs(study: Study, ingest: Job, contents: Contents, division: Divis
         jobs |= {
             job.key: replace(job, branch=asdict(branch), place=branch.place) for job in needed if job.key not in jobs
         }
+    rehearsal = _rehearsal(ingest, main[0], contents, study, division) if rehearsals(study) else []
+    jobs |= {job.key: job for job in rehearsal}
     settings = study.model_dump(mode="json")
     settings |= {key: list((settings[key] or {}).items()) for key in ("variants", "secondary_outcomes")}
     # A report lists every library's version.
     libraries, options = versions().keys() - {"drflow"}, {"command": command, "analyses": listed}
     report = _job("report", libraries, settings | {"command": command}, [ingest, *ends], table=ingest.key)
+    # The study's keys say all that the rehearsal is, however it was divided.
+    report = replace(report, inputs=[*report.inputs, *(job.address for job in rehearsal)])
     seconds = sizing.fit_seconds(ends[0].numbers)
     return [*jobs.values(), replace(report, options=options, numbers=ends[0].numbers, seconds=seconds)]
+
+
+def _rehearsal(ingest: Job, prepare: Job, contents: Contents, study: Study, division: Division) -> list[Job]:
+    """The world's truth, and the shards of its tables."""
+    names = scopes.used_columns(scopes.for_stage(study, "rehearse"), contents.columns)
+    columns, settings = {name: contents.columns[name] for name in names}, scopes.settings(study, "rehearse")
+    numbers, learns = contents.rows * len(columns), scopes.cross_fitted(study)
+    truth, family = (
+        replace(
+            _job(stage, _LEARNERS, settings, [ingest, prepare], columns), options={"learns": learns}, numbers=numbers
+        )
+        for stage in ("truth", "rehearse")
+    )
+    family = replace(family, seconds=sizing.rehearsal_seconds(study, contents.rows, numbers, learns))
+    shards = reuse.sharded(family, rehearsals(study), division.shard_size(rehearsals(study), family.seconds))
+    return [replace(truth, seconds=4 * sizing.fit_seconds(numbers, learns)), *shards]
 
 
 def _subgroups(contents: Contents, study: Study) -> list[Branch]:

@@ -24,7 +24,7 @@ __all__ = ["STAGES", "logged", "rule_of", "rules_for"]
 
 STAGES = (
     *("ingest", "prepare", "fit_propensity", "fit_outcome", "estimate", "second_opinion", "bootstrap", "combine"),
-    *("analyse", "report", "simulate", "simulation_report"),
+    *("analyse", "truth", "rehearse", "report", "simulate", "simulation_report"),
 )
 # For each workflow, the study whose rules fill each store, and how it spells the path. Two rules for one file would
 # be ambiguous.

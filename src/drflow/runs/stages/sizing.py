@@ -88,6 +88,14 @@ def replicate_seconds(study: Study, numbers: float, points: int) -> float:
     return (5e-5 + 8e-9 * numbers) * effort * points * visits
 
 
+def rehearsal_seconds(study: Study, rows: int, numbers: float, learns: bool) -> float:
+    """Of one simulated table. A small one is refitted for each deletion of the jackknife."""
+    jackknife = study.standard_errors == "jackknife" or (study.standard_errors == "auto" and rows <= 500)
+    return (
+        0.03 + (10 + rows * jackknife) * replicate_seconds(study, numbers, 1) + learns * fit_seconds(numbers, True) / 10
+    )
+
+
 def fit_seconds(numbers: float, learns: bool = False) -> float:
     """Of a stage that reads the table or fits the full sample."""
     return (30 + 1e-4 * numbers) if learns else 2 + 1e-6 * numbers
