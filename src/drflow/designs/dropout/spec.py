@@ -2,13 +2,14 @@
 
 from typing import Literal
 
+from drflow.data.study.rehearsal import Rehearsed
 from drflow.data.study.schema import Learnable, Targets
 from drflow.data.study.trial import WithDelta
 from drflow.designs.shared.visits.keys import RepeatedOutcomes, Truncation
 from drflow.estimators.table import shared
 
 
-class Dropout(RepeatedOutcomes, Learnable, WithDelta):
+class Dropout(RepeatedOutcomes, Learnable, WithDelta, Rehearsed):
     stage_keys = {"estimate": ["allocation"]}
 
     intermittent: Literal["error", "censor"] = "error"

@@ -6,12 +6,13 @@ from pydantic import model_validator
 
 from drflow.data.study.keys import Text
 from drflow.data.study.models import Model
+from drflow.data.study.rehearsal import Rehearsed
 from drflow.data.study.schema import OneStep, Roles
 from drflow.data.study.trial import WithArms, WithDelta
 from drflow.estimators.table import SHARED
 
 
-class PointTreatment(OneStep, WithArms, WithDelta):
+class PointTreatment(OneStep, WithArms, WithDelta, Rehearsed):
     stage_keys = {"fit_propensity": ["response_model", "allocation"], "estimate": ["population"]}
     shares_treatment_model = True
 
