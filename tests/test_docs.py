@@ -39,6 +39,7 @@ LIMITS = {
     "SUBGROUP_LEVELS": "| Levels of a column in `subgroups` | {} |",
     "IMPUTATIONS": "| Imputed copies | {} |",
     "EXPANDED_SUBJECTS": "| The sum of `counts`, beside a learner | {} |",
+    "REHEARSED_SUBJECTS": "| Subjects of a study with a `rehearsal` | {} |",
 }
 
 

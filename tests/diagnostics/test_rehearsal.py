@@ -140,7 +140,7 @@ def test_the_truth_of_a_linear_world_is_exact():
 
 def test_learners_are_fitted_to_each_table_and_further_analyses_are_not_rehearsed():
     frame = worlds.treated(200).assign(site=np.arange(200) % 20, fold=np.arange(200) % 2)
-    keys = TREATED | {"outcome_model": {"learner": "ridge"}, "estimators": ["aipw", "regression"], "folds": "fold"}
+    keys = TREATED | {"outcome_model": {"learner": "glm"}, "estimators": ["aipw", "regression"], "folds": "fold"}
     alone = analyse(frame, **keys, rehearsal=2).diagnostics["rehearsal"]
     assert list(alone["coverage"].isna()) == [False] * 3 + [True] * 3 and (alone["sd"] > 0).all()
     further = {"variants": {"sites": {"cluster": "site", "folds": 2}}, "subgroups": "z", "bootstrap": 3}

@@ -38,6 +38,8 @@ def test_a_simulation_is_cached_and_judged_against_the_published_figures(empty):
 def test_every_published_cell_has_a_scenario_that_runs(path):
     simulation = read_study(path)
     recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
+    for study in (recipe["study"] for recipe in recipes if "rehearsal" in recipe["study"]):
+        study |= {"rehearsal": 2, "standard_errors": "sandwich"}
     # A cell needs two replicates, and they need not differ.
     tables = [pd.concat([simulate(recipe, range(1))] * 2, ignore_index=True) for recipe in recipes]
     published = pd.read_csv(path.parent / simulation.published, comment="#", dtype={"visit": str})

@@ -12,10 +12,9 @@ from drflow.data.study.schema import Study
 from drflow.data.study.scopes import for_stage
 from drflow.data.tables.reading import ATTRIBUTE
 from drflow.data.tables.table import Table
-from drflow.diagnostics.rehearsal.verdict import Rehearsals, Truth, performance, verdict
+from drflow.diagnostics.rehearsal.verdict import Rehearsals, Truth, performance, unlike, verdict
 from drflow.diagnostics.rehearsal.world import World, fitted_world
 from drflow.errors import InputError, NoSolution, count
-from drflow.inference.cells import matching
 from drflow.inference.estimation import Repeats
 from drflow.inference.intervals import estimates_table
 from drflow.inference.solvers import Array
@@ -97,20 +96,20 @@ def with_rehearsal(
 ) -> Results:
     """The shards follow one another, and the last may reach further than is needed."""
     tables = rehearsals(study)
-    assert [shard.start for shard in shards] == [0, *(shard.stop for shard in shards[:-1])] and shards[
-        -1
-    ].stop >= tables
+    assert [0, *(shard.stop for shard in shards[:-1])] == [shard.start for shard in shards]
+    assert shards[-1].stop >= tables
     simulated = pd.concat([shard.estimates for shard in shards if len(shard.estimates)] or [shards[0].estimates])
     simulated = simulated[simulated["table"] < tables]
     refusals = [text for shard in shards for number, text in shard.refusals.items() if number < tables]
     # Without one of the real table's levels, a coefficient or a contrast may have another reference.
     alike = simulated.groupby("table")["term"].transform("nunique") == truth.terms["term"].nunique()
-    refusals += ["A level of the treatment, the groups or the target model was absent."] * simulated[~alike][
-        "table"
-    ].nunique()
-    table, head = performance(results.estimates, truth, simulated[alike], tables), headline(results, study)
-    rows = table[table["term"] == head.term.name]
-    said = verdict(matching(rows, head.lead, ["visit"]), design.estimators, truth, tables, study.level)
+    simulated, lacking = simulated[alike], simulated.loc[~alike, "table"].nunique()
+    refusals += ["A level of the treatment, the groups or the target model was absent."] * lacking
+    table, head = performance(results.estimates, truth, simulated, tables), headline(results, study)
+    flagged = "second_opinion" in results.tables and bool(results.tables["second_opinion"]["flagged"].any())
+    said = unlike(head.lead, head.select(simulated, "estimator", "term", "visit")) or verdict(
+        head.select(table, "term", "visit"), design.estimators, truth, tables, study.level, flagged
+    )
     notes = [said]
     if refusals:
         text = f"In the rehearsal, {count(len(refusals), 'simulated table')} of {tables:,} could not be analysed."

@@ -131,11 +131,9 @@ def run(
     def results() -> Results:
         rest = [(branch, variants[branch.name] if branch.kind == "variant" else found(branch)) for branch in branches]
         whole = gather(design, read, study, [(Branch(), [pending.findings() for pending in main]), *rest])
-        return (
-            rehearsal.rehearsed(whole, design, *tables.completed(design, table, study), study)
-            if rehearsals(study)
-            else whole
-        )
+        if not rehearsals(study):
+            return whole
+        return rehearsal.rehearsed(whole, design, *tables.completed(design, table, study), study)
 
     if not study.has_copies:
         return main[0].estimates, results

@@ -22,6 +22,11 @@ def summary(report: Report[Study]) -> str:
         study.title,
         textwrap.fill(report.prose.answer(report), 100),
         _warnings(results),
+        *(
+            textwrap.fill(note.text, 100)
+            for note in results.notes
+            if note.text == results.rehearsal and not note.severity
+        ),
         f"{head.term.name}\n{aligned(cells)}",
     ]
     further = {"variant": robustness(report)[1:], "subgroup": by_subgroup(report), "outcome": by_outcome(report)}

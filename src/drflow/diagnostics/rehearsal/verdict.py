@@ -15,6 +15,9 @@ FEWEST_TABLES = 50
 MOST_FAILED = 0.1
 # Another estimator is preferred to a headline that holds only if its error is below this share of the headline's.
 CLEARLY_SMALLER = 0.8
+# The real interval is unlike the simulated ones if none is as extreme, and it is this many times wider or narrower
+# than their median.
+UNLIKE = 1.5
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,24 @@ def performance(estimates: pd.DataFrame, truth: Truth, simulated: pd.DataFrame, 
     )
 
 
-def verdict(rows: pd.DataFrame, entries: Mapping[str, Estimator], truth: Truth, tables: int, level: float) -> Note:
-    """`rows` are those of the headline's term, with the headline first.
+def unlike(real: pd.Series, simulated: pd.DataFrame) -> Note | None:
+    """A world whose intervals are of another width than the real one has missed what sets the estimate's error."""
+    own, widths = real["conf_high"] - real["conf_low"], (simulated["conf_high"] - simulated["conf_low"]).dropna()
+    if len(widths) < FEWEST_TABLES / 2 or not (own < widths.min() or own > widths.max()):
+        return None
+    if 1 / UNLIKE <= (ratio := widths.median() / own) <= UNLIKE:
+        return None
+    return Note(
+        f"The rehearsal cannot say which estimator to trust, as its tables are unlike the data: their intervals are "
+        f"{ratio:.2g} times as wide. Its world lacks something, such as an outcome whose spread depends on the "
+        "covariates, or weights that depend on the outcome."
+    )
+
+
+def verdict(
+    rows: pd.DataFrame, entries: Mapping[str, Estimator], truth: Truth, tables: int, level: float, flagged: bool = False
+) -> Note:
+    """`rows` are those of the headline's term, with the headline first. `flagged` is the second opinion's verdict.
 
     Intervals hold if they miss at most twice as often as they should. An estimator that trusts a single model is named
     last, since the world was built from the study's models and flatters it.
@@ -82,7 +101,8 @@ def verdict(rows: pd.DataFrame, entries: Mapping[str, Estimator], truth: Truth, 
         return Note(f"{text}{name} had no intervals to judge. No bootstrap is run there.{_instead(robust)}")
     text += f"the {100 * level:g}% interval of {name} for {lead['term']} covered the truth in {lead['coverage']:.0%}."
     if holds.iloc[0]:
-        return Note(text + _trusted(lead, entries[name], robust))
+        doubt = " But its world may lack what the second opinion found, so heed that warning."
+        return Note(text + (doubt if flagged else _trusted(lead, entries[name], robust)))
     too_few = f" That is too few tables to say which estimator to trust: raise 'rehearsal' to {max(200, 4 * tables):,}."
     if lead["coverage"] >= floor or bdtr(round(lead["coverage"] * solved.iloc[0]), int(solved.iloc[0]), level) > 0.01:
         return Note(text + too_few)

@@ -9,6 +9,7 @@ import pandas as pd
 from drflow.data.formulas.formula import Formula, main_effects, parse_formula, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Sample
+from drflow.data.study import limits
 from drflow.data.study.schema import Study
 from drflow.data.tables.table import Table
 from drflow.diagnostics.rehearsal.laws import Choice, Count, Gapped, Law, Measurement, Regress
@@ -18,7 +19,6 @@ from drflow.errors import InputError
 from drflow.inference.solvers import Array
 from drflow.models.specification import Specification
 
-MOST_SUBJECTS = 1_000_000
 MOST_LEVELS = 20  # of a number that is drawn as a category
 # Over several visits, the truth is a mean over this many futures of each subject. Its error is under a tenth of the
 # standard deviation of any estimate.
@@ -108,8 +108,10 @@ class World:
 def require_simulable(sample: Sample) -> None:
     if sample.dose is not None:
         raise InputError("'rehearsal' needs a treatment with levels, not a dose. Remove 'rehearsal'.")
-    if sample.sampling.subjects.sum() > MOST_SUBJECTS:
-        raise InputError(f"'rehearsal' draws at most {MOST_SUBJECTS:,} subjects. Remove it, or use 'subset'.")
+    if sample.sampling.subjects.sum() > limits.REHEARSED_SUBJECTS:
+        raise InputError(
+            f"'rehearsal' draws at most {limits.REHEARSED_SUBJECTS:,} subjects. Remove it, or use 'subset'."
+        )
     values = np.nan_to_num(sample.outcomes) * (1 if sample.exposure is None else sample.exposure)
     if sample.family != "gaussian" and not np.allclose(values, values.round(), rtol=1e-12):
         raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 import yaml
 
 from drflow.api.running import run
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.trial import deltas
 from drflow.designs import validate
 from drflow.errors import InputError, suggestion
@@ -35,6 +36,8 @@ def _analysed(frame: pd.DataFrame, keys: dict[str, Any], follow_advice: bool) ->
     result = run(frame, study)
     if deltas(study) is not None:
         return result.diagnostics["delta_adjusted"][KEPT]
+    if rehearsals(study):
+        return result.estimates[KEPT].assign(foretold=result.diagnostics["rehearsal"]["coverage"])
     if not (study.second_opinion and "second_opinion" in keys):
         return result.estimates[KEPT]
     if follow_advice and (lines := "".join(note.partition("\n")[2] for note in result.notes)):

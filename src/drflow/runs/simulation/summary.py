@@ -55,8 +55,7 @@ def _metrics(solved: pd.DataFrame, truth: float, scale: float) -> dict[str, tupl
         averaged["coverage"] = 100.0 * ((solved["conf_low"] <= truth) & (truth <= solved["conf_high"]))
         averaged["width"] = (solved["conf_high"] - solved["conf_low"]) * scale
         averaged["estimated_variance"] = (solved["std_error"] * scale) ** 2
-    if "flagged" in solved:
-        averaged["flagged"] = 100.0 * solved["flagged"]
+    averaged |= {share: 100.0 * solved[share] for share in ("flagged", "foretold") if share in solved}
     return of_errors | {name: (values.mean(), values.sem()) for name, values in averaged.items()}
 
 

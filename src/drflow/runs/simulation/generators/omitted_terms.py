@@ -8,7 +8,7 @@ import pandas as pd
 
 from drflow.inference.solvers.autodiff import expit
 
-__all__ = ["dropout_with_omitted_term", "treatment_with_omitted_term"]
+__all__ = ["dropout_with_omitted_term", "response_with_omitted_term", "treatment_with_omitted_term"]
 
 
 def _omitted(x: np.ndarray, shape: int) -> np.ndarray:
@@ -26,6 +26,12 @@ def treatment_with_omitted_term(
     signal = 0.5 * (x[0] + x[1] + x[2]) + term
     y = 1 * (random.random(n) < expit(signal - 0.5)) if binary else a + signal + random.normal(size=n)
     return pd.DataFrame({f"x{k + 1}": x[k] for k in range(5)} | {"a": a, "y": y})
+
+
+def response_with_omitted_term(random: np.random.Generator, n: int, shape: int, binary: int = 0) -> pd.DataFrame:
+    """The same, with the outcome missing in the untreated. Its mean is 1, or if it is binary about 0.394."""
+    frame = treatment_with_omitted_term(random, n, shape, binary)
+    return frame.assign(y=frame["y"].where(frame.pop("a") == 1))
 
 
 def dropout_with_omitted_term(random: np.random.Generator, n: int, shape: int) -> pd.DataFrame:
