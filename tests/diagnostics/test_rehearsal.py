@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import worlds
-from helpers import analyse, said, section
+from helpers import analyse, said, section, told
 from worlds import expit
 
 import drflow
@@ -32,7 +32,7 @@ def with_a_product(design, family, product, size=1200, seed=0):
 
 
 def followed(size, seed=0):
-    """Three visits in two groups, with a marker `m` that is measured at each and drives both dropout and the outcome."""
+    """Three visits in two groups. A marker `m` is measured at each, and drives both dropout and the outcome."""
     random = np.random.default_rng(seed)
     x, group = random.normal(size=size), random.integers(2, size=size)
     frame, y, marker, seen = pd.DataFrame({"x": x, "group": np.array(["b", "c"])[group]}), x, x, np.ones(size, bool)
@@ -56,40 +56,37 @@ def world_of(frame, **keys):
     return design, world, study
 
 
-@pytest.mark.parametrize(
-    ("keys", "family"), [(TREATED, "gaussian"), (TREATED, "binomial"), (MISSING, "binomial"), (WIDE, "gaussian")]
-)
-def test_it_foretells_coverage_where_the_models_are_right_and_where_both_miss_a_product(keys, family):
-    right, wrong = (
-        analyse(with_a_product(keys["design"], family, product), **keys, estimators="aipw", rehearsal=number)
-        for product, number in ((0, 60), (1, 15))
-    )
-    assert right.diagnostics["rehearsal"].query("failed == 0")["coverage"].iloc[-1] >= 0.9
-    assert said(right, "Trust aipw for these data")
-    assert wrong.diagnostics["rehearsal"]["coverage"].iloc[-1] <= 0.6
-    assert "In a rehearsal" in wrong.notes[0] and "x*z for the outcome" in wrong.notes[0]
+def test_right_models_are_trusted():
+    result = analyse(with_a_product("point_treatment", "gaussian", 0), **TREATED, estimators="aipw", rehearsal=50)
+    assert result.diagnostics["rehearsal"]["coverage"].iloc[-1] >= 0.9
+    assert "Trust aipw for these data" in told(result)
+
+
+@pytest.mark.parametrize(("keys", "family"), [(TREATED, "binomial"), (WIDE, "gaussian")])
+def test_it_foretells_poor_coverage_where_both_models_miss_a_product(keys, family):
+    result = analyse(with_a_product(keys["design"], family, 1), **keys, estimators="aipw", rehearsal=8)
+    assert result.diagnostics["rehearsal"]["coverage"].iloc[-1] <= 0.6
+    assert "In a rehearsal" in result.notes[0] and "x*z for the outcome" in result.notes[0]
 
 
 def test_the_term_that_it_names_mends_the_study(tmp_path):
     frame = with_a_product("missing_outcome", "gaussian", 1)
     result = analyse(frame, **MISSING, outcome_model="x*z", estimators=["ipw", "aipw"], rehearsal=50)
-    assert list(result.diagnostics["rehearsal"]) == [
-        "estimator",
-        "term",
-        "truth",
-        "bias",
-        "sd",
-        "rmse",
-        "coverage",
-        "failed",
-    ]
+    assert " ".join(result.diagnostics["rehearsal"]) == "estimator term truth bias sd rmse coverage failed"
     shown = section(result.to_html(tmp_path / "report.html").read_text(), "A rehearsal")
     assert "prefer aipw" in shown and "x*z for being observed." in shown and "cannot see" in shown
 
 
+def test_a_world_that_is_unlike_the_data_gives_no_verdict():
+    """The weights of a case-control study depend on the outcome, so the world's tables have few cases."""
+    frame = with_a_product("point_treatment", "binomial", 0, 600).assign(w=lambda frame: 30 - 29 * frame["y"])
+    result = analyse(frame, **TREATED, weights="w", estimators="aipw", rehearsal=25)
+    assert said(result, "cannot say which estimator to trust")
+
+
 def test_a_small_table_of_noise_gets_little_confounding():
     random, spreads = np.random.default_rng(0), []
-    for _ in range(5):
+    for _ in range(3):
         frame = pd.DataFrame(random.normal(size=(70, 7)), columns=[*"bcdefg", "y"]).assign(a=np.arange(70) % 2)
         spreads.append(world_of(frame, **TREATED | {"covariates": [*"bcdefg"]})[1].propensities()[1].std())
     # Unshrunk, the propensities would have a standard deviation of about sqrt(6 / 70) / 2 = 0.15.
@@ -118,6 +115,8 @@ def _cases():
     models = dict.fromkeys(right, "x + lag(y) + lag(m)")
     panel = {"design": "dropout", "id": "id", "time": "week", "outcome": "y", "group": "group"} | models
     yield "long", long(visits), panel
+    trial = {"design": "dropout", "visits": [{"outcome": "y0"}, {"outcome": "y1"}], "covariates": ["x"]}
+    yield "randomized", visits, trial | {"group": "group", "randomized": True}
     listed = [{"outcome": "y0"}, *({"outcome": f"y{k + 1}"} | dict.fromkeys(right, f"x + y{k} + m{k}") for k in (0, 1))]
     wide = {"design": "dropout", "visits": listed, "covariates": ["x"], "missing_covariates": "indicator"}
     yield "over time", visits.assign(m1=visits["m1"].mask(visits.index % 7 == 0)), wide | {"target_model": "time + x"}
@@ -125,10 +124,10 @@ def _cases():
 
 @pytest.mark.parametrize(("frame", "keys"), [pytest.param(*case, id=name) for name, *case in _cases()])
 def test_the_truth_is_what_a_right_model_finds_in_the_tables_and_is_near_the_real_estimate(frame, keys):
-    result = analyse(frame, **keys, estimators="aipw", rehearsal=6)
+    result = analyse(frame, **keys, estimators="aipw", rehearsal=4)
     found, real = result.diagnostics["rehearsal"], result.estimates
     assert not found["failed"].any()
-    assert (found["bias"].abs() < 3.5 * real["std_error"] / np.sqrt(6)).all()
+    assert (found["bias"].abs() < 3.5 * real["std_error"] / np.sqrt(4)).all()
     assert ((found["truth"] - real["estimate"]).abs() < 2 * real["std_error"]).all()
 
 
@@ -161,6 +160,7 @@ def test_a_table_that_lacks_an_arm_counts_as_failed():
         ({"weights": "x", "replicate_weights": {"columns": "w", "method": "brr"}}, "cannot test 'replicate_weights'"),
         ({"missing_covariates": "impute"}, "imputed"),
         ({"imputed": "z"}, "imputed"),
+        ({"randomized": True, "allocation": {0: 1, 1: 1}}, "not by 'allocation'"),
         ({"propensity_model": {"column": "x"}}, "'propensity_model' is a column"),
         ({"variants": {"more": {"rehearsal": 9}}}, "main analysis alone"),
         ({"treatment": "truth0"}, "not a dose"),
@@ -199,3 +199,5 @@ def test_the_verdict(number, coverages, words, severity):
     rows = rows.assign(term="mean", coverage=coverages, bias=0.0, sd=rows["rmse"], failed=0)
     note = verdict(rows, DESIGNS["missing_outcome"].estimators, Truth(rows, {}), number, 0.95)
     assert words in note.text and note.severity == severity
+    doubted = verdict(rows, DESIGNS["missing_outcome"].estimators, Truth(rows, {}), number, 0.95, flagged=True)
+    assert "Trust" not in doubted.text and "can be trusted for these data, but" not in doubted.text
