@@ -20,6 +20,7 @@ DESIGNS = {
     "shadow": {"outcome": "y", "shadow": "proxy"},
     "missing_covariate": {"outcome": "other", "incomplete": "y"},
     "cox": {"design": "missing_covariate", "family": "cox", "time": "years", "status": "a2", "incomplete": "y"},
+    "survival": {"time": "years", "status": "a2", "treatment": "a", "horizons": 1.5, "time_step": 0.25},
 }
 KEYS = {
     "strata": {"strata": "stratum", "cluster": "psu"},
@@ -37,7 +38,7 @@ REFUSED = {
     ("impute", "imputed"),
     *((design, "overlap") for design in DESIGNS if design != "point_treatment"),
     *((design, "exposure") for design in list(DESIGNS)[2:]),
-    *((design, "secondary_outcomes") for design in ("dropout", "nonmonotone", "shadow", "cox")),
+    *((design, "secondary_outcomes") for design in ("dropout", "nonmonotone", "shadow", "cox", "survival")),
 }
 METHODS = {"imputed": "rubin", "impute": "rubin", "strata": "linearisation", "replicate_weights": "replicate_weights"}
 

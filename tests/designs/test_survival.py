@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import assembled, assert_derivatives_match, assert_same_numbers, extract, row, said, section
+from helpers import assembled, assert_derivatives_match, assert_same_numbers, extract, row, said, section, told
 from scipy.special import logit
 from scipy.stats import t
 
@@ -16,6 +16,7 @@ from drflow.data.study.scopes import FITS, settings
 from drflow.designs import validate
 from drflow.designs.survival import curves, recursion
 from drflow.inference.resampling import Batch
+from drflow.report.methods import methods
 from drflow.runs.simulation.generators.survival import competing_events
 
 ROLES = {"time": "time", "status": "status", "treatment": "A"}
@@ -270,3 +271,21 @@ def test_each_key_reaches_only_the_fits_that_need_it():
     assert refitted(horizons=2) == []
     assert refitted(covariates="X") == refitted(censoring_model="Z") == ["fit_propensity"]
     assert refitted(competing_model="Z") == ["fit_outcome"]
+
+
+def test_a_trial_has_the_arms_shares_for_its_propensities_and_no_talk_of_confounding():
+    frame = sample().assign(A=np.arange(300) % 2)
+    result = drflow.survival(frame, **KEYS, randomised=True)
+    assert_same_numbers(result, drflow.survival(frame, **KEYS, propensity_model="1"))
+    assert "The randomised arms are adjusted for X and Z" in told(result) and "\n!" not in repr(result)
+    assert "e_values" not in result.diagnostics and "confound" not in methods(result._report)
+
+
+def test_a_known_allocation_gives_the_weighted_share_of_events():
+    frame = sample().query("status > 0 or time > 4").assign(p=lambda frame: np.where(frame.Z, 0.6, 0.5))
+    keys = KEYS | {"estimators": "horvitz_thompson"}
+    result = drflow.survival(frame, **keys, randomized=True, allocation={"column": "p"})
+    terms = frame.eval("(status == 1) & (time <= 4)") * frame.A / frame.p
+    found = row(result, "horvitz_thompson", "risk[1]")
+    assert [found["estimate"], found["std_error"]] == pytest.approx([terms.mean(), terms.sem(ddof=0)])
+    assert_same_numbers(result, drflow.survival(frame, **keys, propensity_model={"column": "p"}))

@@ -38,7 +38,7 @@ def adjustment(report: Report[Any], *, weighting_too: bool = False) -> str:
     )
 
 
-def estimand(report: Report[Any], *, weighting_too: bool = False) -> list[str]:
+def estimand(report: Report[Any], *, weighting_too: bool = False, measure: str = "mean") -> list[str]:
     """For the methods."""
     study = report.study
     if not (isinstance(study, WithArms) and study.randomized):
@@ -47,7 +47,7 @@ def estimand(report: Report[Any], *, weighting_too: bool = False) -> list[str]:
     text += ", had no outcome been missing." if _anybody_missing(report) else "."
     if covariates := _covariates(report, weighting_too):
         text += (
-            f" Each arm's mean was standardised to the baseline covariates of all subjects ({covariates}), and the "
+            f" Each arm's {measure} was standardised to the baseline covariates of all subjects ({covariates}), and the "
             "standard errors allow for that (Tsiatis et al., 2008)."
         )
     return [text, *["The known allocation probabilities were used."] * (study.allocation is not None)]

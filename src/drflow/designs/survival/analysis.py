@@ -15,6 +15,7 @@ from drflow.data.tables.columns import label
 from drflow.data.tables.table import Table
 from drflow.designs.shared.follow_up import CENSORED, COMPETING, EVENT, FollowUp, reading_notes
 from drflow.designs.shared.one_outcome import on_everyone
+from drflow.designs.shared.sequential import within_arms
 from drflow.designs.survival import diagnostics
 from drflow.designs.survival.curves import curve_times, curves, with_intervals
 from drflow.designs.survival.derivatives import Payoffs
@@ -32,6 +33,7 @@ from drflow.inference.estimation import Estimand
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.terms import Kind, Term
+from drflow.models.allocation import allocation, allocation_features
 from drflow.models.cox import CoxModel, fit_cox
 from drflow.models.fitting import fit_treatment
 from drflow.models.mechanisms.mechanism import Mechanism, Weighting
@@ -86,7 +88,7 @@ def _about_steps(follow_up: FollowUp, study: Survival) -> Iterator[Note]:
 def _specify(table: Table, study: Survival, key: str) -> Specification:
     if dict(study)[key] is None and (key == "competing_model" or (key, study.covariates) == ("censoring_model", None)):
         like = _specify(table, study, "outcome_model" if key == "competing_model" else "propensity_model")
-        return replace(like, name=ModelName(key), notes=())
+        return replace(like, name=ModelName(key), notes=(), learner=None)
     barred = {study.time: "the time of the outcome", study.status: "the outcome"}
     if key == "propensity_model" or dict(study)[key] is None:
         barred[study.treatment] = "the treatment"
@@ -115,12 +117,15 @@ def check(table: Table, sample: Sample, study: Survival) -> set[str]:
             f"The horizon {label(study.horizons[-1])} is beyond {label(last)}, the last {study.time} where {arm}, so "
             f"the data say nothing of it. Choose earlier 'horizons', in the units of {study.time}."
         )
-    return set()
+    return allocation_features(sample.view(table), sample, study)
 
 
 def fit_propensity(table: Table, sample: Sample, study: Survival) -> tuple[Mechanism, CoxModel]:
     (follow_up, arms), rows = _follow_up(table, sample, study), sample.view(table)
-    treatment = fit_treatment(_specify(table, study, "propensity_model"), rows, arms, sample)
+    if study.randomized and study.propensity_model is None:
+        treatment = allocation(rows, sample, study)
+    else:
+        treatment = fit_treatment(_specify(table, study, "propensity_model"), rows, arms, sample)
     specification, censored = _specify(table, study, "censoring_model"), follow_up.causes == CENSORED
     lost, groups = (
         censored & (follow_up.times < (study.end_of_study or np.inf)),
@@ -165,6 +170,7 @@ def assemble(
 
     def diagnose() -> Diagnostics:
         cohorts = [Cohort(name, [sample.everyone], [members], levels.reference) for name, members in sample.groups("")]
+        cohorts = within_arms(followed.problem.steps, sample) if study.randomized else cohorts
         formulas = [model.formula for model in _specifications(table, study)]
         working = [models.treatment.model, *(cox.design for cox in (models.censoring, *outcome))]
         notes = [
@@ -229,6 +235,8 @@ def _treatment_problem(sample: Sample, models: Models, study: Survival) -> Probl
 
 
 def summarise(results: Results, study: Survival) -> Results:
+    results = results.with_table("curves", with_intervals(results, study.level))
+    if study.randomized:
+        return results
     at_last = results.estimates[results.estimates["visit"] == study.horizons[-1]]
-    sensitivity = e_values(replace(results, estimates=at_last, family="binomial"))
-    return results.with_table("curves", with_intervals(results, study.level)) + sensitivity
+    return results + e_values(replace(results, estimates=at_last, family="binomial"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from drflow.designs.survival.spec import Survival
-from drflow.report import phrases
+from drflow.report import phrases, trial
 from drflow.report.content import Figures, Methods, Report
 from drflow.report.numbers import cell
 from drflow.report.spoken import series
@@ -23,7 +23,7 @@ def question(report: Report[Survival]) -> str:
 
 
 def answer(report: Report[Survival]) -> str:
-    return phrases.answer(report, when=_by(report, [report.head.lead["visit"]]))
+    return phrases.answer(report, when=_by(report, [report.head.lead["visit"]])) + trial.adjustment(report)
 
 
 def methods(report: Report[Survival]) -> Methods:
@@ -32,7 +32,8 @@ def methods(report: Report[Survival]) -> Methods:
         f"the effect of {report.called(study.treatment)} on the risk of {phrases.outcome_event(report)}, and on the "
         f"restricted mean time without it,{_by(report, study.horizons)}"
     )
-    estimand = phrases.causal_estimand(report, effect, None, "given the covariates")
+    estimand = phrases.causal_estimand(report, effect, None, None if study.randomized else "given the covariates")
+    estimand += trial.estimand(report, measure="risk")
     estimand.append("Censoring was assumed to be independent of the events, given the treatment and the covariates.")
     if competes:
         estimand.append(

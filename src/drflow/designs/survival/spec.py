@@ -6,8 +6,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from drflow.data.study import limits
 from drflow.data.study.keys import Text, Texts, as_list
-from drflow.data.study.schema import Roles, Study, Timed
-from drflow.estimators.table import MEANS_ONLY, Estimator
+from drflow.data.study.schema import Roles, Timed
+from drflow.data.study.trial import WithArms
+from drflow.estimators.table import Estimator
 
 FAMILY = "time-to-event"
 Time = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -20,9 +21,9 @@ Horizons = Annotated[
 ]
 
 
-class Survival(Study):
+class Survival(WithArms):
     stage_keys = {
-        "fit_propensity": ["censoring_model", "end_of_study"],
+        "fit_propensity": ["censoring_model", "end_of_study", "allocation"],
         "fit_outcome": ["competing_model"],
         "estimate": ["horizons"],
     }
@@ -98,7 +99,9 @@ class WithCensoring(Estimator):
 
 KEYS = Survival
 ESTIMATORS = [
-    WithCensoring(name, summary, needs, MEANS_ONLY, (FAMILY,), in_range, home=f"{__package__}.estimators")
+    WithCensoring(
+        name, summary, needs, frozenset({"known_probabilities"}), (FAMILY,), in_range, home=f"{__package__}.estimators"
+    )
     for name, summary, needs, in_range in (
         ("aipw", "Augmented weighting for treatment and censoring (Ozenne et al., 2020)", "either", False),
         ("ipw", "Product-limit curves, weighted for treatment and censoring", "propensity", True),
