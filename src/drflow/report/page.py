@@ -50,7 +50,7 @@ def render(report: Report[Study], provenance: Mapping[str, Any]) -> Page:
         estimators=report.estimators,
         provenance=provenance,
         variants=views.robustness(report),
-        delta_scale=SCALES[report.results.family],
+        delta_scale=SCALES.get(report.results.family),
         subgroups=views.by_subgroup(report),
         secondary=views.by_outcome(report),
         methods=paragraph,

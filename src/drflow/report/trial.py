@@ -47,8 +47,8 @@ def estimand(report: Report[Any], *, weighting_too: bool = False, measure: str =
     text += ", had no outcome been missing." if _anybody_missing(report) else "."
     if covariates := _covariates(report, weighting_too):
         text += (
-            f" Each arm's {measure} was standardised to the baseline covariates of all subjects ({covariates}), and the "
-            "standard errors allow for that (Tsiatis et al., 2008)."
+            f" Each arm's {measure} was standardised to the baseline covariates of all subjects ({covariates}), and "
+            "the standard errors allow for that (Tsiatis et al., 2008)."
         )
     return [text, *["The known allocation probabilities were used."] * (study.allocation is not None)]
 
