@@ -10,6 +10,7 @@ import numpy as np
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.data.study.keys import Point
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
 from drflow.data.study.trial import deltas
@@ -18,6 +19,7 @@ from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
+from drflow.diagnostics.rehearsal.world import require_simulable
 from drflow.diagnostics.scarcity import cluster_notes
 from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
 from drflow.errors import InputError, NoSolution, suggestion
@@ -65,6 +67,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
         )
     if deltas(study) is not None:
         delta.lists_by_arm(sample, study)
+    if rehearsals(study):
+        require_simulable(sample)
     return design.choose(study, sample.family, features)
 
 

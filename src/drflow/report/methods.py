@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from drflow import __version__
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, OneStep, Study
 from drflow.data.study.scopes import cross_fitted, fitting_keys
 from drflow.errors import count
@@ -161,6 +162,7 @@ def _inference(report: Report[Study]) -> Iterator[str]:
     if (kinds == "jackknife").any():
         unit = f"cluster of {results.labels.column(study.cluster)}" if study.cluster else "subject"
         refitted = "holding the learners' predictions fixed" if cross_fitted(study) else "refitting every model"
+        unit += f" within the strata of {results.labels.column(study.strata)}" if study.strata else ""
         yield f"Standard errors came from the jackknife, leaving out one {unit} at a time and {refitted},"
         yield f"and {level} intervals from a t distribution with Satterthwaite's degrees of freedom."
     for source, names in used.items():
@@ -176,7 +178,7 @@ def _inference(report: Report[Study]) -> Iterator[str]:
     learned = cross_fitted(study)
     refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
     resampled = list(kinds.index[kinds == "bootstrap"])
-    gave = "standard error" if study.strata else "standard error and percentile interval"
+    gave = "standard error" if study.strata or study.has_copies else "standard error and percentile interval"
     use = f"; these gave the {gave} of {series(resampled)}" if resampled else ""
     yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
     if (failed := results.estimates["boot_failed"].max()) > 0:
@@ -193,6 +195,8 @@ def _checks(results: Results, study: Study, design: Methods) -> Iterator[str]:
             else "found no bias larger"
         )
         yield f"Correcting the outcome model by gradient boosting of its residuals {moved} than the standard error."
+    if rehearsals(study):
+        yield f"We checked the estimators on {count(rehearsals(study), 'table')} simulated from models of the data."
     if "simultaneous_bands" in results.tables:
         yield "Simultaneous bands over the visits used the distribution of the largest standardised deviation."
     if "e_values" in results.tables:
