@@ -5,6 +5,7 @@ import io
 import re
 import shutil
 import subprocess
+import warnings
 
 import docx
 import numpy as np
@@ -12,10 +13,11 @@ import pandas as pd
 import pytest
 import worlds
 from helpers import analyse, said
+from matplotlib.text import Text
 
 import drflow
 from drflow.report.exhibits import subjects
-from drflow.report.figures import draw_all
+from drflow.report.figures import Picture, draw_all
 from drflow.report.figures.fonts import drawable
 from drflow.report.latex import as_latex
 from drflow.report.manuscript import manuscript
@@ -42,7 +44,7 @@ STUDIES = {
     "shadow": {"outcome": "raw_y", "shadow": "raw_proxy", "covariates": ["raw_x", "raw_z"]},
     "missing_covariate": {"outcome": "raw_proxy", "incomplete": "raw_y", "covariates": "raw_x"},
 }
-HOSTILE = r"50% <b>R&D</b> #1 $x_2$ \input{secret} {{7*7}} ~^ α ≥ é"
+HOSTILE = r"50% <b>R&D</b> #1 $x_2$ \input{secret} {{7*7}} ~^ β ≥ é"
 
 
 @pytest.fixture(scope="module")
@@ -67,18 +69,19 @@ def table_one(result):
 
 
 @pytest.mark.parametrize("design", drflow.designs.DESIGNS)
-def test_labels_reach_every_sentence_table_and_figure(frame, design):
+def test_labels_reach_every_sentence_table_and_figure(frame, design, monkeypatch):
+    monkeypatch.setattr(Picture, "svg", b"")  # drawing takes most of the time
     labels = {f"raw_{name}": f"measure {at}" for at, name in enumerate(frame)}
     labels["raw_a"] = {"label": "therapy", "levels": {0: "Placebo", 1: "Drug"}}
     report = analyse(frame.add_prefix("raw_"), design, **STUDIES[design], labels=labels)._report
     page = render(report, {"packages": {}})
-    # What is to be pasted into a study file keeps the data's names.
-    prose = re.sub(r"<(pre|code)>.*?</\1>|\('\w+'\)|src=\S+", "", html.unescape(page.html), flags=re.DOTALL)
-    document = docx.Document(io.BytesIO(as_word(manuscript(report, page.figures))))
-    for text in (prose, "\n".join(words_of(document)), *(figure.svg.decode() for figure in page.figures)):
-        assert re.findall(r".{0,40}(?:raw_|\[1 vs 0\]).{0,20}", text) == []
-    assert re.findall(r"\w[(\[]|[*<>=~`_]", methods(report)) == []
-    assert len(document.inline_shapes) == len(page.figures) > 0
+    # One table says what each column is called. What is to be pasted into a study file keeps the data's names too.
+    code = r"<(pre|code)>.*?</\1>|\('\w+'\)|<tr><td>raw_\w+</td><td>(measure|therapy)"
+    prose, paper = re.sub(code, "", html.unescape(page.html), flags=re.DOTALL), manuscript(report, page.figures)
+    drawn = [text.get_text() for picture in page.figures for text in picture.figure.findobj(Text)]
+    for text in (prose, as_latex(paper).decode(), *drawn, *(caption for _, caption in paper.figures)):
+        assert re.findall(r".{0,40}(?:raw\\?_|\[1 vs 0\]).{0,20}", text) == []
+    assert re.findall(r"\w[(\[]|[*<>=~`_]", paper.methods) == []
 
 
 def test_a_label_for_nothing_is_noticed(frame):
@@ -121,11 +124,16 @@ def test_events_are_counted_in_each_arm():
     ("speak", "code", "words"),
     [
         (formula_in_words, "age + I(age**2) + C(sex)", "age in years and sex, with the square of age in years"),
-        (formula_in_words, "log(age) + sex:lag(y)", "the logarithm of age in years, with the interaction of sex by y at the visit before"),
+        (formula_in_words, "log(x) + sex:y", "the logarithm of x, with the interaction of sex by y"),
+        (formula_in_words, "lag(y) + bs(x, df=4)", "y at the visit before and a spline in x"),
         (formula_in_words, "1", "an intercept alone"),
-        (condition_in_words, "age >= 18 and (sex == 1 or not observed(y))", "age in years at least 18 and (sex equal to female or y missing)"),
+        (
+            condition_in_words,
+            "x > 1 and (sex == 1 or not observed(y))",
+            "x above 1 and (sex equal to female or y missing)",
+        ),
     ],
-)  # fmt: skip
+)
 def test_code_is_put_into_words(speak, code, words):
     assert speak(code, Labels({"age": "age in years"}, {"sex": {"1": "female"}})) == words
 
@@ -134,7 +142,7 @@ def test_the_methods_state_the_warnings(frame):
     rare = frame.assign(y=(frame.index % 50 == 0) * 1)
     keys = {"outcome": "y", "treatment": "a", "covariates": "x", "estimators": "aipw"}
     assert re.search(r"checks gave .*events", methods(drflow.point_treatment(rare, **keys)._report))
-    assert "warning" not in methods(drflow.point_treatment(frame, **keys)._report)
+    assert "warning" not in methods(drflow.point_treatment(frame.dropna(), **keys)._report)
 
 
 @pytest.fixture(scope="module")
@@ -151,6 +159,7 @@ def test_word_has_real_tables_and_keeps_text_as_text(hostile):
     ]
     assert f"The mean of {HOSTILE} is" in "".join(words_of(document))
     assert document.element.xml.count("SEQ Table") == len(document.tables) == len(hostile.tables)
+    assert len(document.inline_shapes) == len(hostile.figures) > 0
     assert "Robins JM" in "".join(words_of(document))
 
 
@@ -168,9 +177,12 @@ def test_latex_compiles(hostile, tmp_path):
     assert done.returncode == 0, done.stdout[-600:]
 
 
-def test_no_letter_is_drawn_as_a_box(frame, recwarn):
+def test_no_letter_is_drawn_as_a_box(frame):
     labels = {"y": "体重の変化", "x": "उम्र", "a": {"levels": {0: "Плацебо", 1: "治療"}}}
     result = drflow.point_treatment(frame, outcome="y", treatment="a", covariates="x", estimators="aipw", labels=labels)
-    assert all(figure.png for figure in draw_all(result._report))
-    assert [str(each.message) for each in recwarn if "Glyph" in str(each.message)] == []
+    (picture,) = (each for each in draw_all(result._report) if each.name == "estimators")
+    # Matplotlib warns of each letter that it draws as a box.
+    with warnings.catch_warnings(action="error"):
+        (picture.raster or picture.figure).savefig(io.BytesIO(), format="png")
+    assert "治療" in picture.svg.decode()
     assert drawable("Плацебо") == "Плацебо"

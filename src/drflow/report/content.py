@@ -1,7 +1,7 @@
 """What a report is written from: the results, the study, and the design's own words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
@@ -54,7 +54,8 @@ class Report(Generic[Keys]):
 
     @cached_property
     def head(self) -> Headline:
-        return headline(self.results, self.study)
+        head = headline(self.results, self.study)
+        return replace(head, title=self.words.term(head.term))
 
     @cached_property
     def words(self) -> Wording:

@@ -17,6 +17,7 @@ class Headline:
     term: Term
     rows: pd.DataFrame  # the term at the last visit and the gamma nearest to zero, by every estimator
     grid: pd.DataFrame  # the same by the first estimator, at every gamma
+    title: str = ""  # the term in a report's words
 
     @property
     def lead(self) -> Any:

@@ -10,6 +10,7 @@ from drflow.report.exhibits import estimates, subjects
 from drflow.report.exhibits.exhibit import Exhibit
 from drflow.report.figures import Picture
 from drflow.report.methods import methods
+from drflow.report.phrases import sentence_case
 from drflow.report.references import cited_in
 
 
@@ -29,6 +30,6 @@ def manuscript(report: Report[Study], figures: Sequence[Picture]) -> Manuscript:
         *filter(None, [subjects.characteristics(report), subjects.outcomes(report)]),
         *estimates.estimates(report),
     ]
-    captioned = [(figure, report.words.text(finding(figure.alt)[0])) for figure in figures]
+    captioned = [(figure, sentence_case(report.words.text(finding(figure.alt)[0]))) for figure in figures]
     title = report.study.title or report.prose.question(report)
     return Manuscript(title, paragraph, report.prose.answer(report), tables, captioned, cited_in(paragraph))

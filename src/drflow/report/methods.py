@@ -139,7 +139,7 @@ def _way(model: Any, labels: Labels) -> str:
     if pd.notna(model["learner"]):
         return f"fitted by {model['learner'].replace('_', ' ')} on {terms}"
     apart = ", fitted separately in each arm" if model["strata"] > 1 else ""
-    return f"a {REGRESSIONS[model['family']]} regression on {terms}{apart}"
+    return f"a {REGRESSIONS[model['family']]} regression {'with' if model['formula'] == '1' else 'on'} {terms}{apart}"
 
 
 def _inference(report: Report[Study]) -> Iterator[str]:

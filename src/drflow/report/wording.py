@@ -70,11 +70,17 @@ class Wording:
         return _any_of({**self.labels.columns, **self.labels.levels})
 
     def _pairs(self, text: str) -> str:
-        """Each `column = level`."""
-
+        """Each `column = level`, and each visit that goes by a column's name."""
+        text = re.sub(rf"(?<=\bvisit )({self._columns})(?!\w)", lambda match: self.labels.column(match[1]), text)
         pairs = {f"{name} = {level}": (name, level) for name, levels in self.labels.levels.items() for level in levels}
-        pattern = rf"(?<![\w.])(?:({_any_of(pairs)})(?!\w|\.\d)|({self._columns}) = )"
-        return re.sub(pattern, lambda match: self.labels.pair(*pairs.get(match[1], (match[2], ""))), text)
+
+        def pair(match: re.Match[str]) -> str:
+            before, (name, level) = match[1] or "", pairs.get(match[2], (match[3], ""))
+            if before and name == self.arms and self.labels.has_level(name, level):
+                return f"in the {self.arm(level)} group"
+            return before + self.labels.pair(name, level)
+
+        return re.sub(rf"(?<![\w.])(among |with )?(?:({_any_of(pairs)})(?!\w|\.\d)|({self._columns}) = )", pair, text)
 
     def _names(self, text: str) -> str:
         """A column on its own, with a level, or as a part of a model's term."""

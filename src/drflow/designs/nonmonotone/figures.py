@@ -34,10 +34,10 @@ def sensitivity_curve(report: Report[Nonmonotone]) -> Picture | None:
         axes.axhline(0, color="black", linewidth=0.8)
     reference = rows["gamma_reference"].iloc[0]
     axes.set_xlabel("Gamma" if pd.isna(reference) else f"Gamma, with the reference arm's at {reference:g}")
-    axes.set_title(short(head.term.name, 80, 4))
+    axes.set_title(short(head.title, 80, 4))
     axes.set_ylabel("Estimate")
     legend(figure, axes)
-    return Picture("sensitivity_curve", f"{head.term.name} against gamma, by each estimator.", figure)
+    return Picture("sensitivity_curve", f"{head.title} against gamma, by each estimator.", figure)
 
 
 def tipping_map(head: Headline) -> Picture | None:
@@ -57,7 +57,7 @@ def tipping_map(head: Headline) -> Picture | None:
     for place, gammas in ((axes.set_xticks, values.columns), (axes.set_yticks, values.index)):
         every = -(-len(gammas) // 11)
         place(np.arange(len(gammas))[::every] + 0.5, [f"{gamma:g}" for gamma in gammas[::every]])
-    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.term.name, 70, 4))
+    axes.set(xlabel="Gamma in the other arm", ylabel="Gamma in the reference arm", title=short(head.title, 70, 4))
     keys = [Patch(color=shade, label=f"Interval {name}") for name, shade in SHADES.items() if name]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     alt = "Whether the interval excludes zero, for each pair of gammas in the two arms."

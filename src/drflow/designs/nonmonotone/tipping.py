@@ -30,7 +30,7 @@ def moved(report: Report[Nonmonotone]) -> str:
         moves = (rows["missing_mean"] - start) * (100 if binary else 1)
         if moves.notna().any():
             low, high = (rounded(value, moves.abs().max() / 2) for value in (moves.min(), moves.max()))
-            whose = f" with {report.words.text(str(arm))}" if report.study.group else ""
+            whose = report.words.text(f" with {arm}") if report.study.group else ""
             spans.append(f"{low} to {high}{' percentage points' * binary}{whose}")
     units = "" if report.results.family == "binomial" else ", in the outcome's units"
     return f" The grid moved the mean of the missing outcomes by {', and by '.join(spans)}{units}." if spans else ""

@@ -266,6 +266,7 @@ def _notes(table: Table, sample: Sample, study: PointTreatment, dose: Stabiliser
             "at random given the treatment and the covariates. Make sure that the models hold what predicts both the "
             "outcome and its being missing.",
             CAUTION,
+            caveat=f"The outcome was missing in {count(lost, 'row')}, which stayed in the analysis.",
         )
     elif study.response_model:
         yield Note("No outcome is missing, so 'response_model' is not used.")

@@ -33,6 +33,7 @@ def shadow_diagnostics(problem: Shadow, at_random: Estimable, sampling: Sampling
         "the outcome and the covariates; and that the log odds ratio has the form in 'selection', by default linear "
         "in the outcome. The data cannot confirm either: argue for them, and compare with the design 'nonmonotone'.",
         CAUTION,
+        caveat="Double robustness does not protect the assumptions about the shadow variable and the odds ratio.",
     )
     table = ResultTable(rows, ["term", "estimate", "std_error"])
     return checks + Diagnostics({"missing_at_random": table}, [assumptions])

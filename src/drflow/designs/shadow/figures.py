@@ -12,10 +12,9 @@ def at_random(table: pd.DataFrame, head: Headline, level: float) -> Picture | No
         return None
     figure, (axes,) = panels(1, 1.2)
     labels = ["With the shadow variable", "If missing at random"]
-    intervals_plot(axes, pd.concat([head.rows.head(1), other]), labels, head.term, level)
+    intervals_plot(axes, pd.concat([head.rows.head(1), other]), labels, head, level)
     alt = (
-        f"{head.term.name} with the shadow variable, and if missing at random, when it is "
-        f"{other['estimate'].iloc[0]:.3g}."
+        f"{head.title} with the shadow variable, and if missing at random, when it is {other['estimate'].iloc[0]:.3g}."
     )
     return Picture("at_random", alt, figure)
 

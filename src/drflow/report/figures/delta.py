@@ -10,7 +10,7 @@ from drflow.report.content import Report
 from drflow.report.figures.canvas import GREY, Picture, colour, panels
 from drflow.report.figures.labels import short
 from drflow.report.numbers import percent, precision, rounded
-from drflow.report.phrases import coded
+from drflow.report.phrases import in_arm
 from drflow.report.trial import SCALES, headline_rows
 
 SHADES = {"above 0": "#9ccbe8", "includes 0": "#f0f0f0", "below 0": "#f3b98f", "": "#ffffff"}
@@ -30,7 +30,7 @@ def _curve(report: Report[Any]) -> Picture | None:
     figure, (axes,) = panels(1, 3.2)
     axes.plot(rows["delta"], rows["estimate"], "o-", color=colour(0), markersize=4)
     axes.fill_between(rows["delta"], rows["conf_low"], rows["conf_high"], color=colour(0), alpha=0.15, linewidth=0)
-    axes.set(xlabel=f"Delta, {SCALES[report.results.family]}", ylabel="Estimate", title=report.head.term.name)
+    axes.set(xlabel=f"Delta, {SCALES[report.results.family]}", ylabel="Estimate", title=short(report.head.title, 70, 4))
     return Picture("delta_curve", f"The estimate against delta, with its {percent(report.study.level)} band.", figure)
 
 
@@ -51,8 +51,8 @@ def _map(report: Report[Any]) -> Picture:
     for _, line in tips[tips["arm"] == term.arms[0]].groupby(["interval_below_it", "interval_above_it"]):
         line = line.sort_values("delta_reference")
         axes.plot(line["delta"], line["delta_reference"], "o-", color="black", linewidth=1.2, markersize=3)
-    arms, scale = coded(report.results, "arm"), SCALES[report.results.family]
-    xlabel, ylabel = (f"Delta with {short(arms[arm], 40, 2)}" for arm in term.arms)
+    scale = SCALES[report.results.family]
+    xlabel, ylabel = (short(f"Delta {in_arm(report, arm)}", 50) for arm in term.arms)
     axes.set(xlabel=f"{xlabel}, {scale}", ylabel=ylabel, title=short(term.name, 70, 4))
     axes.grid(False)
     style: dict[str, Any] = {"linestyle": "", "marker": "s", "markersize": 9, "markeredgecolor": GREY}

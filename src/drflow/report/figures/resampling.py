@@ -26,5 +26,5 @@ def bootstrap_histograms(results: Results, head: Headline) -> Picture | None:
         axes.set(title=f"{name} ({wild:,} far out, not shown)" if wild else name, ylabel="Replicates")
         axes.locator_params(axis="x", nbins=4)
         axes.tick_params(labelbottom=True)
-    figure.supxlabel(short(head.term.name, 80, 4), fontsize=9.5)
-    return Picture("bootstrap", f"Histograms of {head.term.name} over the bootstrap's replicates.", figure)
+    figure.supxlabel(short(head.title, 80, 4), fontsize=9.5)
+    return Picture("bootstrap", f"{head.title}: histograms of the bootstrap's replicates.", figure)
