@@ -1,5 +1,6 @@
 """The manual's examples run, and give the results that it quotes."""
 
+from drflow.cli import main
 import re
 import shlex
 import shutil
@@ -8,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, told
+from helpers import ROOT, extract, told
 
 import drflow
 from drflow.data.study import limits
@@ -91,6 +92,31 @@ def test_the_first_analysis_runs():
         Path("nhefs.yaml").write_bytes(Path("nhefs.yaml").read_bytes().replace(b"bootstrap: 500", b""))
     assert Path("reports/nhefs/report.html").exists()
     assert read_study(Path("mine.yaml")).treatment == "qsmk"
+
+
+def test_the_readme_goes_from_a_workbook_to_a_manuscript():
+    extract("nhefs").iloc[:600].to_excel("mydata.xlsx", index=False)
+    (commands,) = (block for block in blocks("README.md", "sh") if block.startswith("drflow"))
+    for line in commands.splitlines():
+        assert main(shlex.split(line, comments=True)[1:]) == 0
+        Path("mydata.yaml").write_text(re.sub(r"(?m)^bootstrap.*", "", Path("mydata.yaml").read_text()))
+    assert Path("reports/mydata/manuscript.docx").exists()
+
+
+def test_the_examples_that_are_named_can_be_copied():
+    for name in set(re.findall(r"`drflow example ([\w-]+)`", "".join(PAGES.values()))):
+        assert main(["example", name]) == 0
+        assert main(["check", f"{name}.yaml"]) == 0
+
+
+def test_the_host_workflow_can_be_planned():
+    (text,) = blocks("docs/cluster.md", "snakemake")
+    Path("Snakefile").write_text(text)
+    Path("study.yaml").write_text("{data: table.csv, design: missing_outcome, outcome: y}")
+    Path("raw.csv").touch()
+    done = subprocess.run([sys.executable, "-m", "snakemake", "-n"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "tidy" in done.stdout
 
 
 def test_every_key_and_limit_is_documented():

@@ -53,7 +53,7 @@ def _map(report: Report[Any]) -> Picture:
         axes.plot(line["delta"], line["delta_reference"], "o-", color="black", linewidth=1.2, markersize=3)
     scale = SCALES[report.results.family]
     xlabel, ylabel = (short(f"Delta {in_arm(report, arm)}", 50) for arm in term.arms)
-    axes.set(xlabel=f"{xlabel}, {scale}", ylabel=ylabel, title=short(term.name, 70, 4))
+    axes.set(xlabel=f"{xlabel}, {scale}", ylabel=ylabel, title=short(report.head.title, 70, 4))
     axes.grid(False)
     style: dict[str, Any] = {"linestyle": "", "marker": "s", "markersize": 9, "markeredgecolor": GREY}
     keys = [Line2D([], [], color=shade, label=f"Interval {name}", **style) for name, shade in SHADES.items() if name]
