@@ -99,7 +99,9 @@ def verdict(
         return Note(f"{text}{name} had no estimate in {lead['failed']:,}.{_instead(robust)}", CAUTION)
     if np.isnan(lead["coverage"]):
         return Note(f"{text}{name} had no intervals to judge. No bootstrap is run there.{_instead(robust)}")
-    text += f"the {100 * level:g}% interval of {name} for {lead['term']} covered the truth in {lead['coverage']:.0%}."
+    covered = f"covered the truth in {lead['coverage']:.0%} of them."
+    caveat = f"{text}the primary estimator's {100 * level:g}% interval {covered}"
+    text += f"the {100 * level:g}% interval of {name} for {lead['term']} {covered}"
     if holds.iloc[0]:
         doubt = " But its world may lack what the second opinion found, so heed that warning."
         return Note(text + (doubt if flagged else _trusted(lead, entries[name], robust)))
@@ -111,7 +113,8 @@ def verdict(
     text += bias if is_biased else " It had little bias, but its intervals were too narrow."
     none = " No estimator's intervals can be trusted for these data." if tables >= FEWEST_TABLES else too_few
     text += _instead(robust) or _instead(single, ", though it needs its one model to be right") or none
-    return Note(text + _remedy(truth.added) * bool(is_biased), SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION)
+    text, severity = text + _remedy(truth.added) * bool(is_biased), SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION
+    return Note(text, severity, narrows=f"in a rehearsal it covered only {lead['coverage']:.0%}", caveat=caveat)
 
 
 def _trusted(lead: pd.Series, entry: Estimator, robust: pd.DataFrame) -> str:
