@@ -1,6 +1,6 @@
 title: The coverage that a rehearsal foretells, where the models are right and where both miss a product
 design: simulation
-replicates: 20
+replicates: 10
 published: published/rehearsal.csv
 study: {estimators: [aipw], second_opinion: false, rehearsal: 50}
 scenarios:
