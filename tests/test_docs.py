@@ -1,6 +1,5 @@
 """The manual's examples run, and give the results that it quotes."""
 
-from drflow.cli import main
 import re
 import shlex
 import shutil
@@ -12,6 +11,7 @@ import pytest
 from helpers import ROOT, extract, told
 
 import drflow
+from drflow.cli import main
 from drflow.data.study import limits
 from drflow.data.study.source import DataSource
 from drflow.designs import schemas

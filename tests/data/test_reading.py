@@ -124,7 +124,7 @@ def test_declared_missing_values_are_counted_and_labels_are_kept(tmp_path, expec
             "wt82_71: 63 values declared missing in the file."
         ]
         assert result.diagnostics["columns"].loc[0, ["label", "missing"]].tolist() == ["Weight gain", 63]
-        assert "0 = same; 1 = same" in result.to_html(tmp_path / "report.html").read_text()
+        assert "0 = same (0); 1 = same (1)" in result.to_html(tmp_path / "report.html").read_text()
 
 
 def test_an_undeclared_missing_code_gets_a_note_and_a_key(tmp_path, expected):

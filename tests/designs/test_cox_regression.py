@@ -234,4 +234,4 @@ def test_the_report_speaks_of_hazard_ratios():
     assert f"log hazard ratio of status = 1, so the ratio itself is {value:.2f} ({low:.2f} to {high:.2f})" in told(
         result
     )
-    assert "log hazard ratios of a Cox regression of the time (time) to status = 1 on X + Z" in methods(result._report)
+    assert "the Cox regression of the time (time) to status equal to 1 on X and Z" in methods(result._report)

@@ -183,7 +183,7 @@ def test_counts_equal_repeated_subjects():
 @pytest.mark.defaults
 def test_the_headline_names_the_treatment_and_the_rules():
     result = analysed(guided(200), regimes=RULES, estimators="tmle")
-    assert "under the regime 'once high' (a = 1 when high == 1 or lag(a) == 1) than" in told(result)
+    assert "'once high' (a = 1 for those with high equal to 1 or a at the visit before equal to 1)" in told(result)
     assert "'never' (a = 0 throughout)" in told(result)
     assert set(result.estimates["se_method"]) == {"jackknife"}
     assert result.diagnostics["second_opinion"]["term"].tolist() == ["difference[once high vs never]"]

@@ -180,5 +180,5 @@ def test_the_estimates_alone_pay_nothing_and_later_edits_of_the_data_change_noth
 def test_the_report_says_when_it_did_not_run(design, frame, keys, reason, tmp_path):
     result = analyse(frame, design, **keys)
     page = result.to_html(tmp_path / "report.html").read_text()
-    assert reason in page.partition("It did not run: ")[2].partition("</p>")[0]
+    assert reason in page.partition("The second opinion did not run: ")[2].partition("</p>")[0]
     assert "second_opinion" not in result.diagnostics and "gradient boosting of its residuals" not in page

@@ -12,6 +12,7 @@ import drflow
 from drflow.designs import schemas
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted((ROOT / "config/examples").glob("*.yaml"))}
+MOST = {"bootstrap": 20, "imputations": 2}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,7 @@ def test_every_design_has_an_example():
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_report_needs_no_network_and_fits_the_screen(browser, tmp_path, name):
-    keys = EXAMPLES[name] | {"bootstrap": min(EXAMPLES[name].get("bootstrap", 0), 20), "folds": None}
+    keys = EXAMPLES[name] | {key: min(EXAMPLES[name][key], most) for key, most in MOST.items() if key in EXAMPLES[name]}
     frame = drflow.read_table(ROOT / "config/examples" / keys.pop("data"))
     result = getattr(drflow, keys["design"])(frame, **keys | ({"folds": 2} if "learners" in name else {}))
     assert result.estimates["estimate"].notna().all()
@@ -39,6 +40,9 @@ def test_the_report_needs_no_network_and_fits_the_screen(browser, tmp_path, name
     page.on("console", lambda message: errors.append(message.text))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
+    # The answer and its warnings fit the first screen.
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert page.evaluate("document.querySelector('nav').getBoundingClientRect().top") < 800
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     for width in (400, 1280):
         page.set_viewport_size({"width": width, "height": 800})

@@ -119,7 +119,7 @@ def test_value_labels_name_the_arms(tmp_path):
     frame.to_stata(tmp_path / "survey.dta", value_labels=labels)
     keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"], "reference": "Non-smoker"}
     result = drflow.point_treatment(drflow.read_table(tmp_path / "survey.dta"), **keys)
-    assert "higher with a = Smoker than with a = Non-smoker" in told(result)
+    assert "higher in the Smoker group than in the Non-smoker group" in told(result)
     assert result.diagnostics["baseline"].query("covariate == 'z = Female'")["mean"].iloc[0] == pytest.approx(
         (frame.z == 2).mean()
     )

@@ -1,18 +1,22 @@
 import contextlib
 import fcntl
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 import worlds
 import yaml
+from PIL import Image
 
 from drflow.errors import InputError
+from drflow.report.figures import Picture
 from drflow.runs.stages import __main__ as stages
 from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.publish import keep_inputs
@@ -21,6 +25,8 @@ from drflow.runs.stages.sizing import Division
 STUDY = {"data": "table.csv", "design": "point_treatment", "outcome": "y", "treatment": "a", "covariates": ["x", "z"]}
 # The second opinion's imports take longer than all the other stages, so only some tests ask for it.
 QUICK = {"bootstrap": 20, "standard_errors": "sandwich", "second_opinion": False}
+Image.new("1", (1, 1)).save(_pixel := io.BytesIO(), "png")
+BLANK = _pixel.getvalue()
 
 
 class Folder:
@@ -56,7 +62,8 @@ class Folder:
                     raise InputError(plan.failure())
             return plan
 
-        with contextlib.chdir(self.path):
+        # Drawing would take half the time. `run` does draw.
+        with contextlib.chdir(self.path), mock.patch.multiple(Picture, svg=b"", png=BLANK):
             draft = drafted(Path(study), Division(cores=2))
             keep_inputs(draft)
             plan = completed(finish(draft.frozen()), Division(cores=2)).frozen()

@@ -41,7 +41,11 @@ class Estimated:
     outcome_sd: float
     flow: list[Tally]
     testable: bool
-    replicates: int = 0
+    replicate_weights: int = 0  # how many the survey has
+
+    def replicates(self, study: Study) -> int:
+        """The bootstrap's number is not kept here, as these results serve for any."""
+        return self.replicate_weights or study.bootstrap
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ def _runs(parts: Parts, study: Study) -> list[Run]:
     runs: list[Run] = []
     for part, shards in parts:
         for name, estimates in groupby(part.estimates, lambda estimate: estimate.estimator):
-            runs += zip_longest(estimates, _replicates(name, shards, part.replicates))
+            runs += zip_longest(estimates, _replicates(name, shards, part.replicates(study)))
     return _in_order(runs, parts[0][0].reported, grid) if (grid := study.grid()) else runs
 
 
@@ -104,7 +108,7 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
         _rows(runs, first.reported, study.level),
     )
     diagnostics += Diagnostics(
-        notes=failure_notes(rows, first.replicates, "bootstrap" if study.bootstrap else "survey")
+        notes=failure_notes(rows, first.replicates(study), "bootstrap" if study.bootstrap else "survey")
     )
     for name in first.always_reported:
         beside = _rows([(found, draws if found.replication else None) for found, draws in runs], [name], study.level)

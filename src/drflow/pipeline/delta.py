@@ -83,7 +83,8 @@ def delta_adjusted(
         {name: row[name] for name in ("estimator", "estimate", "note", "out_of_range") if name in row}
         for row in adjusted
     ]
-    notes = [Note(f"Along delta: {note.text}", CAUTION) for note in failure_notes(failed, estimated.replicates, "")]
+    failures = failure_notes(failed, estimated.replicates(study), "")
+    notes = [Note(f"Along delta: {note.text}", CAUTION) for note in failures]
     rungs = tipping.rungs(sample.family, estimated.outcome_sd)
     tips = tipping_points(lambda wanted: rows(list(entries)[:1], visits[-1:], wanted), terms, lists, rungs)
     tips = [{"visit": visits[-1].estimand.cell.visit} | row for row in tips]

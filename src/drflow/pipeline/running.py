@@ -52,7 +52,7 @@ def analyse(design: Design, read: Table, study: Study, branch: Branch, copy: int
 
     fits, analysis = fitted()
     estimated = stages.estimate(design, analysis, sample, study, branch.kind == "subgroup")
-    replicates = range(estimated.replicates)
+    replicates = range(estimated.replicates(study))
     shards = [stages.bootstrap(design, analysis, sample, estimated, study, replicates)] if replicates else []
     # The fits of many copies would fill the memory, so theirs are made again if the diagnostics are wanted.
     kept = (fits, analysis) if not study.has_copies else None

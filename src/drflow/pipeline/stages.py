@@ -150,6 +150,7 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
 
 
 def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, subgroup: bool = False) -> Estimated:
+    study = for_stage(study, "estimate")
     with np.errstate(all="ignore"):
         diagnostics = analysis.screen()
     reported = [entry.name for entry in analysis.estimators]
@@ -184,7 +185,7 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, s
     return Estimated(
         estimates, reported, list(analysis.always_reported), comparators, diagnostics,
         sample.family, outcome_sd, sample.tallies, analysis.testable,
-        study.bootstrap if sample.sampling.replicates is None else len(sample.sampling.replicates.factors),
+        0 if sample.sampling.replicates is None else len(sample.sampling.replicates.factors),
     )  # fmt: skip
 
 
@@ -272,8 +273,8 @@ def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Es
             e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
         }
         left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
-        if shifted.replicates and lacking:
-            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates))
+        if shifted.replicates(study) and lacking:
+            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates(study)))
             draws = {name: iter(terms) for name, terms in shard.terms.items()}
         return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
 

@@ -43,7 +43,8 @@ def _group(report: Report[Study], group: str) -> str:
     arms = {f"{report.words.arms} = {level}": level for level in phrases.coded(report.results, "arm")}
     if group in arms:
         return report.words.arm(arms[group])
-    text = report.words.text(group)
+    column = report.study.roles().incomplete
+    text = report.called(column) + group.removeprefix(column) if column and group != "all" else group
     return text[0].upper() + text[1:]
 
 
