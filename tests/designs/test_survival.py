@@ -279,6 +279,7 @@ def test_a_trial_has_the_arms_shares_for_its_propensities_and_no_talk_of_confoun
     assert_same_numbers(result, drflow.survival(frame, **KEYS, propensity_model="1"))
     assert "The randomised arms are adjusted for X and Z" in told(result) and "\n!" not in repr(result)
     assert "e_values" not in result.diagnostics and "confound" not in methods(result._report)
+    assert "balance" not in result.diagnostics
 
 
 def test_a_known_allocation_gives_the_weighted_share_of_events():

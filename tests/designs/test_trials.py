@@ -8,6 +8,7 @@ from helpers import analyse, assert_derivatives_match, assert_same_numbers, extr
 from scipy.special import expit, logit
 
 import drflow
+from drflow.report.exhibits.subjects import characteristics
 from drflow.runs.simulation.generators.trials import randomised_trial
 
 EFFECT = "difference[1 vs 0]"
@@ -232,3 +233,10 @@ def test_gamma_says_how_far_it_went_and_when_it_cannot_tell():
     assert "cannot tell" in wild
     assert "no tipping point" not in wild
     assert "cannot tell" not in away
+
+
+def test_table_1_shows_no_difference_between_arms_that_were_never_compared():
+    frame = extract("trial").query("AVISITN == 8")
+    keys = {"outcome": "AVAL", "treatment": "TRT01P", "covariates": "BASE", "estimators": "aipw"}
+    trial, cohort = (drflow.point_treatment(frame, randomized=flag, **keys)._report for flag in (True, False))
+    assert "SMD before weighting" in set(characteristics(cohort).header) - set(characteristics(trial).header)

@@ -15,7 +15,6 @@ from drflow.data.tables.columns import label
 from drflow.data.tables.table import Table
 from drflow.designs.shared.follow_up import CENSORED, COMPETING, EVENT, FollowUp, reading_notes
 from drflow.designs.shared.one_outcome import on_everyone
-from drflow.designs.shared.sequential import within_arms
 from drflow.designs.survival import diagnostics
 from drflow.designs.survival.curves import curve_times, curves, with_intervals
 from drflow.designs.survival.derivatives import Payoffs
@@ -170,7 +169,6 @@ def assemble(
 
     def diagnose() -> Diagnostics:
         cohorts = [Cohort(name, [sample.everyone], [members], levels.reference) for name, members in sample.groups("")]
-        cohorts = within_arms(followed.problem.steps, sample) if study.randomized else cohorts
         formulas = [model.formula for model in _specifications(table, study)]
         working = [models.treatment.model, *(cox.design for cox in (models.censoring, *outcome))]
         notes = [
@@ -186,7 +184,7 @@ def assemble(
             Diagnostics(notes=notes)
             + diagnostics.follow_up_table(arms, sample, horizons)
             + weight_summary(followed, cohorts)
-            + balance(followed, cohorts, [covariates], None)
+            + (Diagnostics() if study.randomized else balance(followed, cohorts, [covariates], None))
             + described(working)
             + mechanism_tables(models.treatment, followed)
             + diagnostics.cox_coefficients(models)

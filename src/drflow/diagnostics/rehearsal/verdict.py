@@ -113,7 +113,10 @@ def verdict(
     text += bias if is_biased else " It had little bias, but its intervals were too narrow."
     none = " No estimator's intervals can be trusted for these data." if tables >= FEWEST_TABLES else too_few
     text += _instead(robust) or _instead(single, ", though it needs its one model to be right") or none
-    text, severity = text + _remedy(truth.added) * bool(is_biased), SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION
+    text, severity = (
+        text + _remedy(truth.added) * bool(is_biased),
+        SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION,
+    )
     return Note(text, severity, narrows=f"in a rehearsal it covered only {lead['coverage']:.0%}", caveat=caveat)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from drflow.data.study.schema import Study
+from drflow.data.study.trial import is_randomized
 from drflow.report import phrases
 from drflow.report.content import Report
 from drflow.report.exhibits.exhibit import Exhibit, Line
@@ -50,7 +51,9 @@ def _group(report: Report[Study], group: str) -> str:
 def _balance(report: Report[Study]) -> pd.DataFrame:
     """At the first step, each covariate's largest differences. Those of a dose are correlations, and so left out."""
     table = report.results.tables.get("balance", pd.DataFrame())
-    if table.empty or (table["comparison"] == "correlation").all():
+    # These studies balance those observed within each arm, which says nothing of how the arms differ.
+    within_arms = is_randomized(report.study) or report.study.roles().group
+    if table.empty or within_arms or (table["comparison"] == "correlation").all():
         return pd.DataFrame()
     table = table[table["visit"] == table["visit"].iloc[0]] if "visit" in table else table
     return table.groupby("covariate")[["before", "after"]].agg(lambda values: max(values, key=abs))
