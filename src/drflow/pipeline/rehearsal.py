@@ -52,7 +52,7 @@ def truth_of(design: Design, world: World, study: Study) -> Truth:
         assert isinstance(problem, Problem)
         population, designs = _population(world, problem), [design for design, _ in problem.regime_designs]
         expected = [in_arm[outcome.last] for in_arm in means for outcome in problem.outcomes]
-        total = sum((population * mean) @ design for mean, design in zip(expected, designs, strict=True))
+        total = np.sum([(population * mean) @ design for mean, design in zip(expected, designs, strict=True)], axis=0)
         try:
             parameters = problem.target.solve([population] * len(designs), total)
         except NoSolution:

@@ -1,5 +1,6 @@
 """The key that asks for a rehearsal, and the keys that no simulated table can honour."""
 
+from itertools import chain
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -26,7 +27,7 @@ class Rehearsed(Study):
             raise ValueError("'rehearsal' draws the arms by their observed shares, not by 'allocation'. Remove one.")
         if self.has_copies:
             raise ValueError("'rehearsal' has no world for the values that are imputed. Remove 'rehearsal'.")
-        for key, model in (pair for part in (self, *self.listed_visits()) for pair in part):
+        for key, model in chain(self, *self.listed_visits()):
             if isinstance(model, Learner) and model.column is not None:
                 raise ValueError(
                     f"'rehearsal' fits the models to each simulated table, but {key!r} is a column. Give a formula "

@@ -45,7 +45,8 @@ def performance(estimates: pd.DataFrame, truth: Truth, simulated: pd.DataFrame, 
             zip(*(table[name].astype(object).where(table[name].notna(), None) for name in columns), strict=True)
         )
 
-    truths, positions = dict(zip(labels(truth.terms, place[1:]), truth.terms["truth"], strict=True)), {}
+    truths = dict(zip(labels(truth.terms, place[1:]), truth.terms["truth"], strict=True))
+    positions: dict[tuple[object, ...], list[int]] = {}
     for position, key in enumerate(labels(simulated, place)):
         positions.setdefault(key, []).append(position)
     numbers = simulated[["estimate", "conf_low", "conf_high"]].to_numpy(dtype=float)
@@ -113,10 +114,8 @@ def verdict(
     text += bias if is_biased else " It had little bias, but its intervals were too narrow."
     none = " No estimator's intervals can be trusted for these data." if tables >= FEWEST_TABLES else too_few
     text += _instead(robust) or _instead(single, ", though it needs its one model to be right") or none
-    text, severity = (
-        text + _remedy(truth.added) * bool(is_biased),
-        SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION,
-    )
+    text += _remedy(truth.added) if is_biased else ""
+    severity = SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION
     return Note(text, severity, narrows=f"in a rehearsal it covered only {lead['coverage']:.0%}", caveat=caveat)
 
 

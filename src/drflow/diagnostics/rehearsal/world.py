@@ -157,7 +157,7 @@ class _Fitting:
         layout, sample, keys = self.layout, self.layout.sample, dict(self.study)
         is_allotted = bool(layout.roles.treatments) or bool(keys.get("randomized"))
         # A first outcome that everybody has is a baseline value, unless the allocation precedes it.
-        keeps_first = len(self.outcomes) > 1 and sample.observed[0].all()
+        keeps_first = len(self.outcomes) > 1 and bool(sample.observed[0].all())
         if keeps_first and is_allotted:
             adjusted = [self.real[variable] for variable, at in self.first.items() if not at]
             keeps_first = any(np.array_equal(values, self.real[self.outcomes[0]]) for values in adjusted)
@@ -167,7 +167,8 @@ class _Fitting:
             if self._is_baseline(variable, at, keeps_first and not is_allotted)
         ]
         known += self.outcomes[:1] if keeps_first else []
-        carried = [(keys[key], None) for key in ("weights", "exposure", "folds") if isinstance(keys.get(key), str)]
+        named = [keys.get(key) for key in ("weights", "exposure", "folds")]
+        carried: list[Variable] = [(name, None) for name in named if isinstance(name, str)]
         carried += [self.arm] if self.arm and not is_allotted else []
         baseline = {variable: layout.values(variable) for variable in (*known, *carried)}
         # A table without covariates still has its subjects.
