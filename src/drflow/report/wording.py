@@ -67,7 +67,8 @@ class Wording:
 
     @cached_property
     def _columns(self) -> str:
-        return _any_of({**self.labels.columns, **self.labels.levels})
+        in_terms = dict.fromkeys(name for term in self.terms.values() for name in term.origin.columns)
+        return _any_of({**self.labels.columns, **self.labels.levels, **in_terms})
 
     def _pairs(self, text: str) -> str:
         """Each `column = level`, and each visit that goes by a column's name."""
