@@ -65,7 +65,8 @@ def words_of(document):
 
 def table_one(result):
     table = subjects.characteristics(result._report)
-    return pd.DataFrame([line.cells for line in table.lines], columns=table.header).set_index("Characteristic")
+    header = [" ".join(text.split()) for text in table.header]
+    return pd.DataFrame([line.cells for line in table.lines], columns=header).set_index("Characteristic")
 
 
 @pytest.mark.parametrize("design", drflow.designs.DESIGNS)

@@ -85,7 +85,7 @@ def test_a_change_of_labels_refits_nothing(folder):
     assert folder.compute(labels={"y": "Weight", "a": {"levels": {1: "Quit"}}}) == ["report"]
     assert "The mean of Weight is estimated" in (folder.results / "report.html").read_text()
     assert "in the Quit group" in docx.Document(folder.results / "manuscript.docx").paragraphs[4].text
-    assert "Quit (n = " in (folder.results / "tables.tex").read_text()
+    assert "Quit (n~=~" in (folder.results / "tables.tex").read_text()
     assert folder.estimates().equals(before)
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from drflow.errors import printable
-from drflow.report.exhibits.exhibit import Exhibit
+from drflow.report.exhibits.exhibit import SHORT, Exhibit
 from drflow.report.manuscript import Manuscript
 
 _PREAMBLE = r"""% Latin and Greek letters compile with any engine. For another script use lualatex or xelatex,
@@ -16,6 +16,7 @@ _PREAMBLE = r"""% Latin and Greek letters compile with any engine. For another s
 \ifPDFTeX\usepackage[T1]{fontenc}\usepackage{lmodern}\else\usepackage{fontspec}\fi
 % \setmainfont{Noto Serif CJK SC}
 \setlength{\LTcapwidth}{\textwidth}
+\frenchspacing
 \begin{document}"""
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
@@ -38,7 +39,7 @@ _SYMBOLS = {
         for case, names in (("SMALL", _GREEK), ("CAPITAL", _CAPITALS))
         for name in names.split()
     },
-    **{"\u2264": r"$\le$", "\u2265": r"$\ge$", "\u2212": "$-$", "\u2248": r"$\approx$", "\ufffd": "?"},
+    **{"\u2264": r"$\le$", "\u2265": r"$\ge$", "\u2212": "$-$", "\u2248": r"$\approx$", "\ufffd": "?", "\xa0": "~"},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 
@@ -57,7 +58,7 @@ def as_latex(manuscript: Manuscript) -> bytes:
 
 def escaped(text: str) -> str:
     """Two hyphens, commas or apostrophes would become one sign."""
-    text = " ".join(printable(text).split()).translate(str.maketrans(_SYMBOLS))
+    text = re.sub(r"[^\S\xa0]+", " ", printable(text)).translate(str.maketrans(_SYMBOLS))
     return re.sub(r"([-,'])(?=\1)", r"\1{}", text)
 
 
@@ -70,9 +71,10 @@ def _table(exhibit: Exhibit) -> Iterator[str]:
     header = [r"\toprule", _row(exhibit.header, exhibit.words), r"\midrule"]
     yield r"\begingroup\setlength{\tabcolsep}{3pt}" + (r"\small" if len(exhibit.header) < 7 else r"\scriptsize")
     yield f"\\begin{{longtable}}{{{columns}}}"
-    yield f"\\caption{{{escaped(exhibit.caption)}.}}\\\\"
+    yield f"\\caption{{{escaped(exhibit.caption)}.}}\\\\*"
     yield from (*header, r"\endfirsthead", *header, r"\endhead")
-    yield from (r"\quad " * line.indented + _row(line.cells, exhibit.words) for line in exhibit.lines)
+    unbroken = "*" * (len(exhibit.lines) < SHORT)
+    yield from (r"\quad " * line.indented + _row(line.cells, exhibit.words) + unbroken for line in exhibit.lines)
     yield r"\bottomrule"
     if exhibit.footnote:
         across = f"\\multicolumn{{{len(exhibit.header)}}}{{p{{0.96\\textwidth}}}}"

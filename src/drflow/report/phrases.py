@@ -41,12 +41,15 @@ def coded(results: Results, meaning: str) -> dict[str, str]:
 
 
 def in_arm(report: Report[Any], level: str) -> str:
-    is_named = report.results.labels.has_level(report.words.arms or "", level)
-    return f"in the {report.words.arm(level)} group" if is_named else f"with {report.words.arm(level)}"
+    column, labels = report.words.arms or "", report.results.labels
+    if labels.has_level(column, level):
+        return f"in the {labels.level(column, level)} group"
+    return f"with {labels.pair(column, level) if column else level}"
 
 
 def sentence_case(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """A word such as pH keeps its case."""
+    return text if text[1:2].isupper() else text[:1].upper() + text[1:]
 
 
 def outcome_event(report: Report[Any]) -> str:

@@ -11,7 +11,7 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
 from drflow.errors import printable
-from drflow.report.exhibits.exhibit import Exhibit
+from drflow.report.exhibits.exhibit import SHORT, Exhibit
 from drflow.report.manuscript import Manuscript
 
 TEXT_WIDTH = 16.0  # centimetres, on A4
@@ -56,6 +56,7 @@ def _blank(title: str) -> Any:
     page.left_margin = page.right_margin = Cm((21 - TEXT_WIDTH) / 2)
     for name in ("Title", "Heading 1", "Caption"):
         document.styles[name].font.color.rgb = RGBColor(0, 0, 0)
+    document.styles["Normal"].font.name = "Times New Roman"
     document.styles["Title"].font.size = Pt(18)
     properties.title, properties.author, properties.comments = _text(title)[:255], "", ""
     properties.created = properties.modified = datetime.now(UTC)
@@ -96,7 +97,7 @@ def _table(document: Any, exhibit: Exhibit) -> None:
             font.size, font.bold = Pt(9 if len(widths) < 7 else 8), index == 0
             layout.space_before = layout.space_after = Pt(1)
             layout.left_indent = Cm(0.4 * (indented and at == 0))
-            layout.keep_with_next = len(exhibit.lines) < 25 or index == 0
+            layout.keep_with_next = len(exhibit.lines) < SHORT or index == 0
             paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT if at < exhibit.words else WD_ALIGN_PARAGRAPH.RIGHT
             borders = _element(cell._tc.get_or_add_tcPr(), "tcBorders")
             for side in rules:

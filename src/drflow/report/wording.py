@@ -18,14 +18,12 @@ class Wording:
     of_rates: bool = False
 
     def arm(self, level: str) -> str:
-        """By its own name if it has one, and otherwise with its column's."""
+        """By its own name if that says enough, and otherwise with its column's."""
         if self.arms is None:
             return level
-        return (
-            self.labels.level(self.arms, level)
-            if self.labels.has_level(self.arms, level)
-            else self.labels.pair(self.arms, level)
-        )
+        speaks = self.arms in self.labels.columns and not re.fullmatch(r"(?i)[-\d.]+|yes|no|true|false|.", level)
+        named = self.labels.level if speaks or self.labels.has_level(self.arms, level) else self.labels.pair
+        return named(self.arms, level)
 
     def term(self, term: Term) -> str:
         if not term.arms and term.kind not in ("mean", "risk"):

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+SHORT = 25  # a table of fewer lines is kept on one page
+LINE_CHARACTERS = 110  # across a page, in a table's type
+
 
 @dataclass(frozen=True)
 class Line:
@@ -27,14 +30,15 @@ class Exhibit:
     @property
     def shares(self) -> list[float]:
         """Of the page's width, for each column. Words may wrap, and numbers should not."""
-        widths = []
-        for at, heading in enumerate(self.header):
-            longest = max(len(line.cells[at]) for line in self.lines)
-            widths.append(
-                2
-                + max(
-                    min(longest, 36) if at < self.words else longest,
-                    *(min(len(word), 14) for word in heading.split() or [""]),
-                )
-            )
+        needed = [self._characters(at, wrapped=at < self.words) for at in range(len(self.header))]
+        wanted = [self._characters(at, wrapped=False) - least for at, least in enumerate(needed)]
+        spare = min(max(LINE_CHARACTERS - sum(needed), 0) / max(sum(wanted), 1), 1)
+        widths = [least + spare * more for least, more in zip(needed, wanted, strict=True)]
         return [width / sum(widths) for width in widths]
+
+    def _characters(self, column: int, wrapped: bool) -> int:
+        """With the margins. A heading is always wrapped."""
+        longest = max(len(line.cells[column]) for line in self.lines)
+        return 3 + max(
+            min(longest, 16 if wrapped else 60), *(min(len(word), 14) for word in self.header[column].split(" "))
+        )

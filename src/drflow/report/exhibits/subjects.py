@@ -18,7 +18,7 @@ def characteristics(report: Report[Study]) -> Exhibit | None:
     if table.empty:
         return None
     groups = table.drop_duplicates("group")
-    header = [f"{_group(report, row.group)} (n = {row.subjects:,})" for row in groups.itertuples()]
+    header = [f"{_group(report, row.group)} (n\xa0=\xa0{row.subjects:,})" for row in groups.itertuples()]
     balance = _balance(report)
     lines = [line for _, rows in table.groupby("column", sort=False) for line in _lines(report, rows, balance)]
     kinds = {
@@ -46,7 +46,7 @@ def _group(report: Report[Study], group: str) -> str:
         return report.words.arm(arms[group])
     column = report.study.roles().incomplete
     text = report.called(column) + group.removeprefix(column) if column and group != "all" else group
-    return text[0].upper() + text[1:]
+    return phrases.sentence_case(text)
 
 
 def _balance(report: Report[Study]) -> pd.DataFrame:
@@ -62,7 +62,8 @@ def _balance(report: Report[Study]) -> pd.DataFrame:
 
 def _lines(report: Report[Study], rows: pd.DataFrame, balance: pd.DataFrame) -> Iterator[Line]:
     column, labels = rows["column"].iloc[0], report.results.labels
-    name, levels = report.words.text(column), list(rows.groupby("covariate", sort=False))
+    name = report.words.text(column)
+    name, levels = name if name == column else phrases.sentence_case(name), list(rows.groupby("covariate", sort=False))
     first = levels[0][1]
 
     def line(title: str, cells: list[str], *keys: str, indented: bool = False) -> Line:
@@ -78,7 +79,9 @@ def _lines(report: Report[Study], rows: pd.DataFrame, balance: pd.DataFrame) -> 
             yield line(labels.level(column, level), cells, f"{column} = {level}", indented=True)
         elif by_group["binary"].all():
             level = "1" if pd.isna(level) else level
-            title = f"{name}: {labels.level(column, level)}" if labels.has_level(column, level) else f"{name} = {level}"
+            title = f"{name}: {labels.level(column, level)}"
+            if not labels.has_level(column, level):
+                title = f"{name} = {level}" if column not in labels.columns else name if level == "1" else title
             yield line(title, cells, f"{column} = {level}", column)
         else:
             yield line(name + (", median (IQR)" if by_group["median"].notna().any() else ""), cells, column)
