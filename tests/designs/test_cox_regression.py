@@ -179,8 +179,8 @@ def test_a_table_of_only_those_sampled_needs_weights():
 def test_late_events_are_ignored_only_if_a_risk_set_turns_negative():
     frame, keys = cohort(400), {"propensity_model": {"column": "p"}, "imputation_model": "1", "estimators": "aipw"}
     assert cox(frame, **keys).estimates["note"].isna().all()
-    # Weighted by 20, a last subject without the exposure has a negative hazard.
-    last = pd.DataFrame({"time": [5.0], "status": 1, "X": 0.0, "Z": 0, "p": 0.05})
+    # Weighted by 10, a last subject without the exposure has a negative hazard.
+    last = pd.DataFrame({"time": [5.0], "status": 1, "X": 0.0, "Z": 0, "p": 0.1})
     frame = pd.concat([frame, last], ignore_index=True)
     result = cox(frame, **keys)
     assert "fewer than 10 complete cases at risk" in row(result, "aipw", "X")["note"]
