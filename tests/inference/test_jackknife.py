@@ -145,6 +145,18 @@ def test_ten_clusters_are_covered_where_the_sandwich_warns_and_fails():
     assert not said(drflow.point_treatment(frame, **keys), "tend to be too small")
 
 
+@pytest.mark.parametrize("sample", [756, 891])
+def test_a_refit_of_a_separated_model_throws_nobody_who_stayed_to_a_probability_of_zero(sample):
+    """In these trials one visit's few dropouts are separated from the others."""
+    frame = small_trial(np.random.default_rng([1, sample]), 120)
+    keys = {"group": "arm", "covariates": "y0", "visits": [{"outcome": f"y{visit}"} for visit in range(1, 5)]}
+    jackknife, sandwich = (
+        drflow.dropout(frame, **keys, estimators="aipw", standard_errors=method).estimates["std_error"]
+        for method in ("jackknife", "sandwich")
+    )
+    assert (jackknife < 2 * sandwich).all()
+
+
 def test_learners_are_held_fixed():
     frame = treated(200)
     keys = ARMS | dict.fromkeys(("propensity_model", "outcome_model"), {"learner": "glm"}) | {"repeats": 2}  # noqa: RUF024

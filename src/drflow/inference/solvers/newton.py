@@ -41,11 +41,13 @@ def minimise(objective: Objective, start: Array, active: Array | None = None) ->
         score, information = objective.derivatives(current, active)
         step = solve_symmetric(information, score)
         gain = (step * score).sum(axis=1)
-        done = (np.linalg.norm(step, axis=1) < SMALL_STEP) | (gain < SMALL_GAIN) | np.isinf(objective.safe_reach)
+        harmless = (np.linalg.norm(step, axis=1) < SMALL_STEP) | np.isinf(objective.safe_reach)
+        done = harmless | (gain < SMALL_GAIN)
         if done.any():
             step[done & ~_resolved(score, information, step)] = np.nan
-        if not done.all():
-            reach = np.where(done, 0.0, objective.reach(step, active))
+        # Even the last step needs the safeguards: where there is no curvature, it may gain nothing and be long.
+        if not harmless.all():
+            reach = np.where(harmless, 0.0, objective.reach(step, active))
             # A long step can throw a few rows so far that their curvature, and so the way back, is lost.
             capped = reach > allowed_reach[active]
             step[capped] *= (allowed_reach[active] / reach)[capped, None]
