@@ -59,7 +59,7 @@ def world_of(frame, **keys):
 def test_right_models_are_trusted():
     result = analyse(with_a_product("point_treatment", "gaussian", 0), **TREATED, estimators="aipw", rehearsal=50)
     assert result.diagnostics["rehearsal"]["coverage"].iloc[-1] >= 0.9
-    assert "Trust aipw for these data" in told(result)
+    assert "Trust aipw for these data" in told(result) and not said(result, "With only")
 
 
 @pytest.mark.parametrize(("keys", "family"), [(TREATED, "binomial"), (WIDE, "gaussian")])
@@ -150,6 +150,7 @@ def test_a_table_that_lacks_an_arm_counts_as_failed():
     frame = worlds.treated(60).assign(a=lambda frame: frame["a"].mask(frame.index < 2, -1))
     result = analyse(frame, **TREATED | {"covariates": []}, estimators="naive", rehearsal=20)
     assert result.diagnostics["rehearsal"]["failed"].nunique() == 1 and said(result, "of 20 could not be analysed")
+    assert said(result, "With only 60 subjects, a rehearsal often misses")
 
 
 @pytest.mark.parametrize(

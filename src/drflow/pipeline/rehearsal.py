@@ -12,7 +12,7 @@ from drflow.data.study.schema import Study
 from drflow.data.study.scopes import for_stage
 from drflow.data.tables.reading import ATTRIBUTE
 from drflow.data.tables.table import Table
-from drflow.diagnostics.rehearsal.verdict import Rehearsals, Truth, performance, unlike, verdict
+from drflow.diagnostics.rehearsal.verdict import Rehearsals, Truth, performance, unlike, verdict, with_its_size
 from drflow.diagnostics.rehearsal.world import World, fitted_world
 from drflow.errors import InputError, NoSolution, count
 from drflow.inference.estimation import Repeats
@@ -110,6 +110,7 @@ def with_rehearsal(
     said = unlike(head.lead, head.select(simulated, "estimator", "term", "visit")) or verdict(
         head.select(table, "term", "visit"), design.estimators, truth, tables, study.level, flagged
     )
+    said = with_its_size(said, results.subjects)
     notes = [said]
     if refusals:
         text = f"In the rehearsal, {count(len(refusals), 'simulated table')} of {tables:,} could not be analysed."

@@ -1,7 +1,7 @@
 """From the estimates in the simulated tables to the table `rehearsal`, and to the estimator to trust."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ CLEARLY_SMALLER = 0.8
 # The real interval is unlike the simulated ones if none is as extreme, and it is this many times wider or narrower
 # than their median.
 UNLIKE = 1.5
+# With fewer, the world often lacks a product that biases the estimate.
+FEW_SUBJECTS = 500
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,14 @@ def verdict(
     text += _remedy(truth.added) if is_biased else ""
     severity = SERIOUS if lead["coverage"] < floor - 0.1 else CAUTION
     return Note(text, severity, narrows=f"in a rehearsal it covered only {lead['coverage']:.0%}", caveat=caveat)
+
+
+def with_its_size(note: Note, subjects: float) -> Note:
+    """Good news from a small study is worth less."""
+    if note.severity or subjects >= FEW_SUBJECTS:
+        return note
+    caveat = f"With only {count(subjects, 'subject')}, a rehearsal often misses a curve or a product that matters."
+    return replace(note, text=f"{note.text} {caveat}")
 
 
 def _trusted(lead: pd.Series, entry: Estimator, robust: pd.DataFrame) -> str:
