@@ -150,7 +150,11 @@ def test_a_table_that_lacks_an_arm_counts_as_failed():
     frame = worlds.treated(60).assign(a=lambda frame: frame["a"].mask(frame.index < 2, -1))
     result = analyse(frame, **TREATED | {"covariates": []}, estimators="naive", rehearsal=20)
     assert result.diagnostics["rehearsal"]["failed"].nunique() == 1 and said(result, "of 20 could not be analysed")
-    assert said(result, "With only 60 subjects, a rehearsal often misses")
+
+
+def test_good_news_from_a_small_study_is_qualified():
+    result = analyse(worlds.missing(200), **MISSING | {"outcome_model": worlds.RIGHT}, estimators="aipw", rehearsal=3)
+    assert said(result, "With only 200 subjects, a rehearsal often misses")
 
 
 @pytest.mark.parametrize(
