@@ -1,6 +1,7 @@
 """The three-step estimator of Rotnitzky, Lei, Sued and Robins (2012), whose equations are cited."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add
 from drflow.models.mechanisms.mechanism import NO_SUPPORT
-from drflow.models.regression import OBSERVED, Prediction
+from drflow.models.regression import Prediction
 from drflow.models.sequential.problem import Problem
 from drflow.models.sequential.recursion import g_computation, plug_in, sequential_regressions, weighted_by
 from drflow.models.sequential.variance import OutcomeFits, least_variance_fits
@@ -24,14 +25,17 @@ def rotnitzky(batch: Batch, problem: Problem) -> Array:
 
     Consistent if either model is right. If pi is, then each target has no more asymptotic variance than under
     weighting, or under AIPW with any coefficients in m. By default every reported term is a target.
+
+    The sandwich stacks the equations of step 3, with the added covariates held fixed. Their errors have no effect of
+    the first order: if pi is right their coefficients tend to zero, and if m is right no error in w has one.
     """
     return plug_in(batch, problem, weighted_by(tilted_weights(batch, problem)))
 
 
 def tilted_weights(batch: Batch, problem: Problem) -> list[Array]:
     """The weights w at each visit, from the extended propensity models of step 3."""
-    beta, fits = first_step(batch, problem)
-    candidates = [fits, *least_variance_fits(batch, problem, beta, fits)]
+    beta, fits = first_step(batch.untraced, problem)
+    candidates = [fits, *least_variance_fits(batch.untraced, problem, beta, fits)]
     weights: list[Array] = []
     for visit, step in enumerate(problem.steps):
         probabilities = _extended_propensities(batch, problem, beta, candidates, visit)
@@ -53,28 +57,24 @@ def _extended_propensities(
     batch: Batch, problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int
 ) -> list[Prediction]:
     """Equation (13): a visit's models of treatment and of being observed, refitted with w b (m_k - h) added."""
-    step = problem.steps[visit]
-    earlier_weight = problem.weights(batch)[visit - 1] if visit else 1.0
+    step, fixed = problem.steps[visit], batch.untraced
+    earlier_weight = problem.weights(fixed)[visit - 1] if visit else 1.0
 
     def covariates(inverse: Prediction, level: int | None) -> Array:
-        weight = step.weighting.capped(inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight)
-        columns = _departures(problem, beta, candidates, visit, level)
-        columns *= weight[:, None, :]
-        return columns
+        w = step.weighting.capped(inverse.at(level) * (inverse.at(level) < 1 / NO_SUPPORT) * earlier_weight)
+        return _departures(problem, beta, candidates, visit, level, w)
 
     fitted, extended = [], []
     for mechanism in step.mechanisms:
-        fitted.append(mechanism.probability(batch))
-        inverse = step.inverse_of(batch, tuple(fitted))
-        by_level = [covariates(inverse, level) for level in range(len(step.measure))]
-        extended.append(mechanism.tilted(batch, covariates(inverse, OBSERVED), by_level))
+        fitted.append(mechanism.probability(fixed))
+        extended.append(mechanism.tilted(batch, partial(covariates, step.inverse_of(fixed, tuple(fitted)))))
     return extended
 
 
 def _departures(
-    problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int, level: int | None
+    problem: Problem, beta: Array, candidates: Sequence[OutcomeFits], visit: int, level: int | None, w: Array
 ) -> Array:
-    """b (m_k - h) at one visit for each candidate k, summed over the outcomes still to come: (R, K p, n)."""
+    """w b (m_k - h) at one visit for each candidate k, summed over the outcomes still to come: (R, K p, n)."""
     by_outcome = []
     for number, outcome in enumerate(problem.outcomes):
         if visit <= outcome.last:
@@ -83,7 +83,7 @@ def _departures(
             gaps -= problem.target.mean(beta, b)[:, None]
             # Where m is h on all of a column's rows, rounding error must not become a covariate.
             real = gaps**2 @ b**2 > (1e-11 * np.abs(outcome.values).max()) ** 2 * (b**2).sum(axis=0)
-            columns = gaps[:, :, None] * np.ascontiguousarray(b.T)
+            columns = gaps[:, :, None] * (w[:, None] * np.ascontiguousarray(b.T))[:, None]
             columns[~real] = 0.0
             by_outcome.append(columns.reshape(len(beta), -1, len(b)))
     return add(by_outcome)

@@ -79,8 +79,8 @@ MEANS_ONLY: frozenset[str] = frozenset()
 SHARED = (
     Estimator("aipw", "Augmented inverse probability weighting (Robins et al., 1994)", "either", in_range=False),
     Estimator("rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", "either",
-              TARGET_MODEL | {"continuous"}, beats_weighting=True, sandwich=False, wide=True,
-              widens_outcome_model=True, takes_targets=True),
+              TARGET_MODEL | {"continuous"}, beats_weighting=True, wide=True, widens_outcome_model=True,
+              takes_targets=True),
     Estimator("wls", "Outcome regression with inverse probability weights", "either", PARAMETRIC,
               widens_outcome_model=True),
     Estimator("bang_robins", "Regression on the inverse probabilities (Bang and Robins, 2005)", "either", PARAMETRIC),

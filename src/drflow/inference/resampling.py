@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import is_traced, stop_gradient
 from drflow.inference.surveys import Replicates, Replication, Units
 
 Kept = TypeVar("Kept")
@@ -123,6 +124,13 @@ class Batch:
     # What the estimators have to say about a solution that they did find.
     remarks: list[str] = field(default_factory=list)
     _kept: dict[Hashable, tuple[Any, Any]] = field(default_factory=dict)
+
+    @property
+    def untraced(self) -> "Batch":
+        """The same weights, for what the sandwich is to hold fixed."""
+        if not is_traced(self.weights):
+            return self
+        return self.remember("untraced", Batch, stop_gradient(self.weights), self.full_sample, self.remarks)
 
     def once(self, compute: Callable[[], Kept], *subjects: object) -> Kept:
         """Compute something about these objects only once."""

@@ -1,6 +1,6 @@
 """A parametric working model: a GLM with one set of coefficients for each group of rows, such as an arm."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Final
@@ -14,6 +14,7 @@ from drflow.inference.solvers.basis import Basis, transform_for
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import FAMILIES, Family
+from drflow.inference.solvers.products import Block, Scaled
 from drflow.results.notes import ModelName, Note
 
 # In place of a treatment level: the treatment that each subject took.
@@ -132,7 +133,7 @@ class WorkingModel:
 
     def extended(self, batch: Batch, extra: Array) -> "Fit":
         """The refit with extra columns (R, e, n), found from the refit without them."""
-        response, starts = self.fitted_response, enumerate(self.refit(batch).coefficients)
+        response, starts = self.fitted_response, enumerate(self.refit(batch.untraced).coefficients)
         return Fit(self, [self.fit_group(group, response, batch.weights, extra, start=beta) for group, beta in starts])
 
     def fit_group(
@@ -163,6 +164,22 @@ class WorkingModel:
         """The design (n, k) that multiplies all groups' coefficients, side by side."""
         columns, parts = design.matrix[rows].T, enumerate(self.group_fits)
         return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T
+
+    def scaled(self, group: int, scales: Mapping[int | None, Array]) -> Block:
+        """The sum, over some levels, of a scale (R, n) times the design that multiplies one group's coefficients."""
+        members: dict[int, Scaled] = {}
+        for level, scale in scales.items():
+            design = self.design_at(level)
+            if (within := design.within(group)).any() or not members:
+                scale = scale if within.all() else scale * within
+                if alike := members.get(id(design.matrix)):
+                    scale = scale + alike.scale
+                members[id(design.matrix)] = Scaled(scale, design.matrix, self.group_fits[group].transform)
+        return list(members.values())
+
+    def scores(self, residual: Array) -> list[Block]:
+        """Each row's contribution to the score of each group's coefficients."""
+        return [self.scaled(group, {OBSERVED: residual}) for group in range(len(self.group_fits))]
 
     def spanning(self, taken: Array, counterfactuals: Sequence[Array]) -> "WorkingModel":
         """The model itself if its design spans these columns, and otherwise the model with them added."""

@@ -7,7 +7,7 @@ import numpy as np
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
 from drflow.inference.solvers.basis import Basis
-from drflow.inference.solvers.linalg import block_diagonal, inverse_root, project
+from drflow.inference.solvers.linalg import block_diagonal, combine, inverse_root, project
 from drflow.inference.solvers.newton import minimise
 
 
@@ -38,12 +38,12 @@ class Choice:
         objective = _Objective(self, origin)
         if start is not None:
             origin[:] = start
-        coefficients = origin if known else objective.to_original(minimise(objective, origin))
+        coefficients = origin if known else minimise(objective, origin)
         if is_traced(self.weights):
             information = objective.derivatives(coefficients, everyone)[1]
-            score = self.score(self.probabilities(coefficients)) / objective.mass[:, None]
-            coefficients = implicit(coefficients, score, information)
-        return coefficients
+            score = self.score(self.probabilities(objective.to_original(coefficients))) / objective.mass[:, None]
+            coefficients = implicit(coefficients, project(objective.change.mT, score), information)
+        return objective.to_original(coefficients)
 
     def utilities(self, coefficients: Array) -> tuple[Array, Array]:
         """Of every alternative (R, G, n) and of the one taken (R, n), both without the offset."""
@@ -52,8 +52,8 @@ class Choice:
         every, taken = self.statistics @ linear, (linear * self.statistics_taken).sum(axis=1)
         if self.extra is not None and self.extra_taken is not None:
             delta = coefficients[:, self.shared_size :]
-            every = every + np.einsum("re,regn->rgn", delta, self.extra)
-            taken = taken + np.einsum("re,ren->rn", delta, self.extra_taken)
+            every = every + combine(delta, self.extra.reshape(*delta.shape, -1)).reshape(every.shape)
+            taken = taken + combine(delta, self.extra_taken)
         return every, taken
 
     def log_ratio(self, coefficients: Array) -> Array:
@@ -114,7 +114,8 @@ class _Objective:
             information = self.derivatives(origin, np.arange(len(origin)))[1]
             shared = choice.shared_size
             # Measured against the column's own size, so that one which never varies is not blown up.
-            size = np.sqrt(project((choice.extra**2).mean(axis=2), choice.weights) / self.mass[:, None])
+            squares = project((choice.extra**2).mean(axis=2), stop_gradient(choice.weights))
+            size = np.sqrt(squares / self.mass[:, None])
             length = np.sqrt(np.diagonal(information, axis1=1, axis2=2)[:, shared:]) + 1e-3 * size
             # The shared columns are whitened whole, so that their basis has no say in which directions are kept.
             extra = np.eye(length.shape[1]) / np.where(length > 0, length, 1.0)[:, None, :]

@@ -1,67 +1,128 @@
-"""Inner products of per-replicate columns, which are built a piece at a time and never held whole."""
+"""Per-replicate columns and their inner products. They are built a piece at a time, and never held whole."""
 
-from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement, pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import add, concatenate
 from drflow.inference.solvers.basis import Basis
 
-# A scale (R, n) times shared columns, which a function gives as (m, k) for any slice of the rows.
-Scaled = tuple[Array, Callable[[slice], Array]]
-# For each block and member: the scale (R, m) and the shared columns (k, m), on some rows.
-_Pieces = list[list[tuple[Array, Array]]]
-
-_ROWS = 512
+_ROWS = 1024
 _CACHED_NUMBERS = 100_000
+# Beyond this, products that are taken in another model's basis lose too many digits.
+_LARGEST_CONDITION = 30
 
 
-def constant(rows: slice) -> Array:
-    """A column of ones."""
-    return np.ones((rows.stop - rows.start, 1))
+@dataclass(frozen=True)
+class Scaled:
+    """A scale (R, n) times the columns `matrix @ transform` (n, k), which the replicates share."""
+
+    scale: Array
+    matrix: Array
+    transform: Array
+
+    @classmethod
+    def of(cls, scale: Array, columns: Array | None = None) -> "Scaled":
+        """Of columns that are well scaled as they are; by default, of a column of ones."""
+        columns = np.ones((scale.shape[1], 1)) if columns is None else columns
+        return cls(scale, columns, np.eye(columns.shape[1]))
+
+    def times(self, factor: Array) -> "Scaled":
+        return replace(self, scale=self.scale * factor)
+
+    def predictor(self, coefficients: Array) -> Array:
+        """Of the shared columns, without the scale."""
+        return coefficients @ self.transform.T @ self.matrix.T
+
+    def shared(self, rows: slice) -> Array:
+        """The shared columns (k, m) on some rows."""
+        return self.transform.T @ self.matrix[rows].T
 
 
-def inner_products(blocks: Sequence[Sequence[Scaled]], weights: Array) -> Array:
-    """C' diag(w) C as (R, K, K), where C sets the blocks side by side and each block is the sum of its members."""
-    replicates, size = weights.shape
-    edges = np.cumsum([0, *(block[0][1](slice(0, 1)).shape[1] for block in blocks)])
-    places = [slice(low, high) for low, high in pairwise(edges)]
-    products = np.zeros((replicates, edges[-1], edges[-1]))
-    tabulate = replicates >= 16 and np.diff(edges).max() <= 40 and all(len(block) == 1 for block in blocks)
-    for first in range(0, size, _ROWS):
-        rows = slice(first, min(first + _ROWS, size))
-        root = np.sqrt(weights[:, rows])
-        pieces = [
-            [(root * scale[..., rows], np.ascontiguousarray(shared(rows).T)) for scale, shared in block]
-            for block in blocks
-        ]
-        (_add_by_pairs if tabulate else _add_by_replicates)(products, pieces, places)
+# Columns that are the sum of their members'.
+Block = Sequence[Scaled]
+
+
+def places(blocks: Sequence[Block]) -> list[slice]:
+    """Where each block is among the K columns C that set them side by side."""
+    edges = np.cumsum([0, *(block[0].transform.shape[1] for block in blocks)])
+    return [slice(low, high) for low, high in pairwise(edges)]
+
+
+def totals(blocks: Sequence[Block], values: Array) -> Array:
+    """C'v as (R, K)."""
+    return concatenate([add([(c.scale * values) @ c.matrix @ c.transform for c in block]) for block in blocks])
+
+
+def combination(blocks: Sequence[Block], coefficients: Array) -> Array:
+    """C b as (R, n)."""
+    pieces = zip(blocks, places(blocks), strict=True)
+    return add([c.scale * c.predictor(coefficients[:, place]) for block, place in pieces for c in block])
+
+
+def inner_products(blocks: Sequence[Block], weights: Array, others: Sequence[Block] = ()) -> Array:
+    """C' diag(w) [C, O] as (R, K, K + L), where O are the other blocks' columns."""
+    both = [*blocks, *others]
+    changes = _common_basis(both) if len(weights) * len(both) > 3 else None
+    if changes is None:
+        return _by_replicates(both, weights)[:, : places(blocks)[-1].stop]
+    return _by_pairs([block[0] for block in both], len(blocks), weights, changes)
+
+
+def _pieces(size: int) -> Iterator[slice]:
+    return (slice(first, min(first + _ROWS, size)) for first in range(0, size, _ROWS))
+
+
+def _common_basis(blocks: Sequence[Block]) -> list[Array] | None:
+    """If the blocks are all made of the last one's shared columns, as where models share their terms: how."""
+    last = blocks[-1][0]
+    if any(len(block) > 1 or block[0].matrix.shape != last.transform.shape for block in blocks):
+        return None
+    for matrix in {id(block[0].matrix): block[0].matrix for block in blocks}.values():
+        if matrix is not last.matrix and not all(
+            np.array_equal(matrix[rows], last.matrix[rows]) for rows in _pieces(len(matrix))
+        ):
+            return None
+    changes = [np.linalg.solve(last.transform, block[0].transform) for block in blocks]
+    return changes if all(change.size and np.linalg.cond(change) < _LARGEST_CONDITION for change in changes) else None
+
+
+def _by_pairs(columns: Sequence[Scaled], count: int, weights: Array, changes: Sequence[Array]) -> Array:
+    """The products of the common columns serve every pair of blocks and every replicate, in one matrix product."""
+    pairs = [(first, second) for first in range(count) for second in range(first, len(columns))]
+    size = len(changes[0])
+    grams = np.zeros((len(pairs), len(weights), size, size))
+    for rows in _pieces(weights.shape[1]):
+        weighted = [weights[:, rows] * c.scale[:, rows] for c in columns[:count]]
+        scales = np.concatenate([weighted[first] * columns[second].scale[:, rows] for first, second in pairs])
+        grams += Basis(columns[-1].shared(rows).T).gram(scales).reshape(grams.shape)
+    where = places([[c] for c in columns])
+    products = np.empty((len(weights), where[count - 1].stop, where[-1].stop))
+    for (first, second), gram in zip(pairs, grams, strict=True):
+        products[:, where[first], where[second]] = block = changes[first].T @ gram @ changes[second]
+        if first < second < count:
+            products[:, where[second], where[first]] = block.mT
     return products
 
 
-def _add_by_pairs(products: Array, pieces: _Pieces, places: list[slice]) -> None:
-    """The products of two blocks' shared columns serve all the replicates, in one matrix product."""
-    for first, second in combinations_with_replacement(range(len(pieces)), 2):
-        (scale, columns), (other_scale, others) = pieces[first][0], pieces[second][0]
-        if first == second:
-            products[:, places[first], places[first]] += Basis(columns.T).gram(scale * scale)
-            continue
-        table = (columns[:, None] * others).reshape(-1, columns.shape[1])
-        cross = ((scale * other_scale) @ table.T).reshape(len(products), len(columns), len(others))
-        products[:, places[first], places[second]] += cross
-        products[:, places[second], places[first]] += cross.mT
-
-
-def _add_by_replicates(products: Array, pieces: _Pieces, places: list[slice]) -> None:
+def _by_replicates(blocks: Sequence[Block], weights: Array) -> Array:
     """A few replicates at a time, so that their columns stay in the cache."""
-    shape = products.shape[1], pieces[0][0][1].shape[1]
-    together = max(_CACHED_NUMBERS // (shape[0] * shape[1]), 1)
-    for start in range(0, len(products), together):
-        some = slice(start, min(start + together, len(products)))
-        columns = np.empty((some.stop - start, *shape))
-        for place, ((scale, shared), *others) in zip(places, pieces, strict=True):
-            np.multiply(scale[some, None], shared, out=columns[:, place])
-            for scale, shared in others:
-                columns[:, place] += scale[some, None] * shared
-        products[some] += columns @ columns.mT
+    where = places(blocks)
+    size = where[-1].stop
+    products = np.zeros((len(weights), size, size))
+    for rows in _pieces(weights.shape[1]):
+        root = np.sqrt(weights[:, rows])
+        pieces = [[(root * c.scale[:, rows], c.shared(rows)) for c in block] for block in blocks]
+        together = max(_CACHED_NUMBERS // (size * root.shape[1] + 1), 1)
+        for start in range(0, len(weights), together):
+            some = slice(start, min(start + together, len(weights)))
+            columns = np.empty((some.stop - start, size, root.shape[1]))
+            for place, ((scale, shared), *members) in zip(where, pieces, strict=True):
+                np.multiply(scale[some, None], shared, out=columns[:, place])
+                for scale, shared in members:
+                    columns[:, place] += scale[some, None] * shared
+            products[some] += columns @ columns.mT
+    return products

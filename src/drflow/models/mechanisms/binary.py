@@ -1,14 +1,12 @@
 """A treatment with two levels: a logistic model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.models.mechanisms.mechanism import Mechanism, Scores, Weighting
+from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores, Weighting
 from drflow.models.regression import OBSERVED, Prediction
 
 
@@ -50,8 +48,9 @@ class BinaryTreatment(Mechanism):
         return member + ~member * odds
 
     def scores(self, batch: Batch) -> Scores:
-        return [(self.treated - self.probability(batch).at(1), partial(self.model.dense, self.model.taken))]
+        return self.model.scores(self.treated - self.probability(batch).at(1))
 
-    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
-        extra = counterfactuals[1] - counterfactuals[0]
+    def tilted(self, batch: Batch, g: Covariates) -> Prediction:
+        extra = g(1)
+        extra -= g(0)
         return self._both(self.model.extended(batch, extra).mean(self.model.taken, extra))

@@ -1,6 +1,5 @@
 """A continuous treatment: a normal density with a linear mean, relative to a stabiliser of compact support."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
-from drflow.inference.solvers.products import constant
-from drflow.models.mechanisms.mechanism import Mechanism, Scores
+from drflow.inference.solvers.products import Scaled
+from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores
 from drflow.models.regression import OBSERVED, Prediction
 
 NODES = 32
@@ -74,11 +73,11 @@ class Dose(Mechanism):
     def scores(self, batch: Batch) -> Scores:
         mean, spread = self.moments(batch)
         residual = (self.dose - mean) / spread
-        return [(residual, self.model.bases[0].columns.__getitem__), (residual**2 - 1, constant)]
+        return [*self.model.scores(residual), [Scaled.of(residual**2 - 1)]]
 
-    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, g: Covariates) -> Prediction:
         """The normal is an exponential family in (a W, a^2), so one concave fit moves it and adds the tilt."""
-        mean, spread = self.moments(batch)
+        (mean, spread), taken = self.moments(batch.untraced), g(OBSERVED)
         centre, scale, low, high = self.dose.mean(), self.dose.std(), self.stabiliser.low, self.stabiliser.high
         pieces = [
             gauss_legendre(low, high, NODES),
@@ -90,13 +89,15 @@ class Dose(Mechanism):
         standard, standard_taken = (grid - centre) / scale, (self.dose - centre) / scale
         replicates, count, rows = taken.shape
         extra = np.zeros((replicates, count + 1, len(grid), rows))
-        extra[:, :count, :NODES] = np.stack(counterfactuals, axis=2)
+        for node in range(NODES):
+            extra[:, :count, node] = g(node)
         extra[:, count] = standard[:, None] ** 2
         extra_taken = np.concatenate([taken, np.broadcast_to(standard_taken**2, (replicates, 1, rows))], axis=1)
         choice = Choice(
             self.model.bases[0], standard[:, None], standard_taken[None], batch.weights, offset, extra, extra_taken
         )
-        tilted = self.probability(batch).taken * np.exp(np.minimum(choice.log_ratio(choice.solve()), 300.0))
+        ratio = np.exp(np.minimum(choice.log_ratio(choice.solve()), 300.0))
+        tilted = self.probability(batch.untraced).taken * ratio
         return Prediction(lambda _: tilted)
 
 

@@ -1,7 +1,7 @@
 """What every model of treatment or of missingness offers to the estimators."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,13 +10,15 @@ import numpy as np
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import stop_gradient
-from drflow.inference.solvers.products import Scaled
+from drflow.inference.solvers.products import Block
 from drflow.models.building import fitted_to
 from drflow.models.regression import Prediction, WorkingModel
 
 # Below this, a fitted probability is taken to be zero: the data hold nobody like that row.
 NO_SUPPORT = 1e-6
-Scores = list[Scaled]
+Scores = list[Block]
+# Columns (R, e, n) at the treatment taken (None), or under one level.
+Covariates = Callable[[int | None], Array]
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,6 @@ class Mechanism(ABC):
         """Each row's contribution to the score of the model's coefficients."""
         raise NotImplementedError
 
-    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
-        """The probability after a refit in which level a gains the utility delta'g(a). Each g is (R, e, n)."""
+    def tilted(self, batch: Batch, g: Covariates) -> Prediction:
+        """The probability after a refit in which level a gains the utility delta'g(a). The sandwich holds g fixed."""
         raise NotImplementedError

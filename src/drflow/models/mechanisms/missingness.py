@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.models.mechanisms.mechanism import Mechanism, Scores
-from drflow.models.regression import Prediction
+from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores
+from drflow.models.regression import OBSERVED, Prediction
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,9 @@ class Missingness(Mechanism):
         return fitted * self.modelled + ~self.modelled
 
     def scores(self, batch: Batch) -> Scores:
-        return [(self.observed - self.probability(batch).taken, partial(self.model.dense, self.model.taken))]
+        return self.model.scores(self.observed - self.probability(batch).taken)
 
-    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
+    def tilted(self, batch: Batch, g: Covariates) -> Prediction:
+        taken = g(OBSERVED)
         fit = self.model.extended(batch, taken)
         return Prediction(lambda _: self._or_certain(fit.mean(self.model.taken, taken)))

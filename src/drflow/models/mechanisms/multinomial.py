@@ -1,6 +1,5 @@
 """A treatment with three or more levels: a multinomial logistic model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +9,7 @@ from drflow.errors import InputError
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.choice import Choice
-from drflow.models.mechanisms.mechanism import Mechanism, Scores
+from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores
 from drflow.models.regression import OBSERVED, Prediction, WorkingModel
 
 
@@ -55,13 +54,14 @@ class MultiTreatment(Mechanism):
         return Prediction(lambda a: (probabilities * chosen).sum(axis=1) if a is OBSERVED else probabilities[:, a])
 
     def scores(self, batch: Batch) -> Scores:
-        probability, columns = self.probability(batch), self.model.bases[0].columns
-        return [(1.0 * self.took(a) - probability.at(a), columns.__getitem__) for a in range(1, self.levels)]
+        probability = self.probability(batch)
+        return [self.model.scores(1.0 * self.took(a) - probability.at(a))[0] for a in range(1, self.levels)]
 
-    def tilted(self, batch: Batch, taken: Array, counterfactuals: Sequence[Array]) -> Prediction:
-        offset = np.log(np.stack([self.probability(batch).at(level) for level in range(self.levels)], axis=1) + 1e-300)
-        extra = np.stack(counterfactuals, axis=2)
-        choice = replace(self._choice(batch.weights), offset=offset, extra=extra, extra_taken=taken)
+    def tilted(self, batch: Batch, g: Covariates) -> Prediction:
+        levels, before = range(self.levels), self.probability(batch.untraced)
+        offset = np.log(np.stack([before.at(level) for level in levels], axis=1) + 1e-300)
+        extra = np.stack([g(level) for level in levels], axis=2)
+        choice = replace(self._choice(batch.weights), offset=offset, extra=extra, extra_taken=g(OBSERVED))
         return self._by_level(choice.probabilities(choice.solve()))
 
 
