@@ -1,6 +1,6 @@
 """A one-step problem about means, taken an arm at a time: each arm is then a missing outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from drflow.inference.solvers.autodiff import clip, stack, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormal_basis
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Family, Loss
-from drflow.models.regression import OBSERVED
+from drflow.models.regression import OBSERVED, WorkingModel
 from drflow.models.sequential.problem import Problem, Step
 
 
@@ -67,18 +67,21 @@ class Arm:
         glm = Glm(Basis.empty(len(self.observed)), loss, data, self.weights, columns, offset)
         return glm.predictor(solved(glm.solve(), failure))
 
-    @cached_property
+    @property
     def outcome_design(self) -> Array:
         """The columns on which this arm's predictions depend."""
-        design = self.step.model.dense(self.step.model.counterfactuals[self.level])
-        return orthonormal_basis(design).columns
+        return self._columns("outcome", [self.step.model])
 
-    @cached_property
+    @property
     def propensity_design(self) -> Array:
         """W, the columns on which this arm's probability depends."""
-        models = [mechanism.model for mechanism in self.step.mechanisms]
-        designs = [model.dense(model.design_at(self.level if model.counterfactuals else OBSERVED)) for model in models]
-        return orthonormal_basis(np.hstack(designs)).columns
+        return self._columns("propensity", [mechanism.model for mechanism in self.step.mechanisms])
+
+    def _columns(self, kind: str, models: Sequence[WorkingModel]) -> Array:
+        if (key := (kind, self.level)) not in self.step.arm_columns:
+            designs = [m.dense(m.design_at(self.level if m.counterfactuals else OBSERVED)) for m in models]
+            self.step.arm_columns[key] = orthonormal_basis(np.hstack(designs)).columns
+        return self.step.arm_columns[key]
 
     def score_columns(self) -> Array:
         """pi W, as (R, k, n). Times (A - pi) / pi, they are the scores of a logistic model for A."""

@@ -9,9 +9,11 @@ from drflow.estimators.arms import Arm, by_arm
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient, take
-from drflow.inference.solvers.linalg import combine, inverse_root, project
-from drflow.inference.solvers.losses import POISSON, Family
+from drflow.inference.solvers.autodiff import implicit, is_traced, stop_gradient, take
+from drflow.inference.solvers.basis import Basis
+from drflow.inference.solvers.linalg import inverse_root, project
+from drflow.inference.solvers.losses import GAUSSIAN, POISSON, Family
+from drflow.inference.solvers.products import Block, Scaled, combination, inner_products, totals
 from drflow.inference.solvers.roots import least_squares
 from drflow.models.sequential.problem import Problem
 
@@ -33,10 +35,10 @@ def _mean(arm: Arm) -> Array:
 def _least_variance_coefficients(arm: Arm) -> Array:
     """eta, searched for from the ordinary fit. The sandwich takes its derivatives from the normal equations."""
     regression = _Regression.of(arm)
-    numbers = replace(regression, weights=stop_gradient(regression.weights), scores=stop_gradient(regression.scores))
+    numbers = replace(regression, weights=stop_gradient(regression.weights), pi=stop_gradient(regression.pi))
     predictor = arm.step.model.refit(arm.batch).predictor(arm.step.model.design_at(arm.level))
     ordinary = stop_gradient(predictor) @ arm.outcome_design / len(arm.observed)
-    start = np.hstack([ordinary, np.zeros(numbers.scores.shape[:2])])
+    start = np.hstack([ordinary, np.zeros((len(ordinary), numbers.propensity_design.shape[1]))])
     if arm.family is POISSON:
         # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
         theta = numbers.with_best_c(least_squares(lambda theta: numbers.squares(numbers.with_best_c(theta)), start))
@@ -58,54 +60,71 @@ class _Regression:
     family: Family
     outcome: Array  # (n,)
     design: Array  # of m, (n, k)
-    scores: Array  # pi W, (R, q, n)
+    propensity_design: Array  # W, (n, q)
+    pi: Array  # in the units of the derivatives of m, as least squares judges rank relatively, (R, n)
     weights: Array  # (1 - pi) / pi^2, summing to 1, (R, n)
 
     @classmethod
     def of(cls, arm: Arm) -> "_Regression":
         observed, pi = np.flatnonzero(arm.observed), arm.probability
         outcome, weights = arm.outcome[observed], take(arm.weights * (1 - pi) / pi**2, observed)
-        # Least squares judges rank relatively, so the scores need the size of m's derivatives.
         size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
-        scores = take(arm.score_columns(), observed) * size
+        designs = arm.outcome_design[observed], arm.propensity_design[observed]
         shares = weights / stop_gradient(weights).sum(axis=1, keepdims=True)
-        return cls(arm.family, outcome, arm.outcome_design[observed], scores, shares)
+        return cls(arm.family, outcome, *designs, take(pi, observed) * size, shares)
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis(self.design)
+
+    @cached_property
+    def scores(self) -> Block:
+        """pi W."""
+        return [Scaled.of(self.pi, self.propensity_design)]
 
     def with_best_c(self, theta: Array) -> Array:
         """The same eta, and c from the linear regression of Y - m on pi W."""
         eta = theta[:, : self.design.shape[1]]
-        moments = project(self.scores, self.weights * (self.outcome - self.family.mean(eta @ self.design.T)))
+        moments = totals([self.scores], self.weights * (self.outcome - self.family.mean(eta @ self.design.T)))
         return np.hstack([eta, project(self._whiten, project(self._whiten.mT, moments))])
 
     @cached_property
     def _whiten(self) -> Array:
-        return inverse_root(self.scores * self.weights[:, None, :] @ self.scores.mT)
+        return inverse_root(inner_products([self.scores], self.weights))
 
-    def linearised(self, theta: Array) -> tuple[Array, Array, Array]:
-        """m, the residual, and the fitted values' derivatives (R, k + q, n)."""
+    def linearised(self, theta: Array) -> tuple[Array, Array, list[Block]]:
+        """m, the residual, and the fitted values' derivatives."""
         eta, c = np.split(theta, [self.design.shape[1]], axis=1)
         m = self.family.mean(eta @ self.design.T)
-        derivatives = concatenate([self.family.mu_eta(m)[:, None, :] * self.design.T, self.scores])
-        return m, self.outcome - m - combine(c, self.scores), derivatives
+        derivatives = [[Scaled.of(self.family.mu_eta(m), self.design)], self.scores]
+        return m, self.outcome - m - combination([self.scores], c), derivatives
 
     def normal_equations(self, theta: Array) -> Array:
         _, residual, derivatives = self.linearised(theta)
-        return project(derivatives, self.weights * residual)
+        return totals(derivatives, self.weights * residual)
 
-    def hessians(self, m: Array, residual: Array, derivatives: Array) -> tuple[Array, Array]:
+    def hessians(self, m: Array, residual: Array, derivatives: list[Block]) -> tuple[Array, Array]:
         """Of half the mean square: the exact one, and Gauss-Newton's, which leaves out the link's curvature."""
-        gauss_newton = derivatives * self.weights[:, None, :] @ derivatives.mT
+        if self.family is GAUSSIAN:
+            return self._linear_hessian, self._linear_hessian
+        gauss_newton = inner_products(derivatives, self.weights)
         exact, k = gauss_newton.copy(), self.design.shape[1]
         curvature = self.weights * residual * self.family.mu_eta_derivative(m)
-        exact[:, :k, :k] -= self.design.T * curvature[:, None] @ self.design
+        exact[:, :k, :k] -= self.basis.gram(curvature)
         return exact, gauss_newton
+
+    @cached_property
+    def _linear_hessian(self) -> Array:
+        return inner_products([[Scaled.of(np.ones_like(self.pi), self.design)], self.scores], self.weights)
 
     def squares(self, theta: Array) -> tuple[Array, Array, Array]:
         """What the search needs. Near a minimum the exact Hessian is positive, and makes the convergence quadratic."""
         m, residual, derivatives = self.linearised(theta)
         exact, gauss_newton = self.hessians(m, residual, derivatives)
-        eigenvalues = np.linalg.eigvalsh(np.nan_to_num(exact, posinf=0.0, neginf=0.0))
-        convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
+        convex = np.ones(len(theta), dtype=bool)
+        if exact is not gauss_newton:
+            eigenvalues = np.linalg.eigvalsh(np.nan_to_num(exact, posinf=0.0, neginf=0.0))
+            convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
         weighted = self.weights * residual
         hessian = np.where(convex[:, None, None], exact, gauss_newton)
-        return (weighted * residual).sum(axis=1), project(derivatives, weighted), hessian
+        return (weighted * residual).sum(axis=1), totals(derivatives, weighted), hessian

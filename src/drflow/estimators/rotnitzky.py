@@ -78,12 +78,13 @@ def _departures(
     by_outcome = []
     for number, outcome in enumerate(problem.outcomes):
         if visit <= outcome.last:
-            b = outcome.target_designs[visit].at(level)
+            b = outcome.target_designs[visit].brief(level)
             gaps = np.stack([fits[number][visit].prediction.at(level) for fits in candidates], axis=1)
             gaps -= problem.target.mean(beta, b)[:, None]
             # Where m is h on all of a column's rows, rounding error must not become a covariate.
-            real = gaps**2 @ b**2 > (1e-11 * np.abs(outcome.values).max()) ** 2 * (b**2).sum(axis=0)
+            squares = (gaps**2 if len(b) > 1 else np.vecdot(gaps, gaps)[..., None] / w.shape[1]) @ b**2
+            real = squares > (1e-11 * np.abs(outcome.values).max()) ** 2 * (b**2).sum(axis=0)
             columns = gaps[:, :, None] * (w[:, None] * np.ascontiguousarray(b.T))[:, None]
             columns[~real] = 0.0
-            by_outcome.append(columns.reshape(len(beta), -1, len(b)))
+            by_outcome.append(columns.reshape(len(beta), -1, w.shape[1]))
     return add(by_outcome)

@@ -9,7 +9,6 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import clip, expit, logit, take
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.glm import Glm
-from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import LOGISTIC
 from drflow.models.regression import OBSERVED, Prediction
 from drflow.models.sequential.problem import Problem
@@ -31,7 +30,7 @@ def targeted(regression: Regression, m: Prediction) -> Prediction:
     """logit m* = logit m + epsilon'w b, with epsilon from the logistic regression of Y on w b, offset by logit m."""
     clever, scale = regression.clever_covariates, _unit_scale(regression)
     epsilon = _logistic_fit(regression, scale.to_unit(regression.response), clever(OBSERVED), scale.logit(m.taken))
-    return Prediction(lambda level: scale.expit(scale.logit(m.at(level)) + combine(epsilon, clever(level))))
+    return Prediction(lambda a: scale.expit(scale.logit(m.at(a)) + regression.clever_predictor(epsilon, a)))
 
 
 def _logistic_fit(regression: Regression, response: Array, covariates: Array, offset: Array) -> Array:

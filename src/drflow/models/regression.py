@@ -166,12 +166,12 @@ class WorkingModel:
         return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T
 
     def scaled(self, group: int, scales: Mapping[int | None, Array]) -> Block:
-        """The sum, over some levels, of a scale (R, n) times the design that multiplies one group's coefficients."""
+        """The sum, over some levels, of a scale (R, n) or (R, 1) times the design that multiplies one group's coefficients."""
         members: dict[int, Scaled] = {}
         for level, scale in scales.items():
             design = self.design_at(level)
             if (within := design.within(group)).any() or not members:
-                scale = scale if within.all() else scale * within
+                scale = np.broadcast_to(scale if within.all() else scale * (1.0 * within), (len(scale), len(within)))
                 if alike := members.get(id(design.matrix)):
                     scale = scale + alike.scale
                 members[id(design.matrix)] = Scaled(scale, design.matrix, self.group_fits[group].transform)

@@ -14,9 +14,11 @@ from drflow.results.diagnostics import Diagnostics
 class Analysis:
     problems: Sequence[Estimable]
     diagnose: Callable[[], Diagnostics]
-    # About how many numbers one replicate needs for each subject: in most estimators, and in the wide ones.
+    # About how many numbers one replicate needs for each subject: in most estimators, in the wide ones, and in one
+    # that has targets.
     width: int = 1
     wide_width: int = 1
+    targets_width: int = 1
     # Diagnostics that need the estimates.
     derive: Callable[[Sequence[Estimate]], Diagnostics] = lambda _: Diagnostics()
     # Whether Bang and Robins's specification tests apply.

@@ -69,7 +69,8 @@ def delta_adjusted(
 
     def rows(names: Sequence[str], visits: Sequence[Shiftable], wanted: Sequence[Wanted]) -> list[Row]:
         problems, places = zip(*(visit.at(wanted) for visit in visits), strict=True)
-        shifted = Analysis(problems, Diagnostics, analysis.width, analysis.wide_width, testable=False)
+        widths = analysis.width, analysis.wide_width, analysis.targets_width
+        shifted = Analysis(problems, Diagnostics, *widths, testable=False)
         found = estimating(
             replace(design, estimators=entries), replace(shifted, estimators=[entries[n] for n in names])
         )

@@ -217,8 +217,8 @@ def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -
     }
 
 
-def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
-    width = analysis.wide_width if wide else analysis.width
+def _batch_size(analysis: Analysis, sample: Sample, entry: Estimator) -> int:
+    width = analysis.targets_width if entry.takes_targets else analysis.wide_width if entry.wide else analysis.width
     return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
 
 
@@ -232,7 +232,7 @@ def _with_jackknife(
     design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
 ) -> list[Estimate]:
     tasks = _refits(design, analysis, estimates)
-    size = _batch_size(analysis, sample, any(design.estimators[found.estimator].wide for found in estimates))
+    size = min(_batch_size(analysis, sample, design.estimators[found.estimator]) for found in estimates)
     positions = [position for position in tasks if estimates[position].estimator in shown]
     redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
     by_position = dict(zip(positions, redone, strict=True))
@@ -245,7 +245,7 @@ def bootstrap(
     """An estimator's batches have the same size beside any others, so that not even its rounding depends on them."""
     estimates, draws = estimated.estimates, dict[int, Array]()
     tasks = _refits(design, analysis, estimates)
-    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator].wide) for at in tasks}
+    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator]) for at in tasks}
     for size in set(sizes.values()):
         alike = {at: task for at, task in tasks.items() if sizes[at] == size}
         terms = estimation.bootstrap(list(alike.values()), sample.sampling, study.seed, replicates, size)

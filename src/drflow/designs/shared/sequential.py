@@ -94,20 +94,23 @@ def sequential_analysis(
     )
 
 
-def _widths(problems: Sequence[Problem]) -> tuple[int, int]:
+def _widths(problems: Sequence[Problem]) -> tuple[int, int, int]:
     """About how many numbers a replicate holds for each subject. They set the size of a batch, and so the rounding.
 
     Most estimators hold a prediction under each treatment, or a column for each parameter, at each step. The wide ones
-    hold the scores of both working models for each outcome, and the derivative of each term under each treatment.
+    hold a matrix over all the coefficients; and one model's columns, or else each target's predictions and covariates.
     """
     last, steps = problems[-1], problems[-1].steps
     treatments, parameters = max(len(step.measure) for step in steps), last.regime_designs[0][0].shape[1]
     models = [
         model for step in steps for model in (step.model, step.mechanisms[0].model) if isinstance(model, WorkingModel)
     ]
-    scores = sum(len(model.columns) * len(model.group_fits) for model in models) * len(last.outcomes)
-    derivatives = 2 * treatments * (len(last.estimand.terms) + 1) * parameters
-    return len(steps) * len(problems) * max(treatments, parameters) // 2 + 1, scores + derivatives
+    coefficients = sum(len(model.columns) * len(model.group_fits) for model in models) * len(last.outcomes)
+    square, widest = coefficients**2 // len(steps[0].at_risk), max((len(model.columns) for model in models), default=1)
+    # A dose keeps its covariates at each node, and two arms only their difference.
+    each = max(parameters * max(treatments - 1, 1), len(steps) * len(last.outcomes) * treatments)
+    usual = len(steps) * len(problems) * max(treatments, parameters) // 2 + 1
+    return usual, widest + square, (len(last.estimand.terms) + 1) * each + square
 
 
 def _widening_notes(problems: Sequence[Problem], study: Study) -> Iterator[Note]:

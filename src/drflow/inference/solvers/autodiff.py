@@ -116,7 +116,7 @@ def expit(predictor: Array) -> Array:
 
 
 def logit(probability: Array) -> Array:
-    return np.log(probability) - np.log1p(-probability)
+    return np.log(probability / (1 - probability))
 
 
 defvjp(_take, lambda _, array, rows: lambda g: scatter(g, rows, array.shape[-1]))

@@ -1,7 +1,7 @@
 """Orthonormal bases for design matrices. They make every fit blind to the units of a covariate."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,17 +44,20 @@ class Basis:
         rows, size = self.columns.shape
         pairs = size * (size + 1) // 2
         if len(weights) > 3 and self.has_product_table:
-            return (weights @ self._all_products.T).take(self._pair_numbers, axis=1)
-        if len(weights) > 5 and size <= 100:
+            return (weights @ self._all_products.T).take(_pair_numbers(size), axis=1)
+        # Without negative weights a product of roots is symmetric, and takes half the work.
+        roots = not (weights < 0).any()
+        if len(weights) > (12 if roots else 5) and size <= 100:
             chunk = max(_CACHED_NUMBERS // pairs, 256)
             blocks = (slice(start, start + chunk) for start in range(0, rows, chunk))
             sums: Any = sum(weights[:, block] @ self._products(block).T for block in blocks)
-            return sums.take(self._pair_numbers, axis=1)
+            return sums.take(_pair_numbers(size), axis=1)
         gram = np.zeros((len(weights), size, size))
         for start in range(0, rows, _CHUNK):
             block = self.columns[start : start + _CHUNK]
             for replicate, row_weights in enumerate(weights[:, start : start + _CHUNK]):
-                gram[replicate] += (block.T * row_weights) @ block
+                scaled = block.T * (np.sqrt(row_weights) if roots else row_weights)
+                gram[replicate] += scaled @ (scaled.T if roots else block)
         return gram
 
     def _products(self, rows: slice) -> Array:
@@ -71,17 +74,18 @@ class Basis:
         return self._products(slice(None))
 
     @cached_property
-    def _pair_numbers(self) -> Array:
-        larger, smaller = np.sort(np.indices((self.size, self.size)), axis=0)[::-1]
-        return larger * (larger + 1) // 2 + smaller
-
-    @cached_property
     def longest_row(self) -> float:
         return float(np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns).max(initial=0.0)))
 
     def spans(self, columns: Array) -> bool:
         residual = columns - self.columns @ (self.columns.T @ columns) / max(len(columns), 1)
         return bool(np.all(np.linalg.norm(residual, axis=0) <= 1e-7 * np.linalg.norm(columns, axis=0)))
+
+
+@lru_cache(maxsize=16)
+def _pair_numbers(size: int) -> Array:
+    larger, smaller = np.sort(np.indices((size, size)), axis=0)[::-1]
+    return larger * (larger + 1) // 2 + smaller
 
 
 def triangle(matrix: Array, rows: Array | None = None) -> Array:

@@ -10,7 +10,12 @@ from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, 
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.linalg import combine, inverse_root, project
 from drflow.inference.solvers.losses import LOGISTIC, Loss
-from drflow.inference.solvers.newton import minimise
+from drflow.inference.solvers.newton import SMALL_STEP, minimise
+from drflow.inference.solvers.secant import update
+
+# With fewer, a Hessian costs too little for a head start to pay.
+MANY_ROWS = 2000
+ROUGH_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class Glm:
         if start is not None:
             coefficients[:, : self.basis.size] = start
         if not known:
-            if self.extra is not None and self.loss is LOGISTIC and self.basis.well_spread:
+            large = self.extra is not None or len(self.basis.columns) >= MANY_ROWS
+            if large and self.loss is LOGISTIC and self.basis.well_spread:
                 coefficients = objective.head_start(coefficients)
             coefficients = minimise(objective, coefficients)
             # A guess from a separated fit can be too far out to come back from.
@@ -132,17 +138,27 @@ class _Objective:
         return glm.sum_over_rows(glm.weights * residual) / mass, information / mass[..., None]
 
     def head_start(self, start: Array) -> Array:
-        """A few Newton steps in single precision and without safeguards, kept where they lowered the loss."""
-        glm, trial, everyone = self.glm, start, np.arange(len(start))
+        """Steps in single precision and without safeguards, kept where they settle: Newton's, and BFGS once near."""
+        glm, trial, mass = self.glm, start.copy(), self.mass[:, None]
         rough = replace(glm._mapped(lambda array: array.astype(np.float32)), basis=glm.basis.single)
-        ridge = 1e-6 * self.mass[:, None, None] * np.eye(self.size)
-        for _ in range(4):
+        step, score, length = np.zeros_like(start), np.zeros_like(start), np.full(len(start), np.inf)
+        for _ in range(ROUGH_STEPS):
             residual, curvature = glm.loss.derivatives(rough.predictor(trial.astype(np.float32)), *rough.data)
-            information = rough.information(rough.weights * curvature) + ridge
-            trial = (
-                trial + np.linalg.solve(information, rough.sum_over_rows(rough.weights * residual)[..., None])[..., 0]
-            )
-        return np.where((self.value(start, everyone) > self.value(trial, everyone))[:, None], trial, start)
+            before, score = score, rough.sum_over_rows(rough.weights * residual) / mass
+            if (length > 0.3).any():
+                information = rough.information(rough.weights * curvature) / mass[..., None]
+                inverse = np.linalg.inv(information + 1e-6 * np.eye(self.size))
+            else:
+                # Over a short step, single precision's error would pass for curvature.
+                update(inverse, step, before - score, length > 1e-4)
+            step = project(inverse, score)
+            trial += step
+            # A replicate that is thrown far out is given up.
+            length = np.where((length := np.linalg.norm(step, axis=1)) < 10, length, np.nan)
+            trial[np.isnan(length)] = np.nan
+            if not (length > 4 * SMALL_STEP).any():
+                break
+        return np.where((length < 1e-2)[:, None], trial, start)
 
     def _select(self, active: Array) -> Glm:
         if not np.array_equal(self._selected[0], active):
@@ -189,7 +205,8 @@ def _orthonormal_extra(basis: Basis, extra: Array, weights: Array) -> tuple[Arra
         root = inverse_root(basis.gram(shares))
         explained = explained @ root @ root.mT
     residual = extra * (weights > 0)[:, None, :]
-    residual -= _times_shared(explained, basis.columns.T)
+    if basis.size:
+        residual -= _times_shared(explained, basis.columns.T)
     weighted = np.multiply(residual, shares[:, None, :], out=weighted) if count > 2 else residual / rows
     mix = scale[:, :, None] * inverse_root(
         weighted @ residual.mT * scale[:, :, None] * scale[:, None, :], smallest=1e-13

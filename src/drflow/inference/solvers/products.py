@@ -33,6 +33,13 @@ class Scaled:
     def times(self, factor: Array) -> "Scaled":
         return replace(self, scale=self.scale * factor)
 
+    def sharing(self, matrices: Sequence[Array]) -> "Scaled":
+        """With one of these in place of its matrix, if it is equal. Products of the same matrix take less work."""
+        for other in (other for other in matrices if other.shape == self.matrix.shape):
+            if all(np.array_equal(other[rows], self.matrix[rows]) for rows in _pieces(len(other))):
+                return replace(self, matrix=other)
+        return self
+
     def predictor(self, coefficients: Array) -> Array:
         """Of the shared columns, without the scale."""
         return coefficients @ self.transform.T @ self.matrix.T
@@ -66,7 +73,7 @@ def combination(blocks: Sequence[Block], coefficients: Array) -> Array:
 def inner_products(blocks: Sequence[Block], weights: Array, others: Sequence[Block] = ()) -> Array:
     """C' diag(w) [C, O] as (R, K, K + L), where O are the other blocks' columns."""
     both = [*blocks, *others]
-    changes = _common_basis(both) if len(weights) * len(both) > 3 else None
+    changes = _common_basis(both) if len(weights) * len(blocks) > 3 else None
     if changes is None:
         return _by_replicates(both, weights)[:, : places(blocks)[-1].stop]
     return _by_pairs([block[0] for block in both], len(blocks), weights, changes)
@@ -79,13 +86,9 @@ def _pieces(size: int) -> Iterator[slice]:
 def _common_basis(blocks: Sequence[Block]) -> list[Array] | None:
     """If the blocks are all made of the last one's shared columns, as where models share their terms: how."""
     last = blocks[-1][0]
-    if any(len(block) > 1 or block[0].matrix.shape != last.transform.shape for block in blocks):
+    square = last.transform.shape[0] == last.transform.shape[1]
+    if not square or any(len(block) > 1 or block[0].matrix is not last.matrix for block in blocks):
         return None
-    for matrix in {id(block[0].matrix): block[0].matrix for block in blocks}.values():
-        if matrix is not last.matrix and not all(
-            np.array_equal(matrix[rows], last.matrix[rows]) for rows in _pieces(len(matrix))
-        ):
-            return None
     changes = [np.linalg.solve(last.transform, block[0].transform) for block in blocks]
     return changes if all(change.size and np.linalg.cond(change) < _LARGEST_CONDITION for change in changes) else None
 

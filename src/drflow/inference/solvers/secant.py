@@ -66,7 +66,7 @@ class Refitter:
                 inverse = np.linalg.inv(self.basis.gram(weights * curvature) / mass[..., None] + self.information / 1e6)
             else:
                 # Over a short step, single precision's error would pass for curvature.
-                _update(inverse, step, before - score, (length > 1e-4) | (number > ROUGH_STEPS))
+                update(inverse, step, before - score, (length > 1e-4) | (number > ROUGH_STEPS))
         return solution
 
     def _score(self, weights: Array, moved: Array) -> Array:
@@ -100,7 +100,7 @@ class Refitter:
         }
 
 
-def _update(inverse: Array, step: Array, change: Array, wanted: Array) -> None:
+def update(inverse: Array, step: Array, change: Array, wanted: Array) -> None:
     """The BFGS update of inverse Hessians (R, k, k), in place."""
     curvature, image = (step * change).sum(axis=1, keepdims=True), project(inverse, change)
     other = ((1 + (change * image).sum(axis=1, keepdims=True) / curvature) / 2 * step - image) / curvature

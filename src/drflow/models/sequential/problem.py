@@ -41,6 +41,11 @@ class Step:
     def with_candidate_models(self) -> list["Step"]:
         return [replace(self, model=model) for model in self.candidate_models] or [self]
 
+    @cached_property
+    def arm_columns(self) -> dict[tuple[str, int], Array]:
+        """Where an `Arm` keeps its orthonormal columns, which are the same in every batch."""
+        return {}
+
     def inverse(self, batch: Batch) -> Prediction:
         """One over the probability of taking each level and staying observed."""
         return batch.once(lambda: self.inverse_of(batch, [model.probability(batch) for model in self.mechanisms]), self)
@@ -65,6 +70,15 @@ class TargetDesign:
 
     def at(self, level: int | None) -> Array:
         return self.taken if level is None else self.counterfactuals[level]
+
+    def brief(self, level: int | None) -> Array:
+        """The same; or one row (1, p), to be broadcast, if all are alike."""
+        return self._first_rows.get(level, self.at(level))
+
+    @cached_property
+    def _first_rows(self) -> dict[int | None, Array]:
+        designs = ((level, self.at(level)) for level in (None, *range(len(self.counterfactuals))))
+        return {level: b[:1] for level, b in designs if (b[:] == b[:1]).all()}
 
     @classmethod
     def of_arms(cls, indicators: Array) -> "TargetDesign":

@@ -57,16 +57,24 @@ class Regression:
         return fit
 
     def clever_covariates(self, level: int | None) -> Array:
-        """w b, as columns (R, p, n).
+        """w b, as columns (R, p, n)."""
+        return self._clever_weight(level)[:, None, :] * self._clever_design(level)
 
-        They are zero for a level that a row has no chance of taking, where they would be all but infinite.
-        """
+    def clever_predictor(self, coefficients: Array, level: int | None) -> Array:
+        """Their combination (R, n)."""
+        return self._clever_weight(level) * (coefficients @ self._clever_design(level))
+
+    def _clever_design(self, level: int | None) -> Array:
+        return self.target_design.to_orthonormal.T @ self.target_design.brief(level).T
+
+    def _clever_weight(self, level: int | None) -> Array:
+        """Zero for a level that a row has no chance of taking, where it would be all but infinite."""
         inverse = self.step.inverse(self.batch).at(level)
-        usable = stop_gradient(inverse) < 1 / NO_SUPPORT
-        inverse = inverse * (self.step.uncensored if level is OBSERVED else usable)
+        kept = self.step.uncensored if level is OBSERVED else stop_gradient(inverse) < 1 / NO_SUPPORT
+        inverse = inverse if kept.all() else inverse * kept
         if self.index:
             inverse = self.step.weighting.capped(inverse * self.problem.weights(self.batch)[self.index - 1])
-        return inverse[:, None, :] * (self.target_design.at(level) @ self.target_design.to_orthonormal).T
+        return inverse
 
     def supported(self) -> Array:
         """For each replicate: could every row have taken every level that the target asks about?"""

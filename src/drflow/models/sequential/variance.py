@@ -26,7 +26,7 @@ from drflow.inference.solvers.linalg import block_diagonal, inverse_root, projec
 from drflow.inference.solvers.losses import GAUSSIAN, Family
 from drflow.inference.solvers.products import Block, combination, inner_products, places, totals
 from drflow.inference.solvers.ridge import iterated_ridge, penalised_search
-from drflow.models.regression import Fit
+from drflow.models.regression import OBSERVED, Fit
 from drflow.models.sequential.problem import Outcome, Problem
 
 # As shares of the variance that a move would add on its own. Real data inform directions down to about 1e-7, and
@@ -105,7 +105,9 @@ class Start:
     @cached_property
     def _scores(self) -> list[Block]:
         mechanisms = _flat([step.mechanisms for step in self.problem.steps])
-        return _flat([mechanism.scores(self.batch) for mechanism in mechanisms])
+        scores = _flat([mechanism.scores(self.batch) for mechanism in mechanisms])
+        matrices = [fit.model.taken.matrix for fit in self.fits[-1]]
+        return [[columns.sharing(matrices) for columns in block] for block in scores]
 
     @cached_property
     def _whiten(self) -> Array:
@@ -147,7 +149,7 @@ class Start:
     def _variance(self, direction: Array, pieces: Sequence[Piece]) -> "Variance":
         fixed, by_outcome = zip(*(self._expand(outcome, direction) for outcome in self.problem.outcomes), strict=True)
         multipliers, models = _flat(by_outcome), [fit.model for fit in _flat(self.fits)]
-        size = np.mean([(self.shares * add(list(m.values())) ** 2).sum(axis=1) for m in multipliers], axis=0)
+        size = np.mean([np.vecdot(self.shares, add(list(m.values())) ** 2) for m in multipliers], axis=0)
         blocks = [models[piece.number].scaled(piece.group, multipliers[piece.number]) for piece in pieces]
         return Variance(self, direction, add(fixed), pieces, blocks, size)
 
@@ -157,14 +159,14 @@ class Start:
         sum_a s(a) (m_1(a) - h(a)) + sum_j w_j s (m_(j+1) - m_j), where the m after the last visit is Y.
         """
         measure = self.problem.steps[0].measure
-        fixed = np.zeros_like(self.shares)
+        fixed = np.zeros((len(direction), 1))
         multipliers: list[Multipliers] = [{}]
-        for level, b in enumerate(outcome.target_designs[0].counterfactuals):
+        for level, b in enumerate(map(outcome.target_designs[0].brief, range(len(measure)))):
             multipliers[0][level] = direction * measure[level] @ b.T
-            fixed -= multipliers[0][level] * self.problem.target.mean(self.beta, b)
+            fixed = fixed - multipliers[0][level] * self.problem.target.mean(self.beta, b)
         taken = 0 if len(measure) == 1 else None
         for visit, w in enumerate(self.problem.weights(self.batch)[: outcome.last + 1]):
-            weighted = w * (direction @ outcome.target_designs[visit].taken.T)
+            weighted = w * (direction @ outcome.target_designs[visit].brief(OBSERVED).T)
             multipliers[visit][taken] = multipliers[visit].get(taken, 0.0) - weighted
             if visit < outcome.last:
                 multipliers.append({0: weighted})
@@ -222,7 +224,7 @@ class Variance:
             shared = self._from(start.curvature_by_arm) if eta is self.eta else None
             return -totals(columns, weighted), start.products_beyond_scores(columns) if shared is None else shared
 
-        return np.einsum("rn,rn->r", weighted, residual), slopes
+        return np.vecdot(weighted, residual), slopes
 
     def _from(self, by_arm: Array | None) -> Array | None:
         if by_arm is None:
