@@ -39,11 +39,7 @@ def _least_variance_coefficients(arm: Arm) -> Array:
     predictor = arm.step.model.refit(arm.batch).predictor(arm.step.model.design_at(arm.level))
     ordinary = stop_gradient(predictor) @ arm.outcome_design / len(arm.observed)
     start = np.hstack([ordinary, np.zeros((len(ordinary), numbers.propensity_design.shape[1]))])
-    if arm.family is POISSON:
-        # c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
-        theta = numbers.with_best_c(least_squares(lambda theta: numbers.squares(numbers.with_best_c(theta)), start))
-    else:
-        theta = least_squares(numbers.squares, start)
+    theta = numbers.profiled(least_squares(numbers, start))
     solved(theta, "Its least squares fit of the outcome model did not converge. Use fewer terms.")
     if is_traced(regression.weights):
         m, residual, derivatives = numbers.linearised(theta)
@@ -69,21 +65,22 @@ class _Regression:
         observed, pi = np.flatnonzero(arm.observed), arm.probability
         outcome, weights = arm.outcome[observed], take(arm.weights * (1 - pi) / pi**2, observed)
         size = (outcome.mean() or 1.0) if arm.family is POISSON else 1.0
-        designs = arm.outcome_design[observed], arm.propensity_design[observed]
+        x, w = (take(design.T, observed).T for design in (arm.outcome_design, arm.propensity_design))
         shares = weights / stop_gradient(weights).sum(axis=1, keepdims=True)
-        return cls(arm.family, outcome, *designs, take(pi, observed) * size, shares)
-
-    @cached_property
-    def basis(self) -> Basis:
-        return Basis(self.design)
+        return cls(arm.family, outcome, x, w, take(pi, observed) * size, shares)
 
     @cached_property
     def scores(self) -> Block:
         """pi W."""
         return [Scaled.of(self.pi, self.propensity_design)]
 
-    def with_best_c(self, theta: Array) -> Array:
-        """The same eta, and c from the linear regression of Y - m on pi W."""
+    def profiled(self, theta: Array) -> Array:
+        """Under a log link: the same eta, and c from the linear regression of Y - m on pi W.
+
+        There c can cancel most of a large exp(X eta), and a joint search would creep along that curved valley.
+        """
+        if self.family is not POISSON:
+            return theta
         eta = theta[:, : self.design.shape[1]]
         moments = totals([self.scores], self.weights * (self.outcome - self.family.mean(eta @ self.design.T)))
         return np.hstack([eta, project(self._whiten, project(self._whiten.mT, moments))])
@@ -110,21 +107,27 @@ class _Regression:
         gauss_newton = inner_products(derivatives, self.weights)
         exact, k = gauss_newton.copy(), self.design.shape[1]
         curvature = self.weights * residual * self.family.mu_eta_derivative(m)
-        exact[:, :k, :k] -= self.basis.gram(curvature)
+        exact[:, :k, :k] -= Basis(self.design).gram(curvature)
         return exact, gauss_newton
 
     @cached_property
     def _linear_hessian(self) -> Array:
         return inner_products([[Scaled.of(np.ones_like(self.pi), self.design)], self.scores], self.weights)
 
-    def squares(self, theta: Array) -> tuple[Array, Array, Array]:
-        """What the search needs. Near a minimum the exact Hessian is positive, and makes the convergence quadratic."""
-        m, residual, derivatives = self.linearised(theta)
-        exact, gauss_newton = self.hessians(m, residual, derivatives)
-        convex = np.ones(len(theta), dtype=bool)
-        if exact is not gauss_newton:
-            eigenvalues = np.linalg.eigvalsh(np.nan_to_num(exact, posinf=0.0, neginf=0.0))
+    def value(self, theta: Array, active: Array) -> Array:
+        some = self._among(active)
+        return np.vecdot(some.weights, some.linearised(some.profiled(theta))[1] ** 2)
+
+    def derivatives(self, theta: Array, active: Array) -> tuple[Array, Array]:
+        """Near a minimum the exact Hessian is positive, and makes the convergence quadratic."""
+        some = self._among(active)
+        m, residual, derivatives = some.linearised(some.profiled(theta))
+        hessian, gauss_newton = some.hessians(m, residual, derivatives)
+        if hessian is not gauss_newton:
+            eigenvalues = np.linalg.eigvalsh(np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
             convex = eigenvalues[:, 0] > -1e-13 * eigenvalues[:, -1]
-        weighted = self.weights * residual
-        hessian = np.where(convex[:, None, None], exact, gauss_newton)
-        return (weighted * residual).sum(axis=1), totals(derivatives, weighted), hessian
+            hessian = np.where(convex[:, None, None], hessian, gauss_newton)
+        return totals(derivatives, some.weights * residual), hessian.copy()
+
+    def _among(self, active: Array) -> "_Regression":
+        return self if len(active) == len(self.pi) else replace(self, pi=self.pi[active], weights=self.weights[active])

@@ -42,7 +42,7 @@ def fitting_keys(study: Study, stage: str) -> set[str]:
 def learners(study: Study, stage: str) -> list[Learner]:
     """The learners and columns among a stage's working models."""
     keys, parts = fitting_keys(study, stage), (study, *study.listed_visits())
-    return [model for part in parts for key, model in part if isinstance(model, Learner) and key in keys]
+    return [model for part in parts for key, model in vars(part).items() if key in keys and isinstance(model, Learner)]
 
 
 def cross_fitted(study: Study, *stages: str) -> bool:

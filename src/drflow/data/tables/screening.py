@@ -82,9 +82,10 @@ def duration_note(name: str, unit: str) -> Note:
     return Note(f"{name!r} is a duration, counted in {unit}.")
 
 
+@np.errstate(all="ignore")
 def sum_notes(name: str, values: np.ndarray) -> list[Note]:
     """A value that is the sum of all the others, wherever its row is."""
-    half = np.nansum(values[np.isfinite(values)]) / 2
+    half = (total if np.isfinite(total := values.sum()) else values[np.isfinite(values)].sum()) / 2
     for extreme in (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)):
         if abs(extreme - half) <= 1e-6 * abs(half):
             row = int((values == extreme).argmax())

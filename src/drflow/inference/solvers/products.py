@@ -23,12 +23,13 @@ class Scaled:
     scale: Array
     matrix: Array
     transform: Array
+    plain: bool = False  # the transform is the identity
 
     @classmethod
     def of(cls, scale: Array, columns: Array | None = None) -> "Scaled":
         """Of columns that are well scaled as they are; by default, of a column of ones."""
         columns = np.ones((scale.shape[1], 1)) if columns is None else columns
-        return cls(scale, columns, np.eye(columns.shape[1]))
+        return cls(scale, columns, np.eye(columns.shape[1]), plain=True)
 
     def times(self, factor: Array) -> "Scaled":
         return replace(self, scale=self.scale * factor)
@@ -46,7 +47,7 @@ class Scaled:
 
     def shared(self, rows: slice) -> Array:
         """The shared columns (k, m) on some rows."""
-        return self.transform.T @ self.matrix[rows].T
+        return self.matrix[rows].T if self.plain else self.transform.T @ self.matrix[rows].T
 
 
 # Columns that are the sum of their members'.

@@ -1,14 +1,22 @@
 """Solvers for problems that are not convex: least squares, and systems of equations."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.linalg import project, pseudo_inverse, solve_symmetric
 
-# From coefficients (R, k): the mean square (R,), then minus the gradient and a positive Hessian of half of it.
-Squares = Callable[[Array], tuple[Array, Array, Array]]
+
+class Squares(Protocol):
+    """A mean square in coefficients (R, k). `active` picks the replicates that they belong to."""
+
+    def value(self, coefficients: Array, active: Array) -> Array: ...
+
+    def derivatives(self, coefficients: Array, active: Array) -> tuple[Array, Array]:
+        """Minus the gradient, and a positive Hessian, of half of it."""
+
 
 MAX_STEPS = 300
 SMALL_GAIN = 1e-13
@@ -23,31 +31,28 @@ def least_squares(squares: Squares, start: Array) -> Array:
     A replicate has converged once, for the second time, an undamped step would lower the objective by less than
     `SMALL_GAIN` times its value at the start. In a flat valley the first such step can still be long.
     """
-    coefficients = start.copy()
-    value, score, matrix = squares(coefficients)
+    coefficients, active, identity = start.copy(), np.arange(len(start)), np.eye(start.shape[1])
+    value, (score, matrix) = squares.value(start, active), squares.derivatives(start, active)
     enough = SMALL_GAIN * value + 1e-24
-    damping = np.zeros(len(start))
-    converged = np.zeros(len(start), dtype=bool)
-    arrivals = np.zeros(len(start))
-    identity = np.eye(start.shape[1])
+    damping, arrivals = np.zeros(len(start)), np.zeros(len(start))
     for _ in range(MAX_STEPS):
-        step = solve_symmetric(matrix, score)
-        arriving = (step * score).sum(axis=1) <= enough
+        step = solve_symmetric(matrix[active], score[active])
+        arriving = active[(step * score[active]).sum(axis=1) <= enough[active]]
         damping[arriving] = 0.0
-        if (damping > 0).any():
-            ridge = damping * np.trace(matrix, axis1=1, axis2=2) / len(identity)
-            step = solve_symmetric(matrix + ridge[:, None, None] * identity, score)
-        trial = squares(coefficients + step)
-        better = (trial[0] <= value * (1 + 1e-13)) & ~converged
-        coefficients[better] += step[better]
-        for kept, new in zip((value, score, matrix), trial, strict=True):
-            kept[better] = new[better]
-        damping = np.where(better, damping / 10, np.maximum(damping * 10, 1e-8))
-        arrivals += arriving
-        converged = arrivals >= 2
-        if (converged | ~np.isfinite(value)).all():
+        arrivals[arriving] += 1
+        if (damping[active] > 0).any():
+            ridge = damping[active] * np.trace(matrix[active], axis1=1, axis2=2) / len(identity)
+            step = solve_symmetric(matrix[active] + ridge[:, None, None] * identity, score[active])
+        trial = squares.value(coefficients[active] + step, active)
+        better = trial <= value[active] * (1 + 1e-13)
+        moved = active[better]
+        coefficients[moved], value[moved] = coefficients[moved] + step[better], trial[better]
+        damping[active] = np.where(better, damping[active] / 10, np.maximum(damping[active] * 10, 1e-8))
+        if not len(active := active[(arrivals[active] < 2) & np.isfinite(value[active])]):
             break
-    coefficients[~converged] = np.nan
+        if len(moved := moved[arrivals[moved] < 2]):
+            score[moved], matrix[moved] = squares.derivatives(coefficients[moved], moved)
+    coefficients[arrivals < 2] = np.nan
     return coefficients
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import os
 import sys
 import traceback
 from pathlib import Path
+from types import ModuleType
 
 from drflow.errors import InputError
 from drflow.runs.stages.jobs import Plan, job_card
@@ -35,9 +37,13 @@ def run(stage: str, key: str) -> None:
     # Here, so that publishing does not pay for the study's schema.
     from drflow.data.study.branches import within
 
-    function = getattr(importlib.import_module(f"drflow.runs.stages.{_HOMES.get(stage, 'analysis')}"), stage)
+    function = getattr(_module_of(stage), stage)
     with within(job.place), atomically(job.output, sealed=True) as target:
         function(job, plan, target)
+
+
+def _module_of(stage: str) -> ModuleType:
+    return importlib.import_module(f"drflow.runs.stages.{_HOMES.get(stage, 'analysis')}")
 
 
 def _publish(plan: Plan) -> None:
@@ -84,5 +90,12 @@ if __name__ == "__main__":
     parser.add_argument("--folder", default=".", help="the one that holds reports/")
     arguments = parser.parse_args()
     os.chdir(arguments.folder)
+    # Modules are never garbage, and looking for some among them takes a fifth of a short job's time.
+    gc.disable()
+    if arguments.stage != "publish":
+        with contextlib.suppress(Exception):  # the job will report it
+            _module_of(arguments.stage)
+    gc.freeze()
+    gc.enable()
     with using_state(arguments.state):
         sys.exit(any(main(arguments.stage, key) for key in arguments.keys))
