@@ -17,20 +17,6 @@ scenarios:
     - {outcome: y2, propensity_model: arm + l1 + y1, outcome_model: arm + l1 + y1 + I(l1**2)}
     - {outcome: y3, propensity_model: arm + l2 + y2, outcome_model: arm + l2 + y2 + I(l2**2)}
     estimators: [aipw, wls, bang_robins, tmle]
-- name: dropout bootstrapped; propensity wrong
-  generator: trial_with_dropout
-  data: {n: 1000}
-  truth:
-  - {term: Intercept, visit: y3, value: 2.25}
-  study:
-    design: dropout
-    target_model: '1'
-    bootstrap: 200
-    visits:
-    - {outcome: y1, propensity_model: arm + l0, outcome_model: arm + l0 + I(l0**2)}
-    - {outcome: y2, propensity_model: arm + l1 + y1, outcome_model: arm + l1 + y1 + I(l1**2)}
-    - {outcome: y3, propensity_model: arm + l2 + y2, outcome_model: arm + l2 + y2 + I(l2**2)}
-    estimators: [rotnitzky]
 - name: always against never; propensity wrong
   generator: changing_treatment
   data: {n: 3000, lost: 1}
@@ -74,20 +60,6 @@ scenarios:
     - {outcome: y2, propensity_model: arm + l1 + y1 + I(l1**2), outcome_model: arm + l1 + y1}
     - {outcome: y3, propensity_model: arm + l2 + y2 + I(l2**2), outcome_model: arm + l2 + y2}
     estimators: [aipw, wls, bang_robins, tmle]
-- name: dropout bootstrapped; outcome wrong
-  generator: trial_with_dropout
-  data: {n: 1000}
-  truth:
-  - {term: Intercept, visit: y3, value: 2.25}
-  study:
-    design: dropout
-    target_model: '1'
-    bootstrap: 200
-    visits:
-    - {outcome: y1, propensity_model: arm + l0 + I(l0**2), outcome_model: arm + l0}
-    - {outcome: y2, propensity_model: arm + l1 + y1 + I(l1**2), outcome_model: arm + l1 + y1}
-    - {outcome: y3, propensity_model: arm + l2 + y2 + I(l2**2), outcome_model: arm + l2 + y2}
-    estimators: [rotnitzky]
 - name: always against never; outcome wrong
   generator: changing_treatment
   data: {n: 3000, lost: 1}
