@@ -13,7 +13,7 @@ from drflow.data.study.schema import Study
 from drflow.diagnostics.failures import failure_notes
 from drflow.diagnostics.replicates import bootstrap_distribution
 from drflow.diagnostics.second_opinion.review import Opinion
-from drflow.diagnostics.specification import specification_tests
+from drflow.diagnostics.specification import failed_tests, specification_tests
 from drflow.inference.cells import GAMMAS
 from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import Row, estimate_rows, estimates_table
@@ -41,7 +41,11 @@ class Estimated:
     outcome_sd: float
     flow: list[Tally]
     testable: bool
-    replicates: int = 0
+    replicate_weights: int = 0  # how many the survey has
+
+    def replicates(self, study: Study) -> int:
+        """The bootstrap's number is not kept here, as these results serve for any."""
+        return self.replicate_weights or study.bootstrap
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ def _runs(parts: Parts, study: Study) -> list[Run]:
     runs: list[Run] = []
     for part, shards in parts:
         for name, estimates in groupby(part.estimates, lambda estimate: estimate.estimator):
-            runs += zip_longest(estimates, _replicates(name, shards, part.replicates))
+            runs += zip_longest(estimates, _replicates(name, shards, part.replicates(study)))
     return _in_order(runs, parts[0][0].reported, grid) if (grid := study.grid()) else runs
 
 
@@ -104,15 +108,14 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
         _rows(runs, first.reported, study.level),
     )
     diagnostics += Diagnostics(
-        notes=failure_notes(rows, first.replicates, "bootstrap" if study.bootstrap else "survey")
+        notes=failure_notes(rows, first.replicates(study), "bootstrap" if study.bootstrap else "survey")
     )
     for name in first.always_reported:
         beside = _rows([(found, draws if found.replication else None) for found, draws in runs], [name], study.level)
         diagnostics += Diagnostics({f"{name}_estimates": estimates_table(beside)})
     if study.bootstrap and first.comparators:
         robust = next(name for name in first.reported if design.estimators[name].is_robust)
-        truncated = "truncation" in diagnostics.tables and diagnostics.tables["truncation"]["rows_changed"].any()
-        diagnostics += specification_tests(runs, robust, first.comparators, bool(truncated))
+        diagnostics += specification_tests(runs, robust, first.comparators)
     if study.bootstrap:
         last = runs[-1][0].estimand.cell.visit
         diagnostics += bootstrap_distribution([run for run in reported if run[0].estimand.cell.visit == last])
@@ -121,7 +124,8 @@ def combine(design: Design, parts: Parts, opinion: Opinion | None, study: Study)
 
 
 def finished(design: Design, findings: Findings, study: Study) -> Results:
-    results = design.stages.summarise(findings.results, study)
+    results = findings.results + Diagnostics(notes=list(failed_tests(findings.results.tables)))
+    results = design.stages.summarise(results, study)
     return with_opinion(results, findings.opinion or Opinion(skipped="'second_opinion' is false"), design, study)
 
 

@@ -14,7 +14,7 @@ from drflow.data.study.validation import BadKey, Schemas, respelled, validate_as
 from drflow.errors import InputError
 
 # The keys that ask for further analyses, of the main one alone.
-FURTHER = ("variants", "subgroups", "secondary_outcomes")
+FURTHER = ("variants", "subgroups", "secondary_outcomes", "rehearsal")
 _SHARED = ("design", "data", "keep_data", "name", "title", "labels", "level", *FURTHER)
 
 
@@ -24,13 +24,16 @@ class Branch:
     name: str = ""  # the variant's, or the column's
     level: str | None = None  # of a subgroup
     changes: dict[str, Any] = field(default_factory=dict)
+    label: str | None = None  # the data file's, for the level
 
     @property
     def place(self) -> str | None:
         """As a message names it."""
         if self.kind == "main":
             return None
-        return f"the {self.kind} " + (repr(self.name) if self.level is None else f"{self.name} = {self.level}")
+        if self.level is None:
+            return f"the {self.kind} {self.name!r}"
+        return f"the {self.kind} {self.name} = {self.label or self.level}"
 
     def of(self, study: Study, designs: Schemas | None = None) -> Study:
         if self.kind == "main":

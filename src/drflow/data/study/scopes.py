@@ -32,6 +32,7 @@ _PRESENTATION = {
 # What is computed from the fits when the results are combined, and so enters no earlier key.
 _PRESENTATION |= {"delta"}
 _ESTIMATION = {"estimators", "truncate", "target_model", "export_fitted", "standard_errors", "targets"}
+_OF_THE_OUTCOME_ALONE = {"outcome", "family", "event", "derive"}
 _CROSS_FITTING = {"seed", "folds", "repeats"}
 
 
@@ -67,6 +68,8 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         return {"title", "labels", "name", "data", "keep_data", "imputations", *FURTHER}
     if stage == "second_opinion":
         return (_PRESENTATION | {"estimators", "targets", "export_fitted", "standard_errors", "gamma"}) - {"seed"}
+    if stage == "rehearse":
+        return (_PRESENTATION | {"export_fitted"}) - {"seed", "level"}
     if stage not in FITS:
         return _PRESENTATION - ({"seed"} if "ctmle" in (study.estimators or []) else set())
     hidden = (later | fitting) - fitting_keys(study, stage)
@@ -95,9 +98,10 @@ def for_stage(study: AnyStudy, stage: str) -> AnyStudy:
 def used_columns(study: Study, names: Iterable[str]) -> list[str]:
     """Those that stand as a word in any of the study's values, which errs on the side of too many."""
     text, names = "\n".join(_texts(study.model_dump(mode="json", exclude={"data", "derive", "labels"}))), list(names)
+    text += "".join(f"\n{name}" for name in study.replicate_columns(study.derive or ()))
     for name, expression in reversed((study.derive or {}).items()):
         text += f"\n{expression}" if _words(text, [name]) else ""
-    return _words(text, names) + (study.replicate_weights.among(names) if study.replicate_weights else [])
+    return _words(text, names) + study.replicate_columns(names)
 
 
 def _words(text: str, names: list[str]) -> list[str]:
@@ -124,5 +128,8 @@ def with_candidates(study: AnyStudy, stage: str) -> list[AnyStudy]:
 
 
 def shares_treatment_model(main: Study, secondary: Study) -> bool:
-    """Folds and imputations depend on the outcome, so a fit that uses them cannot serve another."""
-    return main.shares_treatment_model and not (main.has_copies or cross_fitted(secondary, "fit_propensity"))
+    """Folds and imputations depend on the outcome, and so may the rows and their weights, as with `exposure`."""
+    if not main.shares_treatment_model or main.has_copies or cross_fitted(secondary, "fit_propensity"):
+        return False
+    ours, theirs = (settings(study, "fit_propensity") for study in (main, secondary))
+    return all(ours.get(key) == theirs.get(key) for key in (ours | theirs).keys() - _OF_THE_OUTCOME_ALONE)
