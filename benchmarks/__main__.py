@@ -3,7 +3,7 @@ import os
 import sys
 import warnings
 
-GROUPS = ("bootstrap", "peers", "ingest", "workflow", "scale", "second_opinion", "survival")
+GROUPS = ("bootstrap", "estimators", "peers", "ingest", "workflow", "scale", "second_opinion", "survival")
 
 # Before numpy is imported.
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

@@ -51,9 +51,9 @@ def against_a_loop(design: str, frame, **keys) -> Measure:
 
 
 def measures() -> Iterator[Measure]:
-    yield against_statsmodels(1566, 20, 980, 50, 12)
-    yield against_statsmodels(20_000, 30, 148, 5, 12)
-    yield against_statsmodels(100_000, 50, 60, 2, 25)
+    yield against_statsmodels(1566, 20, 980, 50, 16)
+    yield against_statsmodels(20_000, 30, 148, 5, 17)
+    yield against_statsmodels(100_000, 50, 60, 2, 44)
 
     frame, names = table(1566, 20)
     keys = {"design": "missing_outcome", "outcome": "partial", "covariates": names}

@@ -1,4 +1,4 @@
-"""A whole analysis from a DataFrame, with its standard error. drflow's time includes all of its diagnostics."""
+"""From a DataFrame to an estimate and its standard error. drflow's diagnostics wait until they are asked for."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -54,11 +54,11 @@ def with_doubleml(frame: pd.DataFrame, names: list[str], outcome=None, propensit
 
 
 def measures() -> Iterator[Measure]:
-    for rows in (20_000, 200_000):
+    for rows in (1566, 20_000, 200_000):
         frame, names = table(rows, 20)
         frame["fold"] = np.arange(rows) % 5
         peers = [
-            ("cleverly, linear, no cross-fitting", with_cleverly, 1, 15),
+            ("cleverly, linear, no cross-fitting", with_cleverly, 2, 15),
             ("DoubleML, linear", with_doubleml, 1, 3),
         ]
         if rows == 20_000:

@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -83,10 +84,12 @@ def assert_derivatives_match(frame, **keys):
     directions = np.random.default_rng(0).normal(size=(2, len(weights))) * weights
     moved = weights + step * np.vstack([directions, -directions])
     for entry in analysis.estimators:
-        for problem in analysis.problems if entry.sandwich else []:
+        for problem in analysis.problems:
             with np.errstate(all="ignore"):
                 _, derivatives = influence(lambda w, f=entry.function, p=problem: f(Batch(w, True), p), weights)
-                refits = entry.function(Batch(moved), problem)
+                # What the sandwich holds fixed, the refits must hold too.
+                with mock.patch.object(Batch, "untraced", Batch(np.tile(weights, (len(moved), 1)))):
+                    refits = entry.function(Batch(moved), problem)
             numerical = (refits[:2] - refits[2:]) / (2 * step)
             # Central differences err by about step ** 2, and the solvers' last digits are divided by the step.
             scale = np.linalg.norm(derivatives * weights, axis=1)
@@ -97,9 +100,9 @@ def assert_derivatives_match(frame, **keys):
 
 
 def errors_in_standard_errors(result, truth):
-    """For each estimator, its worst term. One without a sandwich borrows the widest of the others' errors."""
+    """For each estimator, its worst term."""
     rows = getattr(result, "estimates", result).query("term in @truth")
-    scale = rows["std_error"].fillna(rows.groupby("term")["std_error"].transform("max"))
+    scale = rows["std_error"]
     assert set(rows["term"]) == set(truth)
     assert (rows.groupby("estimator")["term"].nunique() == len(truth)).all()
     assert np.isfinite([rows["estimate"], scale]).all()

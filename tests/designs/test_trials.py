@@ -103,7 +103,7 @@ def test_the_sandwich_has_the_right_derivatives():
         (0, {"standard_errors": "jackknife", "cluster": "site", "level": 0.9}),
         (1, {"randomized": False, "weights": "w", "visits": VISITS[:2]}),
         (0, {"cluster": "site", "strata": "stratum", "visits": VISITS[:1]}),
-        (0, {"estimators": ["rotnitzky"], "bootstrap": 20, "visits": VISITS[:1]}),
+        (0, {"estimators": ["rotnitzky"], "visits": VISITS[:1]}),
     ],
 )
 def test_delta_0_is_the_main_analysis_and_a_tipping_point_puts_a_limit_on_the_null(binary, keys):

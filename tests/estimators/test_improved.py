@@ -12,6 +12,7 @@ import drflow
 from drflow.estimators.rotnitzky import first_step, rotnitzky, tilted_weights
 from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
+from drflow.inference.solvers.products import Scaled, inner_products
 from drflow.models.sequential.recursion import sequential_regressions
 from drflow.models.sequential.variance import least_variance_fits
 from drflow.runs.estimator_tables import markdown
@@ -62,6 +63,29 @@ def influence(m, y, beta, w, scores):
     return residual - scores @ np.linalg.lstsq(scores, residual)[0]
 
 
+def test_an_arms_mean_leaves_the_other_arms_fit_as_it_is():
+    keys = {"outcome": "y", "treatment": "a", "covariates": ["x", "z"]}
+    analysis, sample = assembled(worlds.treated(300), design="point_treatment", **keys)
+    (problem,), batch = analysis.problems, Batch(sample.sampling.weights[None])
+    beta, first = first_step(batch, problem)
+    moved = [
+        [not np.array_equal(*pair) for pair in zip(fits[0][0].coefficients, first[0][0].coefficients, strict=True)]
+        for fits in least_variance_fits(batch, problem, beta, first)
+    ]
+    assert moved == [[True, False], [False, True], [True, True]]
+
+
+@pytest.mark.parametrize(("replicates", "shared"), [(1, True), (5, True), (5, False)])
+def test_inner_products_equal_those_of_the_columns_written_out(replicates, shared):
+    random = np.random.default_rng(0)
+    x, weights = random.normal(size=(1500, 3)), random.random((replicates, 1500))
+    matrices = [x, x, x if shared else x**2]
+    blocks = [[Scaled(random.normal(size=weights.shape), m, np.eye(3) + random.random((3, 3)) / 3)] for m in matrices]
+    columns = np.concatenate([c.scale[:, :, None] * (c.matrix @ c.transform) for (c,) in blocks], axis=2)
+    expected = columns[..., :6].mT @ (weights[..., None] * columns)
+    np.testing.assert_allclose(inner_products(blocks[:2], weights, blocks[2:]), expected, atol=1e-9)
+
+
 def test_the_penalty_leaves_a_weakly_determined_linear_fit_at_its_minimum(monkeypatch):
     keys = {"outcome": "wt82_71", "treatment": "qsmk", "estimators": "rotnitzky"}
     keys |= dict.fromkeys(["propensity_model", "outcome_model"], NHEFS_TERMS)
@@ -101,7 +125,9 @@ def test_rotnitzky_varies_least_when_the_outcome_model_is_wrong():
     result = drflow.missing_outcome(pd.DataFrame({"x": x, "y": y}), outcome="y", **keys)
     spread = result.estimates.set_index("estimator")["boot_std_error"]
     assert spread["rotnitzky"] < min(spread["ipw"], spread["aipw"])
-    assert row(result, "rotnitzky", "mean")[["se_method", "std_error"]].tolist() == ["bootstrap", spread["rotnitzky"]]
+    # With 200 replicates, a standard deviation has a relative error of 5%.
+    assert row(result, "rotnitzky", "mean")["se_method"] == "sandwich"
+    assert row(result, "rotnitzky", "mean")["std_error"] == pytest.approx(spread["rotnitzky"], rel=0.15)
 
 
 def test_an_outcome_model_that_misses_the_target_is_widened():

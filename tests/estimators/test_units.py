@@ -60,6 +60,18 @@ def test_rotnitzky_ignores_units_where_the_propensity_barely_varies():
     assert_same_estimates(after.estimates.estimate, before.estimates.estimate)
 
 
+def test_rotnitzky_ignores_the_order_of_a_trials_subjects():
+    """Few leave at a visit, so a covariate that is only rounding error would move the estimate by 0.06."""
+    trial = extract("trial")
+    keys = {"id": "USUBJID", "time": "AVISITN", "outcome": "AVAL", "group": "TRT01P", "covariates": ["BASE", "SEX"]}
+    keys |= {"randomized": True, "estimators": "rotnitzky"}
+    ids, random = trial.USUBJID.unique(), np.random.default_rng(0)
+    before = drflow.dropout(trial, **keys).estimates.estimate
+    for _ in range(3):
+        renamed = trial.assign(USUBJID=trial.USUBJID.map(dict(zip(ids, random.permutation(ids), strict=True))))
+        assert_same_estimates(drflow.dropout(renamed.sort_values("USUBJID"), **keys).estimates.estimate, before)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_rotnitzky_ignores_the_units_of_a_target_models_column(family):
     frame, keys = worlds.missing(400, family), KEYS | {"family": family, "target_model": "x", "estimators": "rotnitzky"}

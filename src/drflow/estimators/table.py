@@ -31,7 +31,7 @@ class Estimator:
     families: tuple[str, ...] = FAMILIES
     in_range: bool = True  # a risk stays in [0, 1]
     beats_weighting: bool = False  # no more asymptotic variance than `ipw`, if the propensity model is right
-    sandwich: bool = True
+    sandwich: bool = True  # false only where the jackknife is known to replace it
     wide: bool = False  # it builds many columns for each replicate, so its batches must be small
     widens_outcome_model: bool = False  # it adds the target's terms to an outcome model that does not span them
     chooses_terms: bool = False  # of the propensity model, by cross-validation. It is run only when it is named

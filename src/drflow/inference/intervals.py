@@ -107,14 +107,6 @@ def _numbers(
         error = math.sqrt(max(gradient @ estimate.covariance @ gradient, 0.0))
         row |= {"std_error": error, "se_method": estimate.method, "df": estimate.df}
         row |= wald(term, value, error, level, estimate.df)
-    elif len(kept) > 1:
-        spread = np.log(kept).std(ddof=1) * value if term.kind in RATIOS else row["boot_std_error"]
-        row |= wald(term, value, spread, level, estimate.df)
-        row |= {"std_error": row["boot_std_error"], "se_method": "bootstrap", "df": estimate.df}
-        # Percentiles would ignore that a survey has few degrees of freedom.
-        row |= {"conf_low": low, "conf_high": high} if math.isnan(estimate.df) else {}
-    elif draws is None:
-        notes.append("Its standard error comes from the bootstrap: set 'bootstrap', for instance to 1000.")
     if term.kind == "risk" and not NEGLIGIBLE < value < 1 - NEGLIGIBLE:
         outside = row["out_of_range"] = not -NEGLIGIBLE <= value <= 1 + NEGLIGIBLE
         notes.append(f"The risk is {'outside' if outside else 'on the edge of'} [0, 1], so it has no interval.")

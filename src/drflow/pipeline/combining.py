@@ -131,7 +131,7 @@ def finished(design: Design, findings: Findings, study: Study) -> Results:
 
 @np.errstate(all="ignore")
 def _deviations(estimates: list[Estimate]) -> Array | None:
-    """An estimator without a sandwich is taken to covary between subgroups as the first one that has it."""
+    """How each estimate covaries between subgroups, as rows of length 1."""
     own = {
         (found.estimator, found.estimand.cell, term): term.gradient(found.parameters[None])[0] @ found.deviations
         for found in estimates
@@ -140,9 +140,9 @@ def _deviations(estimates: list[Estimate]) -> Array | None:
     }
     if not own:
         return None
-    first, none = {key[1:]: row for key, row in reversed(own.items())}, np.zeros_like(next(iter(own.values())))
+    none = np.zeros_like(next(iter(own.values())))
     keys = [(found.estimator, found.estimand.cell, term) for found in estimates for term in found.estimand.terms]
-    rows = np.array([own.get(key, first.get(key[1:], none)) for key in keys])
+    rows = np.array([own.get(key, none) for key in keys])
     return np.nan_to_num(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 

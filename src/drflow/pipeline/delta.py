@@ -61,7 +61,7 @@ def delta_adjusted(
         e.estimator for e in estimated.estimates if not e.jackknife or any(s.unsolved for s in e.jackknife)
     }
     entries = {
-        entry.name: replace(ShiftedEstimator(**vars(entry)), sandwich=entry.sandwich and entry.name in with_sandwich)
+        entry.name: replace(ShiftedEstimator(**vars(entry)), sandwich=entry.name in with_sandwich)
         for entry in analysis.estimators
         if entry.needs != "none"
     }

@@ -263,17 +263,14 @@ def bootstrap(
 
 
 def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
-    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    """With the tables of `delta`. A survey's replicates are run for them, but not the bootstrap."""
     if deltas(study) is None:
         return estimated
 
     def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
         shifted = estimate(design, analysis, sample, study)
-        lacking = {
-            e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
-        }
-        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
-        if shifted.replicates(study) and lacking:
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.replication]), {}
+        if left.estimates:
             shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates(study)))
             draws = {name: iter(terms) for name, terms in shard.terms.items()}
         return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]

@@ -177,10 +177,7 @@ def _inference(report: Report[Study]) -> Iterator[str]:
     units += " within the strata, rescaled as by Rao and Wu (1988)" if study.strata else ""
     learned = cross_fitted(study)
     refitted = "with the learners' predictions held fixed" if learned else "refitting the models in each"
-    resampled = list(kinds.index[kinds == "bootstrap"])
-    gave = "standard error" if study.strata or study.has_copies else "standard error and percentile interval"
-    use = f"; these gave the {gave} of {series(resampled)}" if resampled else ""
-    yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}{use}."
+    yield f"We drew {study.bootstrap:,} bootstrap resamples of {units} (seed {study.seed}), {refitted}."
     if (failed := results.estimates["boot_failed"].max()) > 0:
         yield f"Resamples without a solution, at most {failed:,.0f} for any estimate, were left out."
 

@@ -27,7 +27,6 @@ def _table(title: str, entries: Sequence[Estimator], designs: list[Design]) -> s
         remarks = {
             "Beats `ipw`": entry.beats_weighting,
             "A risk may leave [0, 1]": not entry.in_range,
-            "No sandwich": not entry.sandwich,
             "Not part of `all`": entry.chooses_terms,
             "No counts": "binomial" in entry.families and "poisson" not in entry.families,
             f"Not in {lacking}": lacking,

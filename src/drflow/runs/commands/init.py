@@ -39,7 +39,7 @@ def init(data: Path, output: Path | None, **flags: str | None) -> None:
     shown = [
         f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}"
         for key, value in (stated | {"visits": proposal.visits}).items()
-        if value and key not in ("data", "bootstrap")
+        if value and key != "data"
     ]
     cautions = [f"Note: {caution}" for caution in proposal.cautions]
     said = [proposal.reason, *proposal.subset.values(), *omissions(proposal, 12), *cautions]

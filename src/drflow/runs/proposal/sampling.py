@@ -30,8 +30,7 @@ def sampling_roles(
     if weights and (prefix := _replicates(others)):
         proposal.cautions.append(
             f"{prefix}1 and the like seem to be replicate weights. With the method from the survey's manual, they "
-            f"can replace any strata and cluster: 'replicate_weights: {{columns: {prefix}, method: METHOD}}', "
-            "without 'bootstrap'."
+            f"can replace any strata and cluster: 'replicate_weights: {{columns: {prefix}, method: METHOD}}'."
         )
     # Without weights or sampling units, a stratum is more likely a trial's.
     found = {

@@ -117,7 +117,7 @@ def _options(proposal: Proposal) -> Iterator[str]:
     elif proposal.incomplete or "imputed" in proposal.roles:
         yield "# bootstrap: 200  # in each imputed copy"
     else:
-        yield "bootstrap: 200  # raise it to 1000 or more for the final run"
+        yield "# bootstrap: 1000  # adds percentile intervals to the usual ones"
     if not proposal.changing:
         yield "# A formula replaces 'covariates' in one model. C(x) makes a number a category."
         past = f" + lag({quote(proposal.roles['outcome'])})" if "id" in proposal.roles else ""
