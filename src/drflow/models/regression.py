@@ -166,7 +166,7 @@ class WorkingModel:
         return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T
 
     def scaled(self, group: int, scales: Mapping[int | None, Array]) -> Block:
-        """The sum, over some levels, of a scale (R, n) or (R, 1) times the design that multiplies one group's coefficients."""
+        """The sum, over some levels, of a scale (R, n) or (R, 1) times the design of one group's coefficients."""
         members: dict[int, Scaled] = {}
         for level, scale in scales.items():
             design = self.design_at(level)
