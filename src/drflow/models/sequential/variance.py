@@ -85,7 +85,7 @@ class Start:
         for number, (outcome, fit) in enumerate(fits):
             for group, (part, basis) in enumerate(zip(fit.model.group_fits, fit.model.bases, strict=True)):
                 shares = self.shares[:, part.rows]
-                serves = outcome.design[part.rows].any(axis=0) | (self.problem.link is not None)
+                serves: Array = np.logical_or(outcome.design[part.rows].any(axis=0), self.problem.link is not None)
                 metric = basis.gram(shares) / (shares.sum(axis=1) + 1e-300)[:, None, None]
                 pieces.append(Piece(number, group, fit.coefficients[group], serves, metric))
         return pieces
