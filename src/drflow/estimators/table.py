@@ -31,7 +31,7 @@ class Estimator:
     families: tuple[str, ...] = FAMILIES
     in_range: bool = True  # a risk stays in [0, 1]
     beats_weighting: bool = False  # no more asymptotic variance than `ipw`, if the propensity model is right
-    sandwich: bool = True
+    sandwich: bool = True  # false only where the jackknife is known to replace it
     wide: bool = False  # it builds many columns for each replicate, so its batches must be small
     widens_outcome_model: bool = False  # it adds the target's terms to an outcome model that does not span them
     chooses_terms: bool = False  # of the propensity model, by cross-validation. It is run only when it is named
@@ -79,8 +79,8 @@ MEANS_ONLY: frozenset[str] = frozenset()
 SHARED = (
     Estimator("aipw", "Augmented inverse probability weighting (Robins et al., 1994)", "either", in_range=False),
     Estimator("rotnitzky", "The three-step estimator of Rotnitzky et al. (2012)", "either",
-              TARGET_MODEL | {"continuous"}, beats_weighting=True, sandwich=False, wide=True,
-              widens_outcome_model=True, takes_targets=True),
+              TARGET_MODEL | {"continuous"}, beats_weighting=True, wide=True, widens_outcome_model=True,
+              takes_targets=True),
     Estimator("wls", "Outcome regression with inverse probability weights", "either", PARAMETRIC,
               widens_outcome_model=True),
     Estimator("bang_robins", "Regression on the inverse probabilities (Bang and Robins, 2005)", "either", PARAMETRIC),

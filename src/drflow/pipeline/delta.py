@@ -61,7 +61,7 @@ def delta_adjusted(
         e.estimator for e in estimated.estimates if not e.jackknife or any(s.unsolved for s in e.jackknife)
     }
     entries = {
-        entry.name: replace(ShiftedEstimator(**vars(entry)), sandwich=entry.sandwich and entry.name in with_sandwich)
+        entry.name: replace(ShiftedEstimator(**vars(entry)), sandwich=entry.name in with_sandwich)
         for entry in analysis.estimators
         if entry.needs != "none"
     }
@@ -69,7 +69,8 @@ def delta_adjusted(
 
     def rows(names: Sequence[str], visits: Sequence[Shiftable], wanted: Sequence[Wanted]) -> list[Row]:
         problems, places = zip(*(visit.at(wanted) for visit in visits), strict=True)
-        shifted = Analysis(problems, Diagnostics, analysis.width, analysis.wide_width, testable=False)
+        widths = analysis.width, analysis.wide_width, analysis.targets_width
+        shifted = Analysis(problems, Diagnostics, *widths, testable=False)
         found = estimating(
             replace(design, estimators=entries), replace(shifted, estimators=[entries[n] for n in names])
         )

@@ -222,8 +222,8 @@ def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -
     }
 
 
-def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
-    width = analysis.wide_width if wide else analysis.width
+def _batch_size(analysis: Analysis, sample: Sample, entry: Estimator) -> int:
+    width = analysis.targets_width if entry.takes_targets else analysis.wide_width if entry.wide else analysis.width
     return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
 
 
@@ -237,7 +237,7 @@ def _with_jackknife(
     design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
 ) -> list[Estimate]:
     tasks = _refits(design, analysis, estimates)
-    size = _batch_size(analysis, sample, any(design.estimators[found.estimator].wide for found in estimates))
+    size = min(_batch_size(analysis, sample, design.estimators[found.estimator]) for found in estimates)
     positions = [position for position in tasks if estimates[position].estimator in shown]
     redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
     by_position = dict(zip(positions, redone, strict=True))
@@ -250,7 +250,7 @@ def bootstrap(
     """An estimator's batches have the same size beside any others, so that not even its rounding depends on them."""
     estimates, draws = estimated.estimates, dict[int, Array]()
     tasks = _refits(design, analysis, estimates)
-    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator].wide) for at in tasks}
+    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator]) for at in tasks}
     for size in set(sizes.values()):
         alike = {at: task for at, task in tasks.items() if sizes[at] == size}
         terms = estimation.bootstrap(list(alike.values()), sample.sampling, study.seed, replicates, size)
@@ -263,17 +263,14 @@ def bootstrap(
 
 
 def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
-    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    """With the tables of `delta`. A survey's replicates are run for them, but not the bootstrap."""
     if deltas(study) is None:
         return estimated
 
     def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
         shifted = estimate(design, analysis, sample, study)
-        lacking = {
-            e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
-        }
-        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
-        if shifted.replicates(study) and lacking:
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.replication]), {}
+        if left.estimates:
             shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates(study)))
             draws = {name: iter(terms) for name, terms in shard.terms.items()}
         return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
