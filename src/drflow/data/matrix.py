@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,8 +18,13 @@ from drflow.data.tables.columns import Column, as_category, is_missing, pick
 from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.columns import Columns, expanded
+from drflow.inference.solvers.tall import is_large
 from drflow.inference.terms import Origin, Term
 from drflow.results.notes import CAUTION, Note
+
+# The numbers that formulaic builds at a time, of a large matrix.
+_PIECE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -81,9 +86,9 @@ def design_matrices(
     notes: list[Note] = []
     if gaps == "indicator":
         formula, rows = _with_indicators(formula, rows, notes)
-    coder = _Coder(formula)
-    observed = coder.matrix(rows)
     used = set(formula.references)
+    coder = _Coder(formula, 1 + sum(bool(used & values.keys()) for values in interventions))
+    observed = coder.matrix(rows)
     others = [coder.matrix(rows.intervened(values)) if used & values.keys() else observed for values in interventions]
     return Matrices(coder.names, observed, others, notes, coder.origins, rows.sampling.counts)
 
@@ -112,8 +117,8 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
 class _Coder:
     """Remembers how the first call coded each factor."""
 
-    def __init__(self, formula: Formula) -> None:
-        self.terms = formula.terms
+    def __init__(self, formula: Formula, matrices: int) -> None:
+        self.terms, self.matrices = formula.terms, matrices
         self.factors = {position: formula.factors[position] for term in formula.terms for position in term}
         self.states: dict[int, dict[int, Any]] = {position: {} for position in self.factors}
         self.levels: dict[int, list[str]] = {}
@@ -124,17 +129,15 @@ class _Coder:
 
     def matrix(self, rows: Rows) -> Array:
         values = {position: self._values(position, rows) for position in self.factors}
-        self._check_width()
+        width = self._checked_width()
         additive = () in self.terms and max(map(len, self.terms)) < 2
-        if additive and not any(factor.basis for factor in self.factors.values()):
-            matrix = self._main_effects(values, rows.size)
-        else:
-            matrix = self._by_formulaic(values, rows)
-        if rows.included.all():
-            return matrix
-        padded = np.zeros((len(rows.included), matrix.shape[1]), order="F")
-        padded[rows.included] = matrix
-        return padded
+        plain = additive and not any(factor.basis for factor in self.factors.values())
+        if rows.size and is_large(len(rows.included) * width * self.matrices):
+            columns = self._main_effects(values, rows.size) if plain else self._in_pieces(values, rows, width)
+            return Columns.of(len(rows.included), (_padded(column, rows.included) for column in columns))
+        if plain:
+            return _padded(np.array(list(self._main_effects(values, rows.size)), dtype=float).T, rows.included)
+        return _padded(self._by_formulaic(values, rows, slice(rows.size)), rows.included)
 
     def _values(self, position: int, rows: Rows) -> Column:
         factor = self.factors[position]
@@ -150,7 +153,8 @@ class _Coder:
             raise InputError(_why_unusable(factor, rows, unusable))
         return values
 
-    def _check_width(self) -> None:
+    def _checked_width(self) -> int:
+        """At least the number of columns."""
         for position, levels in self.levels.items():
             if len(levels) > limits.CATEGORY_LEVELS:
                 raise InputError(
@@ -164,28 +168,41 @@ class _Coder:
             if not all(isinstance(size, int) and 0 <= size <= 100 for size in sizes):
                 raise InputError(f"{factor.label} needs a whole 'df' and 'degree', at most 100.")
             widths[position] += sum(sizes)
-        if sum(math.prod(widths[position] for position in term) for term in self.terms) > limits.DESIGN_COLUMNS:
+        width = sum(math.prod(widths[position] for position in term) for term in self.terms)
+        if width > limits.DESIGN_COLUMNS:
             raise InputError(f"it has more than {limits.DESIGN_COLUMNS:,} columns. Use fewer interactions or levels.")
+        return width
 
-    def _main_effects(self, values: dict[int, Column], size: int) -> Array:
+    def _main_effects(self, values: dict[int, Column], size: int) -> Iterator[Array]:
         """The common case, without the cost of importing formulaic."""
-        columns, self.origins = {"Intercept": np.ones(size)}, [Origin()]
+        self.names, self.origins = ["Intercept"], [Origin()]
+        yield np.ones(size)
         for position, column in values.items():
             name = self.factors[position].label
             if isinstance(column, pd.Categorical):
-                levels = list(enumerate(self.levels[position]))
-                columns |= {f"{name}[T.{level}]": column.codes == code for code, level in levels[1:]}
+                self.names += [f"{name}[T.{level}]" for level in self.levels[position][1:]]
+                yield from (column.codes == code for code in range(1, len(self.levels[position])))
             else:
-                columns[f"`{name}`" if name in columns else name] = column
-            self.origins += [self._origin([position])] * (len(columns) - len(self.origins))
-        self.names = list(columns)
-        return np.array(list(columns.values()), dtype=float).T
+                self.names.append(f"`{name}`" if name in self.names else name)
+                yield column
+            self.origins += [self._origin([position])] * (len(self.names) - len(self.origins))
 
-    def _by_formulaic(self, values: dict[int, Column], rows: Rows) -> Array:
+    def _in_pieces(self, values: dict[int, Column], rows: Rows, width: int) -> Iterator[Array]:
+        """formulaic's columns, from some of the rows at a time."""
+        size = max(_PIECE // width, 1)
+        pieces = [
+            Columns.of(len(matrix), (column.copy() for column in matrix.T))
+            for matrix in (self._by_formulaic(values, rows, slice(at, at + size)) for at in range(0, rows.size, size))
+        ]
+        for _ in self.names:
+            yield np.concatenate([expanded(piece.parts.pop(0), len(piece)) for piece in pieces])
+
+    def _by_formulaic(self, values: dict[int, Column], rows: Rows, some: slice) -> Array:
         import formulaic
 
-        frame, spelling = pd.DataFrame(index=range(rows.size)), {}
-        for position, column in values.items():
+        frame, spelling = pd.DataFrame(index=range(len(range(rows.size)[some]))), {}
+        for position, whole in values.items():
+            column = whole[some]
             name = spelling[position] = f"f{position}"
             if isinstance(column, pd.Categorical):
                 column = column.rename_categories(range(len(column.categories))).as_unordered()
@@ -194,9 +211,10 @@ class _Coder:
                 spelling[position] = f"b{position}({name}, **o{position})"
         text = " + ".join(["0", *(":".join(spelling[position] for position in term) or "1" for term in self.terms)])
         try:
-            if self.specification is None:
+            if (specification := self.specification) is None:
                 self._fix_bases(values, rows.frequencies)
-            specification = self.specification or formulaic.ModelSpec(formula=text, output="numpy", na_action="raise")
+                state = {} if len(frame) == rows.size else self._knots(values, spelling)
+                specification = formulaic.ModelSpec(text, output="numpy", na_action="raise", transform_state=state)
             matrix = specification.get_model_matrix(frame, context=self.context)
         except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
             bases = ", ".join(factor.label for factor in self.factors.values() if factor.basis)
@@ -210,6 +228,17 @@ class _Coder:
             for _ in columns
         ]
         return np.asfortranarray(matrix, dtype=float)
+
+    def _knots(self, values: dict[int, Column], spelling: dict[int, str]) -> dict[str, Any]:
+        """What formulaic's basis functions take from all the rows."""
+        import formulaic
+
+        state: dict[str, Any] = {}
+        for position in (position for position, factor in self.factors.items() if factor.basis):
+            alone = formulaic.ModelSpec(f"0 + {spelling[position]}", output="numpy", na_action="raise")
+            frame = pd.DataFrame({f"f{position}": values[position]})
+            state |= alone.get_model_matrix(frame, context=self.context).model_spec.transform_state
+        return state
 
     def _origin(self, term: Sequence[int]) -> Origin:
         factors = [self.factors[position] for position in term]
@@ -231,6 +260,14 @@ class _Coder:
             return f"{self.factors[position].label}[{match[3] or ''}{level}]"
 
         return re.sub(r"(?:\w+\(f(\d+), \*\*o\d+\)|f(\d+))(?:\[(T\.)?(\d+)\])?", restore, name)
+
+
+def _padded(values: Array, included: Array) -> Array:
+    if len(values) == len(included):
+        return values
+    padded = np.zeros((len(included), *values.shape[1:]), order="F")
+    padded[included] = values
+    return padded
 
 
 def _why_unusable(factor: Expression, rows: Rows, unusable: Array) -> str:

@@ -1,6 +1,8 @@
 """Balance of the raw covariates, before and after weighting."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +21,32 @@ from drflow.results.tables import ResultTable
 NOTABLE = 0.1
 
 
+@dataclass(frozen=True)
+class _WhenAsked(Mapping[str, Array]):
+    """Columns that are made one at a time, since a category may have hundreds."""
+
+    makers: dict[str, Callable[[], Array]]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.makers[name]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.makers)
+
+    def __len__(self) -> int:
+        return len(self.makers)
+
+
+def _indicator(category: pd.Categorical, code: int) -> Array:
+    return np.where(category.isna(), np.nan, category.codes == code)
+
+
 def raw_covariates(
     rows: Rows,
     formulas: Sequence[Formula],
     left_out: Sequence[str] = (),
     value_labels: Mapping[str, Mapping[str, str]] | None = None,
-) -> dict[str, Array]:
+) -> Mapping[str, Array]:
     """The columns that the formulas use, with an indicator for each level of a category. NaN where missing.
 
     A column all of whose values have labels is a category, and its levels go by them.
@@ -32,7 +54,7 @@ def raw_covariates(
     coded = {
         ref for formula in formulas for factor in formula.factors if factor.is_category for ref in factor.references
     }
-    covariates: dict[str, Array] = {}
+    covariates: dict[str, Callable[[], Array]] = {}
     for reference in dict.fromkeys(reference for formula in formulas for reference in formula.references):
         name = spelled(reference).strip("`")
         if name in left_out:
@@ -42,11 +64,10 @@ def raw_covariates(
         if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                indicator = np.where(category.isna(), np.nan, category.codes == code)
-                covariates[f"{name} = {labels.get(level, level)}"] = indicator
+                covariates[f"{name} = {labels.get(level, level)}"] = partial(_indicator, category, code)
         else:
-            covariates[name] = column
-    return covariates
+            covariates[name] = partial(rows.read, reference)
+    return _WhenAsked(covariates)
 
 
 def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[Array, Array]:
@@ -67,7 +88,7 @@ def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[A
 
 
 def balance(
-    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[Mapping[str, Array]], dose: Array | None
 ) -> Diagnostics:
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
     rows = list(_rows(followed, cohorts, covariates, dose))
@@ -94,7 +115,7 @@ def _unbalanced(rows: Iterable[dict[str, Any]]) -> list[str]:
 
 
 def _rows(
-    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[Mapping[str, Array]], dose: Array | None
 ) -> Iterator[dict[str, Any]]:
     for index, columns in enumerate(covariates):
         for comparison, weights in _comparisons(followed, cohorts, index):

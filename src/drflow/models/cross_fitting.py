@@ -10,6 +10,7 @@ from drflow.data import roles
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.matrix import Rows
 from drflow.data.sample import Sample
+from drflow.data.study import limits
 from drflow.data.study.models import Learner
 from drflow.data.study.schema import Learnable
 from drflow.data.tables.columns import as_category
@@ -70,8 +71,13 @@ def folds_of(study: Learnable, rows: Rows, sample: Sample) -> Array:
         folds = assign_folds(_fold_strata(sample), sample.sampling.cluster, study.folds, study.repeats, study.seed)
     else:
         folds = as_category(roles.complete(lambda name: rows.read(Reference(name)), "folds", study.folds)).codes[None]
+        if (number := int(folds.max()) + 1) > limits.FOLDS:
+            raise InputError(
+                f"The column {study.folds!r} has {number:,} values, more than the limit of {limits.FOLDS} folds. Give "
+                f"'folds' as a number. To keep each value's rows in one fold, also set 'cluster: {study.folds}'."
+            )
         cluster = sample.sampling.cluster
-        split = cluster is not None and len(np.unique(cluster * (int(folds.max()) + 1) + folds[0])) > cluster.max() + 1
+        split = cluster is not None and len(np.unique(cluster * number + folds[0])) > cluster.max() + 1
         if not folds.any() or split or study.repeats > 1:
             raise InputError(f"{study.folds!r} must hold several folds, with whole clusters and no 'repeats'.")
     return folds

@@ -11,6 +11,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array, secant
 from drflow.inference.solvers.autodiff import add, is_traced, select, stop_gradient, take
 from drflow.inference.solvers.basis import Basis, transform_for
+from drflow.inference.solvers.columns import side_by_side
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import FAMILIES, Family
@@ -77,7 +78,7 @@ class WorkingModel:
 
     @cached_property
     def bases(self) -> list[Basis]:
-        return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.group_fits]
+        return [Basis.of(self.taken.matrix, part.rows, part.transform) for part in self.group_fits]
 
     @cached_property
     def one_group_for_each_level(self) -> bool:
@@ -169,7 +170,7 @@ class WorkingModel:
         if all(basis.spans(taken[part.rows]) for part, basis in zip(self.group_fits, self.bases, strict=True)):
             return self
         wider = [
-            DesignMatrix(np.hstack([design.matrix, columns]), design.fit_groups)
+            DesignMatrix(side_by_side(design.matrix, columns), design.fit_groups)
             for design, columns in zip((self.taken, *self.counterfactuals), (taken, *counterfactuals), strict=True)
         ]
         group_fits = [
@@ -237,7 +238,9 @@ def group_transform(
 ) -> tuple[Array, list[int], list[int]]:
     """`transform_for` a group that is fitted to these rows, and predicts under every level."""
     designs = counterfactuals or [taken]
-    return transform_for(taken.matrix, rows, lambda: [design.matrix[design.within(group)] for design in designs])
+    return transform_for(
+        taken.matrix, rows, lambda: [(design.matrix, np.flatnonzero(design.within(group))) for design in designs]
+    )
 
 
 def nan_unless(valid: Array) -> Array:

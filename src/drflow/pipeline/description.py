@@ -1,6 +1,6 @@
 """The data as they were read: what was excluded, what is missing, and the covariates in each arm."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ def _groups(table: Table, sample: Sample, roles: Roles) -> list[tuple[str, Array
 
 
 def _baseline(
-    covariates: dict[str, Array], groups: list[tuple[str, Array]], sample: Sample
+    covariates: Mapping[str, Array], groups: list[tuple[str, Array]], sample: Sample
 ) -> Iterator[dict[str, Any]]:
     members = np.array([rows for _, rows in groups])
     sizes, weights = members @ sample.sampling.subjects, members * sample.sampling.weights

@@ -285,6 +285,8 @@ def second_opinion(
     if learners(study, "fit_outcome"):
         return Opinion(skipped="the outcome model is a learner or a column, and not a formula")
     some = sample.some(MOST_SUBJECTS, study.seed)
+    if some.rows.ndim == 1 and some.sampling.size < sample.sampling.size:
+        table, some = table.at_rows(some.rows), replace(some, rows=np.arange(some.sampling.size))
 
     def reviewed(keys: Study, ignored: Sequence[str] = ()) -> Opinion:
         try:

@@ -4,7 +4,9 @@ Only these checks may read a column that the study does not name: their stage is
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -55,7 +57,8 @@ def data_warnings(
     if roles.id and roles.time and study.subset and (is_randomized(study) or deltas(study)):
         notes += never_followed(table[roles.id], table[roles.time], sample.rows)
     adjusting = bool(roles.treatments or roles.incomplete)
-    notes += outcome_leaks(covariates | _gaps(rows, last), sample.outcomes[-1], sample.sampling.subjects, adjusting)
+    suspects = ChainMap(_gaps(rows, last), cast(Any, covariates))
+    notes += outcome_leaks(suspects, sample.outcomes[-1], sample.sampling.subjects, adjusting)
     treatment, arms = (sample.arms.codes, sample.arms.described) if sample.arms else (sample.dose, [])
     if sample.treated_visits is not None:
         notes += [*_changing_treatment_leaks(roles, models), *_unused_earlier_outcomes(table, roles, models)]
@@ -143,9 +146,14 @@ def _measured_earlier(name: str, outcome: str) -> bool:
     return stems[0] == stems[1] and (texts[0] != texts[1] or natural_key(name) < natural_key(outcome))
 
 
-def _repeated_subjects(table: Table, sample: Sample, used: set[str | None], covariates: dict[str, Array]) -> list[Note]:
+def _repeated_subjects(
+    table: Table, sample: Sample, used: set[str | None], covariates: Mapping[str, Array]
+) -> list[Note]:
     unused = [(at, name) for at, name in enumerate(table.names) if name not in used]
-    rows, covariates = sample.rows[:_LOOKED_AT], {name: values[:_LOOKED_AT] for name, values in covariates.items()}
+    rows, covariates = (
+        sample.rows[:_LOOKED_AT],
+        {name: values[:_LOOKED_AT].copy() for name, values in covariates.items()},
+    )
     for at, name in sorted(unused, key=lambda column: not named_like_an_identifier(column[1])):
         column = table.load(at)
         if pd.api.types.is_float_dtype(column) and not named_like_an_identifier(name) and (column[:20] % 1 > 0).any():

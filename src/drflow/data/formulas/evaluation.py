@@ -1,6 +1,7 @@
 """Computing an expression's values, by walking its tree."""
 
 import ast
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Protocol
@@ -27,6 +28,8 @@ from drflow.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from drflow.data.formulas.expression import Expression
+
+_NUMBERS_WITH_TEXT = "it compares numbers with text. Give a number without quotes; for a labelled value, its code."
 
 
 class Scope(Protocol):
@@ -64,16 +67,14 @@ class Evaluation:
             case ast.UnaryOp():
                 return 1 - np.abs(np.sign(self.number(node.operand, shift)))
             case ast.BoolOp():
-                return _connect([self.number(part, shift) for part in node.values], isinstance(node.op, ast.Or))
+                return _connect((self.number(part, shift) for part in node.values), isinstance(node.op, ast.Or))
             case ast.Compare(ops=[ast.In() | ast.NotIn() as op]):
-                left = self.run(node.left, shift)
-                choices = [self.run(ast.Constant(item), shift) for item in listed(node.comparators[0])]
-                equal = [_compare(ast.Eq, left, choice) for choice in choices]
-                is_listed = _connect([np.zeros(self.scope.size), *equal], True)
+                choices = listed(node.comparators[0])
+                is_listed = _among(self.run(node.left, shift), choices) if choices else np.zeros(self.scope.size)
                 return is_listed if isinstance(op, ast.In) else 1 - is_listed
             case ast.Compare():
-                sides = [self.run(side, shift) for side in (node.left, *node.comparators)]
-                return _connect([_compare(type(op), *sides[i : i + 2]) for i, op in enumerate(node.ops)], False)
+                sides = pairwise(self.run(side, shift) for side in (node.left, *node.comparators))
+                return _connect((_compare(type(op), *pair) for op, pair in zip(node.ops, sides, strict=True)), False)
         return self.call(node, shifted(node, shift))
 
     def number(self, node: ast.expr, shift: Reference) -> np.ndarray:
@@ -151,7 +152,7 @@ def _compare(kind: type, left: Any, right: Any) -> np.ndarray:
         return np.where(np.isnan(left) | np.isnan(right), np.nan, COMPARISONS[kind](left, right))
     categories = [side for side in (left, right) if isinstance(side, pd.Categorical)]
     if not categories:
-        raise InputError("it compares numbers with text. Give a number without quotes; for a labelled value, its code.")
+        raise InputError(_NUMBERS_WITH_TEXT)
     if kind not in (ast.Eq, ast.NotEq):
         raise InputError("categories can be compared only with ==, != and in.")
     columns = [side for side in (left, right) if not isinstance(side, str)]
@@ -165,9 +166,22 @@ def _compare(kind: type, left: Any, right: Any) -> np.ndarray:
     return np.where(unknown, np.nan, COMPARISONS[kind](*sides))
 
 
-def _connect(parts: list[np.ndarray], any_is_enough: bool) -> np.ndarray:
+def _among(values: Any, choices: list[Any]) -> np.ndarray:
+    """In one pass, however long the list is."""
+    if isinstance(values, pd.Categorical):
+        levels = [choice if isinstance(choice, str) else label(float(choice)) for choice in choices]
+        for level in levels:
+            _require_level(values, level)
+        return np.where(values.isna(), np.nan, values.isin(levels))
+    if any(isinstance(side, str) for side in (values, *choices)):
+        raise InputError(_NUMBERS_WITH_TEXT)
+    return np.where(np.isnan(values), np.nan, np.isin(values, np.array(choices, dtype=float)))
+
+
+def _connect(parts: Iterable[np.ndarray], any_is_enough: bool) -> np.ndarray:
     """`or` and `and` in three-valued logic: unknown only where the missing parts could change the answer."""
-    truth = np.abs(np.sign(parts))
-    decided = (truth == float(any_is_enough)).any(axis=0)
-    undecided = np.where(np.isnan(truth).any(axis=0), np.nan, float(not any_is_enough))
-    return np.where(decided, float(any_is_enough), undecided)
+    decided: Any = False
+    unknown: Any = False
+    for part in parts:
+        decided, unknown = decided | (np.abs(np.sign(part)) == float(any_is_enough)), unknown | np.isnan(part)
+    return np.where(decided, float(any_is_enough), np.where(unknown, np.nan, float(not any_is_enough)))

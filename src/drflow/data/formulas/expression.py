@@ -5,6 +5,7 @@ import copy
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class Expression:
         self._names.append(text.strip("`"))
         return f"v{len(self._names) - 1}"
 
-    @property
+    @cached_property
     def label(self) -> str:
         """The expression as formulaic would name it."""
         if isinstance(self.tree, ast.Name):
@@ -74,6 +75,7 @@ class Expression:
         """The same expression, whose label calls some columns by other names."""
         other = copy.copy(self)
         other._aliases = aliases
+        vars(other).pop("label", None)
         return other
 
     @property

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.tokens import parse_python, quote, tokenise
@@ -27,7 +27,7 @@ class Formula:
     terms: tuple[tuple[int, ...], ...]  # positions in `factors`; the intercept is the empty product
     response: str | None = None  # what stood left of `~`
 
-    @property
+    @cached_property
     def references(self) -> list[Reference]:
         used = dict.fromkeys(position for term in self.terms for position in term)
         return list(dict.fromkeys(item for position in used for item in self.factors[position].references))

@@ -215,7 +215,7 @@ def _clashes(study: Study) -> Iterable[tuple[object, str]]:
 class Learnable(Study):
     """The keys of the designs whose working models may be learners."""
 
-    folds: Annotated[Annotated[int, Field(ge=2, le=100)] | ColumnName, Field(union_mode="left_to_right")] = 5
+    folds: Annotated[Annotated[int, Field(ge=2, le=limits.FOLDS)] | ColumnName, Field(union_mode="left_to_right")] = 5
     """How many folds to cross-fit learners in, or a column that holds them."""
     repeats: Annotated[int, Field(ge=1, le=100)] = 1
     """How often to repeat the cross-fitting, with new folds."""

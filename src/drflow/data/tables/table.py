@@ -4,6 +4,7 @@ import json
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.tables.chronology import chronological
-from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, typed
+from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, pick, typed
 from drflow.data.tables.extra_rows import summary_warnings
 from drflow.data.tables.missing_codes import missing_code_notes
 from drflow.data.tables.reading import ATTRIBUTE, Reading
@@ -25,6 +26,8 @@ from drflow.data.tables.screening import (
 )
 from drflow.data.tables.spellings import KEEP, SPELL_ALIKE, identifier_notes, one_spelling
 from drflow.errors import InputError, listing, suggestion
+from drflow.inference.solvers.columns import held_once
+from drflow.inference.solvers.tall import is_large
 from drflow.results.notes import CAUTION, Note
 
 
@@ -85,6 +88,14 @@ class Table:
         some = replace(self, size=len(rows), load=lambda position: self.load(position).iloc[rows])
         return replace(some, _columns={}, _notes={})
 
+    def at_rows(self, rows: np.ndarray) -> "Table":
+        """Each column is screened whole, but only these rows of it are kept."""
+
+        def column(name: str) -> Column:
+            return pick(replace(self, _columns=dict(self._columns), _notes={})[name], rows)
+
+        return replace(self.take(rows), computed={name: cache(partial(column, name)) for name in self.names})
+
     @property
     def notes(self) -> list[Note]:
         """About the file, and about the columns used so far."""
@@ -128,7 +139,9 @@ class Table:
             return self.computed[name]()
         if name not in self._columns:
             self.require(name)
-            self._columns[name] = self._screened(name, self.load(self.names.index(name)))
+            column = self._screened(name, self.load(self.names.index(name)))
+            shared = isinstance(column, np.ndarray) and is_large(self.size * len(self.names))
+            self._columns[name] = held_once(column) if shared else column
         return self._columns[name]
 
     def _screened(self, name: str, series: pd.Series) -> Column:

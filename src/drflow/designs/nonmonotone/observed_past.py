@@ -30,10 +30,13 @@ def past_model(panel: Panel, key: str, visit: int) -> tuple[Specification, Rows]
         if () not in formula.terms:
             raise InputError("it needs an intercept. Remove '0' or '- 1'.")
         rows, missed = _zero_filled(panel, visit, formula.references)
-    for earlier, references in missed.items():
-        indicators = [f"observed({spelled(reference)})" for reference in references]
-        if not any(indicator in factor.label for indicator in indicators for factor in formula.factors):
-            formula += sum_of([f"observed({spelled(panel.role(earlier, visit))})"])
+    stated = " ".join(factor.label for factor in formula.factors)
+    if indicators := [
+        f"observed({spelled(panel.role(earlier, visit))})"
+        for earlier, references in missed.items()
+        if not any(f"observed({spelled(reference)})" in stated for reference in references)
+    ]:
+        formula += sum_of(indicators)
     follow_up.require_past(specification, rows, panel.recorded[visit])
     return replace(specification, formula=formula), rows
 
@@ -42,15 +45,15 @@ def _zero_filled(panel: Panel, visit: int, references: list[Reference]) -> tuple
     """The rows with 0, or a category's first level, where a visit was missed; and the columns so filled, by visit."""
     rows = panel.view(visit)
     missed: dict[int, list[Reference]] = {}
+    replaced = {}
     for reference in references:
         column = rows.read(reference)
-        earlier = _measured_at(panel, reference, visit, is_missing(column))
-        if earlier is not None and (gaps := is_missing(column) & ~panel.recorded[earlier]).any():
-            filled = column.copy()
+        earlier = _measured_at(panel, reference, visit, unknown := is_missing(column))
+        if earlier is not None and (gaps := unknown & ~panel.recorded[earlier]).any():
+            filled = replaced[reference] = column.copy()
             filled[gaps] = column.categories[0] if isinstance(column, pd.Categorical) else 0.0
-            rows = rows.intervened({reference: filled})
             missed.setdefault(earlier, []).append(reference)
-    return rows, missed
+    return rows.intervened(replaced), missed
 
 
 def _measured_at(panel: Panel, reference: Reference, visit: int, gaps: Array) -> int | None:

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from drflow.inference.solvers import Array
+from drflow.inference.solvers.autodiff import take
+from drflow.inference.solvers.columns import Columns, side_by_side
+from drflow.inference.solvers.tall import Rotated, Tall, has_large_basis, row_blocks
 
 ALIASED = 1e-9
 _CHUNK = 2048
@@ -25,6 +28,19 @@ class Basis:
     def empty(cls, rows: int) -> "Basis":
         return cls(np.empty((rows, 0)))
 
+    @classmethod
+    def of(cls, matrix: Array, rows: Array, transform: Array) -> "Basis":
+        """`matrix[rows] @ transform`."""
+        if not isinstance(matrix, Columns):
+            return cls((transform.T @ take(matrix.T, rows)).T)
+        rotated = Rotated(matrix, rows, transform)
+        if has_large_basis(len(matrix) * matrix.shape[1]):
+            return cls(rotated)
+        columns = np.empty(rotated.shape, order="F")
+        for some in row_blocks(*rotated.shape):
+            columns[some] = rotated[some]
+        return cls(columns)
+
     @cached_property
     def single(self) -> "Basis":
         """In single precision, which is twice as fast, for a solver's first steps."""
@@ -42,6 +58,8 @@ class Basis:
     def gram(self, weights: Array) -> Array:
         """X' diag(w) X for each row w of `weights`."""
         rows, size = self.columns.shape
+        if isinstance(self.columns, Tall):
+            return np.array([self.columns.gram(row) for row in weights]).reshape(len(weights), size, size)
         pairs = size * (size + 1) // 2
         if len(weights) > 3 and self.has_product_table:
             return (weights @ self._all_products.T).take(self._pair_numbers, axis=1)
@@ -77,36 +95,43 @@ class Basis:
 
     @cached_property
     def longest_row(self) -> float:
-        return float(np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns).max(initial=0.0)))
+        blocks = (self.columns[rows] for rows in row_blocks(*self.columns.shape))
+        return float(np.sqrt(max((np.einsum("ij,ij->i", block, block).max() for block in blocks), default=0.0)))
 
     def spans(self, columns: Array) -> bool:
         residual = columns - self.columns @ (self.columns.T @ columns) / max(len(columns), 1)
         return bool(np.all(np.linalg.norm(residual, axis=0) <= 1e-7 * np.linalg.norm(columns, axis=0)))
 
 
-def triangle(matrix: Array, rows: Array | None = None) -> Array:
+def triangle(matrix: Any, rows: Array | None = None) -> Array:
     """R of the QR factorisation of `matrix[rows]`, scaled so that R'R is the mean outer product of a row."""
-    size = len(matrix) if rows is None else len(rows)
+    size, tall = len(matrix) if rows is None else len(rows), isinstance(matrix, Tall)
 
     def blocks() -> Iterator[Array]:
         for start in range(0, size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            yield matrix[chunk] if rows is None or size == len(matrix) else matrix.T.take(rows[chunk], axis=1).T
+            if rows is None or size == len(matrix):
+                yield matrix[chunk]
+            else:
+                yield matrix[rows[chunk]] if isinstance(matrix, Tall) else matrix.T.take(rows[chunk], axis=1).T
 
     if size > _CHUNK and matrix.shape[1]:
         # Cholesky's way is much quicker, and as accurate if the columns are far from dependent.
         with np.errstate(all="ignore"):
-            gram: Any = sum(block.T @ block for block in blocks())
+            gram: Any = matrix.gram(_members(matrix, rows)) if tall else sum(block.T @ block for block in blocks())
         lengths = np.sqrt(np.diag(gram))
-        if (
-            1e-100 < lengths.min() <= lengths.max() < 1e100
-            and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > 1e-3
-        ):
+        if 1e-100 < lengths.min() <= lengths.max() < 1e100 and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[
+            0
+        ] > (1e-5 if tall else 1e-3):
             return np.linalg.cholesky(gram / size).T
     factor: Any = np.zeros((0, matrix.shape[1]))
     for block in blocks():
         factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
     return factor / np.sqrt(max(size, 1))
+
+
+def _members(matrix: Array, rows: Array | None) -> Array:
+    return np.ones(len(matrix)) if rows is None else np.bincount(rows, minlength=len(matrix)).astype(float)
 
 
 def orthonormalise(factor: Array) -> tuple[Array, list[int]]:
@@ -138,10 +163,18 @@ def orthonormal_basis(matrix: Array) -> Basis:
     return Basis(matrix @ orthonormalise(triangle(matrix))[0])
 
 
+def _with_constant(matrix: Array, rows: Array) -> Array:
+    """`matrix[rows]` and a column of ones; or, if that is large, a few rows whose columns have the same products."""
+    if isinstance(matrix, Tall):
+        return triangle(side_by_side(matrix, np.ones((len(matrix), 1))), rows) * np.sqrt(len(rows))
+    return np.column_stack([matrix[rows], np.ones(len(rows))])
+
+
 def transform_for(
-    matrix: Array, rows: Array, predicted: Callable[[], list[Array]]
+    matrix: Array, rows: Array, predicted: Callable[[], list[tuple[Array, Array]]]
 ) -> tuple[Array, list[int], list[int]]:
-    """T such that `matrix[rows] @ T` is orthonormal, for a fit that also predicts at the rows `predicted()`.
+    """T such that `matrix[rows] @ T` is orthonormal, for a fit that also predicts: `predicted()` gives each
+    design at which it does, with the rows.
 
     Also returns the aliased columns, and those of them on which some prediction depends. No fit identifies such
     predictions. T keeps them as near to the other predictions as it can, a rule that depends neither on the coding
@@ -152,12 +185,13 @@ def transform_for(
     if not aliased or not len(rows):
         return transform, aliased, []
     null = np.eye(matrix.shape[1])[:, aliased] - transform @ ((factor @ transform).T @ factor[:, aliased])
-    new = np.vstack(predicted())
+    both = np.vstack([_with_constant(*pair) for pair in predicted()])
+    new, constant = both[:, :-1], both[:, -1:]
     moved = new @ null
     scale = np.sqrt(np.einsum("ij,ij->j", new, new)) @ np.abs(null)
     matters = np.linalg.norm(moved, axis=0) > 100 * ALIASED * scale
     if matters.any():
         scaled = null[:, matters] / scale[matters]
-        centred = new - matrix[rows].mean(axis=0)
+        centred = new - constant * (_members(matrix, rows) @ matrix / len(rows))
         transform = transform - scaled @ np.linalg.lstsq(centred @ scaled, centred @ transform, rcond=1e-7)[0]
     return transform, aliased, [column for column, flag in zip(aliased, matters, strict=True) if flag]

@@ -84,7 +84,8 @@ class Mechanism(ABC):
         """The column that moves the fitted probabilities most."""
         if not isinstance(self.model, WorkingModel):
             return self.model.formula
-        sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * self.model.taken.matrix.std(axis=0)
+        spreads = [column.std() for column in self.model.taken.matrix.T]
+        sizes = np.abs(list(self.raw_coefficients().values())).max(axis=0) * spreads
         return self.model.columns[int(sizes.argmax())]
 
     def scores(self, batch: Batch) -> Scores:

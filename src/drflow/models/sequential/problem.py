@@ -13,6 +13,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add, stop_gradient, times
 from drflow.inference.solvers.basis import orthonormalise, triangle
+from drflow.inference.solvers.columns import repeated_rows
 from drflow.inference.solvers.losses import Family
 from drflow.models.mechanisms.mechanism import Mechanism, Weighting
 from drflow.models.regression import Prediction, WorkingModel, nan_unless
@@ -69,7 +70,7 @@ class TargetDesign:
     @classmethod
     def of_arms(cls, indicators: Array) -> "TargetDesign":
         """For the mean that everyone would have in each arm."""
-        return cls(indicators, [np.tile(row, (len(indicators), 1)) for row in np.eye(indicators.shape[1])])
+        return cls(indicators, repeated_rows(np.eye(indicators.shape[1]), len(indicators)))
 
     @cached_property
     def to_orthonormal(self) -> Array:

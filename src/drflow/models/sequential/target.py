@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from drflow.inference.estimation import solved
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add, concatenate, stop_gradient
 from drflow.inference.solvers.basis import Basis, orthonormalise, triangle
+from drflow.inference.solvers.columns import only_row
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.losses import Family
 from drflow.models.regression import nan_unless
@@ -30,6 +32,8 @@ class Target:
         return predictor if self.family is None else self.family.mean(predictor)
 
     def solve(self, weights: Sequence[Array], total: Array) -> Array:
+        if self._one_row_each is not None:
+            return self._one_row_each.solve([u.sum(axis=1, keepdims=True) for u in weights], total)
         if self.family is None:
             if all(u is weights[0] for u in weights):
                 mass = weights[0] @ self._summed
@@ -57,6 +61,12 @@ class Target:
             slope = u if self.family is None else u * self.family.mu_eta(self.mean(parameters, design))
             parts.append((design.T * slope[:, None, :]) @ design)
         return add(parts)
+
+    @cached_property
+    def _one_row_each(self) -> "Target | None":
+        """Where no design depends on the subject, only the totals of the weights matter."""
+        rows: list[Any] = list(takewhile(lambda row: row is not None, map(only_row, self.designs)))
+        return Target(rows, self.family) if len(self.designs[0]) > 1 and len(rows) == len(self.designs) else None
 
     @cached_property
     def _summed(self) -> Array:

@@ -57,7 +57,7 @@ class Repeated(Study):
 
     def visit_columns(self) -> list[str]:
         """The column of each visit; in long data, the one column of them all."""
-        return [dict(visit)[self.role] for visit in self.visits or ()] or [dict(self)[self.role]]
+        return [getattr(visit, self.role) for visit in self.visits or ()] or [getattr(self, self.role)]
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:

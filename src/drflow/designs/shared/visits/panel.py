@@ -142,7 +142,15 @@ class Panel:
 
     def varying(self, name: str) -> Array:
         """The subjects who have more than one value of a column."""
-        column = self.table[name]
+        if name not in self._varying:
+            self._varying[name] = self._changes(self.table[name])
+        return self._varying[name]
+
+    @cached_property
+    def _varying(self) -> dict[str, Array]:
+        return {}
+
+    def _changes(self, column: Column) -> Array:
         numbers = np.where(is_missing(column), np.nan, column.codes) if isinstance(column, pd.Categorical) else column
         values = np.where(self.rows >= 0, numbers[self.rows], np.nan)
         return np.fmax.reduce(values) > np.fmin.reduce(values)
