@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -22,39 +23,50 @@ NOTABLE = 0.1
 
 
 @dataclass(frozen=True)
-class _WhenAsked(Mapping[str, Array]):
-    """Columns that are made one at a time, since a category may have hundreds."""
+class Covariate:
+    """A column of numbers, or the indicator of one level of a category. NaN where missing."""
 
-    makers: dict[str, Callable[[], Array]]
+    column: str
+    level: str | None
+    make: Callable[[], Array]  # a category may have hundreds of levels, so none is kept
+
+    @property
+    def values(self) -> Array:
+        return self.make()
+
+    @property
+    def name(self) -> str:
+        return self.column if self.level is None else f"{self.column} = {self.level}"
+
+
+@dataclass(frozen=True)
+class _ByName(Mapping[str, Array]):
+    covariates: dict[str, Covariate]
 
     def __getitem__(self, name: str) -> Array:
-        return self.makers[name]()
+        return self.covariates[name].values
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.makers)
+        return iter(self.covariates)
 
     def __len__(self) -> int:
-        return len(self.makers)
+        return len(self.covariates)
 
 
 def _indicator(category: pd.Categorical, code: int) -> Array:
     return np.where(category.isna(), np.nan, category.codes == code)
 
 
-def raw_covariates(
+def covariates_of(
     rows: Rows,
     formulas: Sequence[Formula],
     left_out: Sequence[str] = (),
     value_labels: Mapping[str, Mapping[str, str]] | None = None,
-) -> Mapping[str, Array]:
-    """The columns that the formulas use, with an indicator for each level of a category. NaN where missing.
-
-    A column all of whose values have labels is a category, and its levels go by them.
-    """
+) -> Iterator[Covariate]:
+    """The columns that the formulas use. One all of whose values have labels is a category."""
     coded = {
         ref for formula in formulas for factor in formula.factors if factor.is_category for ref in factor.references
     }
-    covariates: dict[str, Callable[[], Array]] = {}
     for reference in dict.fromkeys(reference for formula in formulas for reference in formula.references):
         name = spelled(reference).strip("`")
         if name in left_out:
@@ -64,10 +76,22 @@ def raw_covariates(
         if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                covariates[f"{name} = {labels.get(level, level)}"] = partial(_indicator, category, code)
+                yield Covariate(name, level, partial(_indicator, category, code))
         else:
-            covariates[name] = partial(rows.read, reference)
-    return _WhenAsked(covariates)
+            yield Covariate(name, None, partial(rows.read, reference))
+
+
+def raw_covariates(
+    rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = (), *, gaps: bool = False
+) -> Mapping[str, Array]:
+    """By name. With `gaps`, a column that has any is followed by their indicator."""
+    named: dict[str, Covariate] = {}
+    for column, (first, *others) in groupby(covariates_of(rows, formulas, left_out), lambda each: each.column):
+        named |= {each.name: each for each in (first, *others)}
+        if gaps and (missing := np.isnan(first.values))[rows.included].any():
+            indicator = Covariate(column, "(missing)", partial(missing.astype, float))
+            named[indicator.name] = indicator
+    return _ByName(named)
 
 
 def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[Array, Array]:
@@ -118,19 +142,23 @@ def _rows(
     followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[Mapping[str, Array]], dose: Array | None
 ) -> Iterator[dict[str, Any]]:
     for index, columns in enumerate(covariates):
-        for comparison, weights in _comparisons(followed, cohorts, index):
+        for comparison, weights, scale in _comparisons(followed, cohorts, index):
             mass = weights.sum(axis=1)
             for name, values in columns.items():
                 before, after = (
-                    _differences(values, weights, mass) if dose is None else _correlations(values, dose, weights)
+                    _differences(values, weights, mass, scale) if dose is None else _correlations(values, dose, weights)
                 )
                 where = {"visit": followed.visits[index], "comparison": comparison if dose is None else "correlation"}
                 if np.isfinite(before):
                     yield where | {"covariate": name, "before": before, "after": after}
 
 
-def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array]]:
-    """Weights (4, n): of a cohort and of those it should resemble, first as observed and then weighted."""
+def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> Iterator[tuple[str, Array, list[int]]]:
+    """Weights (4, n): of a cohort and of those it should resemble, first as observed and then weighted.
+
+    Also which of the two give the standard deviation: the one that is the population, or else both.
+    """
+    population = followed.problem.members
     for position, cohort in enumerate(cohorts):
         if cohort.compared_with is None:
             label, rows, step = f"{cohort.label} vs all at risk", cohort.before[index], index - 1
@@ -144,12 +172,13 @@ def _comparisons(followed: Followed, cohorts: Sequence[Cohort], index: int) -> I
             continue
         members = cohort.after[index]
         weighted = [members * followed.inverse_weights(cohort, index), rows * followed.inverse_weights(other, step)]
-        yield label, np.array([members, rows, *weighted]) * followed.sampling.weights
+        scale = [at for at, group in enumerate((members, rows)) if population is not None and population[group].all()]
+        yield label, np.array([members, rows, *weighted]) * followed.sampling.weights, scale or [0, 1]
 
 
-def _differences(values: Array, weights: Array, mass: Array) -> Array:
+def _differences(values: Array, weights: Array, mass: Array, scale: list[int]) -> Array:
     mean, variance = moments(values, weights, mass)
-    return (mean[::2] - mean[1::2]) / np.sqrt(variance[:2].mean())
+    return (mean[::2] - mean[1::2]) / np.sqrt(variance[scale].mean() or variance[:2].mean())
 
 
 def _correlations(values: Array, dose: Array, weights: Array) -> Array:

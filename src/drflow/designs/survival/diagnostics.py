@@ -66,9 +66,9 @@ def censoring_weights(arms: Sequence[Arm], batch: Batch, sample: Sample, horizon
             known, where = (causes != CENSORED) | (times >= horizon), f"the horizon {label(horizon)} among {name}"
             if not arm.floor and (impossible := own < TINY**0.5).any():
                 raise InputError(
-                    f"The censoring model gives {count(int(counts @ impossible), 'subject')} no chance of being followed as "
-                    f"long as they were, before {where}. Give 'censoring_model' fewer terms, choose earlier "
-                    "'horizons', or set 'truncate'."
+                    f"The censoring model gives {count(int(counts @ impossible), 'subject')} no chance of being "
+                    f"followed as long as they were, before {where}. Give 'censoring_model' fewer terms, choose "
+                    "earlier 'horizons', or set 'truncate'."
                 )
             weights = (course.inverse[0, members] / np.maximum(own, arm.floor))[known]
             size = effective_size(weights * scale[known], counts[known])
@@ -84,7 +84,7 @@ def censoring_weights(arms: Sequence[Arm], batch: Batch, sample: Sample, horizon
                 )
                 found.append(Note(text, CAUTION, narrows="censoring is heavy"))
         notes += found[:1]
-        if changed := counts @ (own < arm.floor):
+        if changed := float(counts @ (own < arm.floor)):
             text = f"'truncate' raised the probability of staying uncensored for {count(changed, 'subject')} among"
             notes.append(Note(f"{text} {name}. This steadies the weights, at the price of some bias.", CAUTION))
     return Diagnostics({"censoring_weights": ResultTable(sorted(rows, key=lambda row: row["visit"]), WEIGHTS)}, notes)
