@@ -6,7 +6,7 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.choice import Choice
+from drflow.inference.solvers.choice import Choice, Extra
 from drflow.inference.solvers.products import Scaled
 from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores
 from drflow.models.regression import OBSERVED, Prediction
@@ -88,10 +88,9 @@ class Dose(Mechanism):
         offset = _log_density(grid[:, None], mean[:, None], spread[:, None]) + np.log(widths)[:, None]
         standard, standard_taken = (grid - centre) / scale, (self.dose - centre) / scale
         replicates, count, rows = taken.shape
-        extra = np.zeros((replicates, count + 1, len(grid), rows))
-        for node in range(NODES):
-            extra[:, :count, node] = g(node)
-        extra[:, count] = standard[:, None] ** 2
+        squares = [np.broadcast_to(dose**2, (replicates, 1, rows)) for dose in standard]
+        extra = [Extra.of(np.concatenate([g(node), squares[node]], axis=1)) for node in range(NODES)]
+        extra += [Extra(np.array([count]), square) for square in squares[NODES:]]
         extra_taken = np.concatenate([taken, np.broadcast_to(standard_taken**2, (replicates, 1, rows))], axis=1)
         choice = Choice(
             self.model.bases[0], standard[:, None], standard_taken[None], batch.weights, offset, extra, extra_taken

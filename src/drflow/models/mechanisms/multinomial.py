@@ -8,7 +8,7 @@ import numpy as np
 from drflow.errors import InputError
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.choice import Choice
+from drflow.inference.solvers.choice import Choice, Extra
 from drflow.models.mechanisms.mechanism import Covariates, Mechanism, Scores
 from drflow.models.regression import OBSERVED, Prediction, WorkingModel
 
@@ -60,7 +60,7 @@ class MultiTreatment(Mechanism):
     def tilted(self, batch: Batch, g: Covariates) -> Prediction:
         levels, before = range(self.levels), self.probability(batch.untraced)
         offset = np.log(np.stack([before.at(level) for level in levels], axis=1) + 1e-300)
-        extra = np.stack([g(level) for level in levels], axis=2)
+        extra = [Extra.of(g(level)) for level in levels]
         choice = replace(self._choice(batch.weights), offset=offset, extra=extra, extra_taken=g(OBSERVED))
         return self._by_level(choice.probabilities(choice.solve()))
 
