@@ -10,6 +10,7 @@ from pathlib import Path
 
 from drflow import __version__
 from drflow.errors import InputError, printable
+from drflow.machine import explaining_memory
 from drflow.runs.stages.store import DISK_FULL, is_disk_full, using_state
 
 
@@ -82,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command == "run":
         arguments["snakemake_arguments"] = words[split + 1 :]
     try:
-        with using_state(arguments.pop("state", None)):
+        with explaining_memory(), using_state(arguments.pop("state", None)):
             getattr(importlib.import_module(f"drflow.runs.commands.{command}"), command)(**arguments)
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)

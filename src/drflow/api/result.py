@@ -8,6 +8,7 @@ import pandas as pd
 
 from drflow.data.study.schema import Study
 from drflow.designs import DESIGNS
+from drflow.machine import explaining_memory
 from drflow.report.content import Report
 from drflow.results.results import Results
 
@@ -20,7 +21,8 @@ class Result:
 
     @cached_property
     def _results(self) -> Results:
-        results = self._diagnose()
+        with explaining_memory():
+            results = self._diagnose()
         del self._diagnose  # and with it the fitted models
         return results
 
@@ -46,6 +48,7 @@ class Result:
         """What the analyst must know, the most serious first."""
         return [f"{note.text}\n{note.lines}".rstrip() for note in self._results.notes]
 
+    @explaining_memory()
     def to_html(self, path: str | Path) -> Path:
         """Write the report, as one file that needs no network."""
         from drflow.report.page import render

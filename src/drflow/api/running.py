@@ -11,12 +11,14 @@ from drflow.data.study.schema import Study
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
+from drflow.machine import explaining_memory
 from drflow.pipeline import running
 
 Keywords = ParamSpec("Keywords")
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
+@explaining_memory()
 def run(frame: pd.DataFrame, study: Study) -> Result:
     # The diagnostics read the data later, by when the caller may have changed their frame.
     frame = frame.copy(deep=not _COPIES_ON_WRITE) if isinstance(frame, pd.DataFrame) else frame

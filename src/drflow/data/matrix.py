@@ -93,6 +93,36 @@ def design_matrices(
     return Matrices(coder.names, observed, others, notes, coder.origins, rows.sampling.counts)
 
 
+@dataclass(frozen=True)
+class Width:
+    """About how many columns a formula's design has."""
+
+    columns: int
+    dense: int  # with those of a large category counted as one
+    plain: int  # that are the table's own
+
+
+def width_of(formula: Formula, rows: Rows) -> Width:
+    """Without building the design."""
+    sizes, plain = {}, 0
+    for position in dict.fromkeys(position for term in formula.terms for position in term):
+        factor = formula.factors[position]
+        if factor.basis:
+            options = factor.basis[1]
+            size = options.get("df") or np.size(options.get("knots", [])) + 3 * (factor.basis[0] != "poly")
+            sizes[position] = (size := size or options.get("degree", 1), size) if isinstance(size, int) else (1, 1)
+        elif isinstance(values := factor.evaluate(rows), pd.Categorical):
+            levels = max(len(as_category(values).categories) - 1, 1)
+            sizes[position] = levels, levels if levels < 8 else 1
+        else:
+            sizes[position] = 1, 1
+            plain += (
+                (position,) in formula.terms and factor.label == factor.references[0].name if factor.references else 0
+            )
+    columns, dense = (sum(math.prod(sizes[at][kind] for at in term) for term in formula.terms) for kind in (0, 1))
+    return Width(min(columns, limits.DESIGN_COLUMNS), min(dense, limits.DESIGN_COLUMNS), plain)
+
+
 def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[Formula, Rows]:
     for reference in formula.references:
         gaps = int(is_missing(rows.value(reference)).sum())

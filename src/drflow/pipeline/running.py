@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from drflow import machine
 from drflow.data.study.branches import Branch, within
 from drflow.data.study.schema import Study
 from drflow.data.study.scopes import shares_treatment_model
@@ -15,11 +16,13 @@ from drflow.inference.solvers.memory import reusing_memory
 from drflow.inference.terms import Term
 from drflow.pipeline import stages, tables
 from drflow.pipeline.combining import Findings, combine, estimates_of, finished
+from drflow.pipeline.costs import PROCESS_BYTES, require_memory
 from drflow.pipeline.design import Design
 from drflow.pipeline.gathering import gathered
 from drflow.pipeline.labelling import labelled
 from drflow.pipeline.pooling import pooled, pooled_estimates
 from drflow.pipeline.warnings import scarcity
+from drflow.pipeline.workload import before_imputing
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.results import Results
 
@@ -99,6 +102,13 @@ def gather(design: Design, read: Read, study: Study, found: Sequence[tuple[Branc
     return labelled(gathered(main, further), tables.opened(read(study), study), study)
 
 
+def _require_memory(design: Design, read: Table, study: Study) -> None:
+    if (most := read.size * machine.MOST_BYTES_FOR_A_ROW) < PROCESS_BYTES:
+        return
+    if most > (available := machine.available_memory()) and (work := before_imputing(design, read, study)):
+        require_memory(work, available)
+
+
 def run(
     design: Design, read: Read, analyses: Sequence[tuple[Branch, Study]]
 ) -> tuple[pd.DataFrame, Callable[[], Results]]:
@@ -108,6 +118,9 @@ def run(
         with within(branch.place):
             stages.check(design, *tables.completed(design, read(keys), keys), keys)
     table = read(study)
+    for branch, keys in analyses:
+        with within(branch.place):
+            _require_memory(design, table if keys is study else read(keys), keys)
     branches = [*(branch for branch, _ in further), *tables.subgroups_of(table, study)]
     main = [analyse(design, table, study, Branch(), copy) for copy in range(tables.copies(table, study) or 1)]
 

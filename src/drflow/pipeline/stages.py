@@ -171,8 +171,8 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, s
                 diagnostics += visit_covariance(traced, sample.sampling)
                 if by_visit[-1][1] is not None:
                     diagnostics += influential_rows(*traced[-1], sample.sampling, sample.first_rows)
-    diagnostics += Diagnostics(notes=list(cluster_notes(sample.sampling, _takes_jackknife(sample, study))))
-    if _takes_jackknife(sample, study):
+    diagnostics += Diagnostics(notes=list(cluster_notes(sample.sampling, takes_jackknife(sample, study))))
+    if takes_jackknife(sample, study):
         estimates = _with_jackknife(design, analysis, sample, estimates, shown)
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([found for found in estimates if found.estimator in reported])
@@ -222,7 +222,7 @@ def _batch_size(analysis: Analysis, sample: Sample, wide: bool) -> int:
     return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
 
 
-def _takes_jackknife(sample: Sample, study: Study) -> bool:
+def takes_jackknife(sample: Sample, study: Study) -> bool:
     if study.standard_errors == "auto":
         return not (study.strata or study.replicate_weights) and bool(sample.sampling.multiplicities.sum() <= FEW_UNITS)
     return study.standard_errors == "jackknife"

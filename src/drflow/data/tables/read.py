@@ -19,6 +19,7 @@ from drflow.data.tables.extra_rows import subjects_only
 from drflow.data.tables.formats.archive import unpacked
 from drflow.data.tables.reading import ATTRIBUTE, Reading
 from drflow.errors import InputError, count, listing, suggestion
+from drflow.machine import explaining_memory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +36,7 @@ FORMATS = {
 _GRIDS = ("delimited", "workbook")
 
 
+@explaining_memory()
 def read_table(path: str | Path, **options: Any) -> "pd.DataFrame":
     """Read a data file as the workflow does. The options are those of a study file's `data` key.
 

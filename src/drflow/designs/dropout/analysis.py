@@ -28,6 +28,7 @@ from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.sequential.problem import Outcome, Problem, Step, TargetDesign
 from drflow.models.specification import Interventions, Specification, groups_by_arm
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.results import Results
 
 KEYS = ("propensity_model", "outcome_model")
@@ -145,6 +146,16 @@ def _standardised(problems: list[Problem], mechanism: Mechanism) -> list[Problem
         )
         for problem in problems
     ]
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: Dropout) -> Workload:
+    """Each visit's outcome is regressed back through all the earlier visits."""
+    visits = len(sample.visits)
+    targets = [
+        sum(visit + 1 for visit in target.designs) for target in visit_targets(Panel(table, study, sample.rows), sample)
+    ]
+    shared = (sum(targets) + visits * len(targets) * bool(study.randomized) / 2, max(targets) + bool(study.randomized))
+    return replace(work, problems=len(targets), regressions=shared[0], chain=shared[1])
 
 
 def summarise(results: Results, study: Dropout) -> Results:

@@ -29,6 +29,7 @@ from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.sequential.problem import Step
 from drflow.models.specification import POOLED, Specification
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
@@ -252,6 +253,14 @@ def _left_out(history: TreatmentHistory, regimes: Sequence[Regime]) -> Iterator[
             text = f"The regimes decide by {listing(lacking)}, which the {outcome.name} lacks."
             advice = "If it bears on the outcome, the estimates rest on the propensity model alone: add it."
             yield outcome.name.note(f"{text} {advice}", CAUTION, "rule")
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: LongitudinalTreatment) -> Workload:
+    """Each regime, or each column of a target model, has a regression at each visit."""
+    history = _history(table, sample, study)
+    chains = work.parameters if study.target_model else len(regimes_of(history, study.regimes))
+    regressions = chains * len(history.steps)
+    return replace(work, parameters=chains, regressions=regressions, chain=regressions, extra_held=regressions * 2)
 
 
 def summarise(results: Results, study: LongitudinalTreatment) -> Results:

@@ -16,7 +16,7 @@ from drflow.data.tables.columns import Column, as_category, is_missing
 from drflow.data.tables.table import Table
 from drflow.designs.missing_covariate import events
 from drflow.designs.missing_covariate.equations import Incomplete, RegressionScore, Root, Solver, UserFunction
-from drflow.designs.missing_covariate.imputation import Imputation
+from drflow.designs.missing_covariate.imputation import NODES, Imputation
 from drflow.designs.missing_covariate.partial_likelihood import PartialLikelihood
 from drflow.designs.missing_covariate.spec import EstimatingEquation, MissingCovariate
 from drflow.designs.shared.sequential import missing_at_random
@@ -33,6 +33,7 @@ from drflow.models.regression import WorkingModel
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import target_matrices
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import CAUTION, Note
 from drflow.results.results import Results
@@ -195,6 +196,14 @@ def _user_function(study: EstimatingEquation, sample: Sample, columns: list[Colu
     if not all(np.isfinite(function(copy, guess)).all() for copy in range(len(columns))):
         raise InputError("The function is not finite at 'start'. Look for gaps in the columns that it uses.")
     return UserFunction(function, guess)
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: MissingCovariate) -> Workload:
+    """The target's equations are evaluated at each value that the incomplete column may take."""
+    copies = 1 + (len(NODES) if _incomplete(table, sample, study)[1] is None else 2)
+    columns = len(study.equations.start) if isinstance(study, EstimatingEquation) else len(_target(table, study).terms)
+    held = copies * (columns + 6)
+    return replace(work, parameters=columns, extra_work=held * 2, extra_held=held)
 
 
 def summarise(results: Results, study: MissingCovariate) -> Results:

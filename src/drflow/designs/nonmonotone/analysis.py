@@ -33,6 +33,7 @@ from drflow.models.mechanisms.missingness import Missingness
 from drflow.models.regression import FitGroups, WorkingModel
 from drflow.models.specification import Specification, groups_by_arm
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import ModelName
 from drflow.results.results import Results
@@ -194,6 +195,14 @@ def _at_random(panel: Panel, sample: Sample, study: Nonmonotone, block: Block) -
         histories, label = [(rows, [propensity.formula, outcome.formula])], sample.visits[block.visits[0]]
     stacked = repeated_sample(sample, block.visits)
     return missing_at_random(stacked, study, block.mechanism, block.model, histories, visit=label)
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: Nonmonotone) -> Workload:
+    """Both models are fitted again at each visit and gamma."""
+    points, visits = len(study.grid() or default_grid(sample)), len(sample.visits)
+    together = 1 if study.target_model is None and not study.share_coefficients else visits
+    models = [replace(model, iterative=True) for model in work.models]
+    return replace(work, models=models, problems=points * visits, regressions=points * visits, chain=together)
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

@@ -11,7 +11,7 @@ from drflow.data.formulas.formula import main_effects
 from drflow.data.formulas.vocabulary import Reference
 from drflow.data.sample import Sample
 from drflow.data.tables.table import Table
-from drflow.designs.shadow.curved import Curved, outcome_grid
+from drflow.designs.shadow.curved import GRID, Curved, outcome_grid
 from drflow.designs.shadow.diagnostics import shadow_diagnostics
 from drflow.designs.shadow.problem import Shadow
 from drflow.designs.shadow.selection import Form, selection_formula, without_outcome
@@ -33,6 +33,7 @@ from drflow.models.sequential.target import Target
 from drflow.models.specification import POOLED, Specification, specify
 from drflow.models.targets import baseline_target, target_matrices
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import SERIOUS, ModelName, Note
 from drflow.results.results import Results
@@ -181,6 +182,12 @@ def assemble(
         screen=at_random.screen,
         at_random="gamma is estimated from the working models, which the learner cannot correct",
     )
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: ShadowStudy) -> Workload:
+    """Each step of the search for gamma tilts both models. A curved selection function does so on a grid."""
+    grid = 1 if study.selection is None else len(GRID)
+    return replace(work, extra_work=60 + 10 * grid, extra_held=30 + 5 * grid)
 
 
 def summarise(results: Results, study: ShadowStudy) -> Results:

@@ -16,7 +16,7 @@ from drflow.data.tables.table import Table
 from drflow.designs.shared.follow_up import CENSORED, COMPETING, EVENT, FollowUp, reading_notes
 from drflow.designs.shared.one_outcome import on_everyone
 from drflow.designs.survival import diagnostics
-from drflow.designs.survival.curves import curve_times, curves, with_intervals
+from drflow.designs.survival.curves import MOST_POINTS, curve_times, curves, with_intervals
 from drflow.designs.survival.derivatives import Payoffs
 from drflow.designs.survival.problem import Arm, Horizon, Models
 from drflow.designs.survival.spec import FAMILY, Survival
@@ -38,6 +38,7 @@ from drflow.models.mechanisms.mechanism import Mechanism, Weighting
 from drflow.models.sequential.problem import Outcome, Problem, Step, TargetDesign
 from drflow.models.specification import Specification, groups_by_arm, specify
 from drflow.pipeline.analysis import Analysis
+from drflow.pipeline.workload import Workload
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import ModelName, Note
 from drflow.results.results import Results
@@ -226,6 +227,17 @@ def _treatment_problem(sample: Sample, models: Models, study: Survival) -> Probl
     weighting = Weighting(study.truncate or 0.0)
     step = Step(everyone, everyone, [models.treatment], models.event.design, weighting, np.ones(size))
     return Problem(Estimand([]), [step], [Outcome(sample.outcomes[0], [design], design.taken)], [])
+
+
+def workload(work: Workload, table: Table, sample: Sample, study: Survival) -> Workload:
+    """Every subject goes through every time at which something happens, in each arm."""
+    times = _follow_up(table, sample, study)[0].times
+    steps = len(np.unique(times[times <= study.horizons[-1]]))
+    models = [replace(model, iterative=True) for model in work.models]
+    drawn = MOST_POINTS + 2 * len(study.horizons)
+    return replace(
+        work, models=models, second_opinion=False, extra_work=work.arms * (steps + 10 * drawn), extra_held=10 * drawn
+    )
 
 
 def summarise(results: Results, study: Survival) -> Results:

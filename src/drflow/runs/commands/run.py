@@ -9,12 +9,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from drflow.errors import InputError
+from drflow import machine
+from drflow.errors import InputError, count
 from drflow.runs.commands import progress
-from drflow.runs.stages import planning, sizing
+from drflow.runs.stages import outlook, planning, sizing
 from drflow.runs.stages.forecast import foreseen
 from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.publish import REPORTS, announcement, keep_inputs
@@ -26,6 +27,8 @@ from drflow.software import bundled, snakefile
 # Snakemake's options, by the names that it parses them to: those that only print, and those that repeat finished jobs.
 _PRINTING = ("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "list_rules", "lint")
 _FORCING = ("forceall", "forcerun")
+# Those that may send the jobs to other machines.
+_ELSEWHERE = ("executor", "profile", "workflow_profile")
 
 
 def run(
@@ -42,7 +45,7 @@ def run(
     if on_cluster:
         _require_slurm()
     # On a cluster, this machine is a login node that others use too.
-    number = int(cores) if cores != "all" else 2 if on_cluster else _all_cores()
+    number = int(cores) if cores != "all" else 2 if on_cluster else machine.cores()
     division = Division(number, on_cluster, shard_size)
     arguments = [*snakemake_arguments, *["--dry-run"] * dry_run, *["--printshellcmds"] * show_commands]
     given = _options_in(arguments)
@@ -54,12 +57,20 @@ def run(
         snakemake.describe([foreseen(study, division)[0] for study in studies])
         return
     drafts = _distinct([planning.drafted(study, division) for study in studies])
+    here = not (on_cluster or given.intersection(_ELSEWHERE))
+    for draft in drafts:
+        if here and draft.data and not draft.jobs[0].output.exists():
+            outlook.require_room_to_read(Path(draft.data["path"]))
     lock()
     for draft in drafts:
         keep_inputs(draft)
     drafts = [draft.frozen() for draft in drafts]
     snakemake.ingest(drafts)
-    plans = [planning.completed(draft, division).frozen() for draft in drafts]
+    plans = [outlook.sized(planning.completed(draft, division), here=here).frozen() for draft in drafts]
+    largest = 1e6 * max(job.megabytes for plan in plans for job in plan.jobs)
+    if here and (fitting := outlook.cores_that_fit(largest, number)) < number:
+        print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
+        snakemake = replace(snakemake, division=replace(division, cores=fitting))
     before = [_written(plan) for plan in plans]
     snakemake.run(plans)
     for plan, written in zip(plans, before, strict=True):
@@ -162,10 +173,6 @@ def _forget_logs(jobs: Sequence[Job]) -> None:
         if not job.output.exists():
             job.log.unlink(missing_ok=True)
             seal_of(job.output).unlink(missing_ok=True)
-
-
-def _all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _require_slurm() -> None:

@@ -10,7 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from drflow.errors import InputError
-from drflow.runs.stages import planning
+from drflow.machine import explaining_memory
+from drflow.runs.stages import outlook, planning
 from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.publish import REPORTS, keep_inputs
 from drflow.runs.stages.results_folder import is_from
@@ -66,7 +67,7 @@ def main() -> int:
     try:
         arguments.folder.mkdir(parents=True, exist_ok=True)
         os.chdir(arguments.folder)
-        with using_state(arguments.state):
+        with explaining_memory(), using_state(arguments.state):
             if study is not None:
                 _draft(study, table, arguments.identifier, division)
             else:
@@ -74,7 +75,7 @@ def main() -> int:
                 plan = Plan.load(arguments.identifier)
                 # Planned again, it must look afresh at what is finished.
                 draft = replace(plan, jobs=plan.of("ingest") or plan.jobs, stamps=plan.stamps[: len(plan.of("ingest"))])
-                planning.completed(draft, division).frozen()
+                outlook.sized(planning.completed(draft, division), here=False).frozen()
     except (InputError, OSError) as error:
         print(f"Error: {DISK_FULL if is_disk_full(error) else error}", file=sys.stderr)
         return 1

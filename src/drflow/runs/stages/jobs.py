@@ -23,6 +23,7 @@ class Job:
     # Rough: how long it takes, and how many of the table's cells it reads.
     seconds: float = 0.0
     numbers: float = 0.0
+    megabytes: int = 0  # at its peak, if the table is large enough to work that out
     # What its key hashes besides its inputs: the software, the study's keys and the table's columns, each by name.
     basis: dict[str, dict[str, Any]] = field(default_factory=dict)
 

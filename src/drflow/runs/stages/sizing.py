@@ -3,6 +3,7 @@
 They never touch a result.
 """
 
+import contextlib
 import gzip
 import math
 import zipfile
@@ -18,6 +19,7 @@ from drflow.runs.stages.jobs import Job
 MOST_SHARDS = 200
 # A stage that takes less than this is not worth a place in a cluster's queue.
 SMALL_SECONDS = 10
+LEAST_MEGABYTES = 1000
 # How much of a file's start is looked at.
 _SAMPLE = 1 << 20
 
@@ -47,6 +49,22 @@ def is_small(jobs: Iterable[Job]) -> bool:
 def numbers_in(table: Path) -> float:
     """About how many cells a data file has, without reading all of it."""
     return sum(map(_cells, files_of(table)))
+
+
+def least_bytes(table: Path) -> float:
+    """Of memory, to read a data file: its own size, or that of a Parquet file's numbers."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    total = 0.0
+    for file in files_of(table):
+        size = file.stat().st_size
+        with contextlib.suppress(pa.ArrowException, OSError):
+            footer = pq.read_metadata(file)
+            kinds = [kind for kind in footer.schema.to_arrow_schema().types if pa.types.is_primitive(kind)]
+            size = max(size, footer.num_rows * sum(kind.bit_width for kind in kinds if kind != pa.null()) // 8)
+        total += size
+    return total
 
 
 def _cells(file: Path) -> float:
@@ -97,7 +115,7 @@ def megabytes_for(job: Job) -> int:
     """The stored fits hold the design matrices, so for the later stages their size is the better guide."""
     inputs = set(job.paths()) - set(job.paths("ingest"))
     stored = sum(path.stat().st_size for path in inputs if path.exists())
-    return math.ceil(1000 + max(40 * job.numbers, 6 * stored) / 1e6)
+    return math.ceil(LEAST_MEGABYTES + max(40 * job.numbers / 1e6, 6 * stored / 1e6, 1.5 * job.megabytes))
 
 
 def runtime_minutes(seconds: float) -> int:

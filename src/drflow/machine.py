@@ -1,0 +1,93 @@
+"""How much memory this process may take, how fast it runs, and what to say when the memory runs out."""
+
+import contextlib
+import math
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from drflow.errors import InputError
+
+LESS_MEMORY = "Use fewer rows, terms or estimators, or a machine with more memory."
+# Hardly any analysis needs more, so the cost of a table of few rows is not worth working out.
+MOST_BYTES_FOR_A_ROW = 100_000
+# What `pace` times takes this long on the machine of docs/benchmarks.md.
+_USUAL_SECONDS = 0.004
+
+
+def available_memory(root: Path = Path("/"), *, ulimits: bool = True) -> float:
+    """In bytes, with what the process has already: the least of the machine's, its control groups' and its ulimits."""
+    status, system = _kilobytes(root / "proc/self/status"), _kilobytes(root / "proc/meminfo")
+    swap = system.get("SwapFree", 0)
+    # Without Linux's figures, the system may swap as much as it likes.
+    free = system.get("MemAvailable", math.inf) + status.get("RssAnon", 0) + swap
+    return min([free, *_group_limits(root, swap), *_ulimits() * ulimits])
+
+
+def _kilobytes(path: Path) -> dict[str, int]:
+    return {name: 1024 * int(size) for name, size in re.findall(r"(\w+):\s+(\d+) kB", _text(path))}
+
+
+def _group_limits(root: Path, swap: float) -> Iterator[float]:
+    """A container or a cluster's job has one. That of any group above counts too."""
+    for controllers, place in re.findall(r"^\d+:([^:]*):/(.*)$", _text(root / "proc/self/cgroup"), re.MULTILINE):
+        if not controllers or "memory" in controllers.split(","):
+            for group in (Path(place), *Path(place).parents):
+                folder = root / "sys/fs/cgroup" / controllers / group
+                limit = _limit(folder / ("memory.limit_in_bytes" if controllers else "memory.max"))
+                yield min(
+                    limit + min(swap, _limit(folder / "memory.swap.max")),
+                    _limit(folder / "memory.memsw.limit_in_bytes"),
+                )
+
+
+def _ulimits() -> list[float]:
+    if os.name != "posix":
+        return []
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
+
+
+def _limit(path: Path) -> float:
+    return float(text) if (text := _text(path).strip()).isdecimal() else math.inf
+
+
+def _text(path: Path) -> str:
+    with contextlib.suppress(OSError):
+        return path.read_text(errors="replace")
+    return ""
+
+
+def pace() -> float:
+    """How many times as long as on the benchmarks' machine some work takes here."""
+    import numpy as np
+
+    times, values = [], np.linspace(0, 1, 100_000)
+    for _ in range(15):
+        start = time.thread_time()
+        sorted(str(number) for number in range(10_000))
+        for _ in range(3):
+            np.log1p(np.exp(values)).sum()
+        times.append(time.thread_time() - start)
+    return sum(times) / len(times) / _USUAL_SECONDS or 1.0
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def size(number: float) -> str:
+    """Of some bytes."""
+    return f"{number / 1e9:,.{1 if number < 1e10 else 0}f} GB"
+
+
+@contextlib.contextmanager
+def explaining_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"drflow ran out of memory. {LESS_MEMORY}") from None
