@@ -180,9 +180,11 @@ def _batch(work: Workload, entry: Estimator) -> float:
 
 
 def _width(work: Workload, entry: Estimator) -> float:
+    square = sum(model.width.columns * model.groups for model in work.models) ** 2 / work.rows
+    if entry.takes_targets:
+        return square + (work.terms + 1) * work.levels * max(work.parameters, work.chain)
     if entry.wide:
-        scores = sum(model.width.columns * model.groups for model in work.models)
-        return scores + 2 * work.levels * (work.terms + 1) * work.parameters
+        return square + max(model.width.columns for model in work.models)
     return work.problems * work.chain * max(work.levels, work.parameters) / 2 + 1 + work.extra_held
 
 
@@ -212,7 +214,7 @@ def _opinion(work: Workload) -> float:
 
 def _memory(work: Workload) -> float:
     """In the stage `estimate` or `bootstrap`, which holds the table and both models."""
-    held = K["mtable"] * work.cells + sum(map(lambda model: _held(model, work), work.models))
+    held = K["mtable"] * work.cells + sum(_held(model, work) for model in work.models)
     tables = max(model.width.plain * model.rows * _is_large(model) for model in work.models)
     held += 0 if work.shares_table else tables
     by_row = [_traced(work, entry) for entry in work.estimators]

@@ -14,6 +14,8 @@ import numpy as np
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.tall import Tall, is_large, row_blocks
 
+# Rounding error in T'(X'X)T grows with the square of the condition number.
+_WELL_CONDITIONED = 1e3
 _HELD: weakref.WeakValueDictionary[tuple[int, bytes], Array] = weakref.WeakValueDictionary()
 
 
@@ -87,8 +89,16 @@ class Columns(Tall):
     def shape(self) -> tuple[int, int]:
         return self.height, len(self.parts)
 
+    @property
+    def is_mostly_sparse(self) -> bool:
+        return len(self._rare) > 2 * len(self._common)
+
+    def regroups(self, transform: Array) -> bool:
+        """Whether X (T b) is as accurate as (X T) b."""
+        return bool(np.linalg.norm(self._lengths[:, None] * transform) < _WELL_CONDITIONED)
+
     @cached_property
-    def lengths(self) -> Array:
+    def _lengths(self) -> Array:
         """Each column's root mean square."""
         values = [part.values if isinstance(part, Sparse) else expanded(part, self.height) for part in self.parts]
         return np.sqrt([np.einsum("i,i", column, column) / self.height for column in values])

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add, concatenate
 from drflow.inference.solvers.basis import Basis
+from drflow.inference.solvers.columns import Columns
 
 _ROWS = 1024
 _CACHED_NUMBERS = 100_000
@@ -73,6 +75,8 @@ def combination(blocks: Sequence[Block], coefficients: Array) -> Array:
 def inner_products(blocks: Sequence[Block], weights: Array, others: Sequence[Block] = ()) -> Array:
     """C' diag(w) [C, O] as (R, K, K + L), where O are the other blocks' columns."""
     both = [*blocks, *others]
+    if _are_of_a_sparse_matrix(both):
+        return _by_grams([block[0] for block in both], len(blocks), weights)
     changes = _common_basis(both) if len(weights) * len(blocks) > 3 else None
     if changes is None:
         return _by_replicates(both, weights)[:, : places(blocks)[-1].stop]
@@ -81,6 +85,29 @@ def inner_products(blocks: Sequence[Block], weights: Array, others: Sequence[Blo
 
 def _pieces(size: int) -> Iterator[slice]:
     return (slice(first, min(first + _ROWS, size)) for first in range(0, size, _ROWS))
+
+
+def _are_of_a_sparse_matrix(blocks: Sequence[Block]) -> bool:
+    matrix: Any = blocks[0][0].matrix
+    if not (isinstance(matrix, Columns) and matrix.is_mostly_sparse):
+        return False
+    return all(
+        len(block) == 1 and block[0].matrix is matrix and matrix.regroups(block[0].transform) for block in blocks
+    )
+
+
+def _by_grams(columns: Sequence[Scaled], count: int, weights: Array) -> Array:
+    """The matrix has few products of its own, so they are taken first and transformed afterwards."""
+    matrix: Any = columns[0].matrix
+
+    def products(first: Scaled, second: Scaled) -> Array:
+        return (
+            first.transform.T
+            @ np.array(list(map(matrix.gram, weights * first.scale * second.scale)))
+            @ second.transform
+        )
+
+    return np.block([[products(first, second) for second in columns] for first in columns[:count]])
 
 
 def _common_basis(blocks: Sequence[Block]) -> list[Array] | None:

@@ -19,8 +19,6 @@ from drflow.inference.solvers.autodiff import add, is_traced, scatter, take
 # are held up to four times the size.
 LARGE = 25_000_000
 _BLOCK = 1 << 18
-# Rounding error in T'(X'X)T grows with the square of the condition number.
-_WELL_CONDITIONED = 1e3
 
 
 def is_large(numbers: float) -> bool:
@@ -166,8 +164,7 @@ class Rotated(Tall):
 
     @cached_property
     def _regroups(self) -> bool:
-        """Whether X (T b) is as accurate as (X T) b."""
-        return bool(np.linalg.norm(self.matrix.lengths[:, None] * self.transform) < _WELL_CONDITIONED)
+        return self.matrix.regroups(self.transform)
 
     def combined(self, coefficients: Array) -> Array:
         if self._regroups or not len(self):
