@@ -3,7 +3,18 @@ import os
 import sys
 import warnings
 
-GROUPS = ("bootstrap", "peers", "ingest", "workflow", "scale", "second_opinion", "survival")
+GROUPS = (
+    "bootstrap",
+    "peers",
+    "ingest",
+    "workflow",
+    "memory",
+    "scale",
+    "stages",
+    "second_opinion",
+    "survival",
+    "forecasts",
+)
 
 # Before numpy is imported.
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

@@ -21,6 +21,7 @@ class Measure:
     theirs: float
     faster: float | None = None  # at least this many times faster
     at_most: float | None = None  # or at most this many times the cost
+    at_least: float = 0.0
     unit: str = "ms"
 
     def __str__(self) -> str:
@@ -29,7 +30,8 @@ class Measure:
             cells = [f"{ratio:,.{2 if ratio < 10 else 0}f}x faster", f"{self.faster:g}x", ratio >= self.faster]
         else:
             ratio = self.ours / self.theirs
-            cells = [f"{ratio:.2f}x", f"at most {self.at_most:g}x", ratio <= self.at_most]
+            bounds = f"{self.at_least:g}x to" if self.at_least else "at most"
+            cells = [f"{ratio:.2f}x", f"{bounds} {self.at_most:g}x", self.at_least <= ratio <= self.at_most]
         scale = 1000 if self.unit == "ms" else 1
         sizes = [f"{each * scale:,.{2 if each * scale < 10 else 0}f} {self.unit}" for each in (self.ours, self.theirs)]
         return f"| {' | '.join([self.work, self.against, *sizes, *cells[:2], 'yes' if cells[2] else 'NO'])} |"

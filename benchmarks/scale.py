@@ -1,53 +1,18 @@
-"""Peak memory at a million rows, and how the cost grows with rows, visits and replicates."""
+"""How the cost grows with rows, visits, arms and replicates."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import yaml
 
 import drflow
-from benchmarks.harness import Measure, seconds, table
+from benchmarks import studies
+from benchmarks.harness import Measure, in_turn, seconds, table
 from drflow.runs.simulation.generators.visits import changing_treatment
 
 # Ten times the work may cost this many times as much.
 LINEAR = 15
-
-
-def peak_megabytes(folder: str, **keys) -> float:
-    """Of the largest process in a run of the workflow."""
-    (Path(folder) / "study.yaml").write_text(yaml.safe_dump(keys))
-    # Linux counts a parent's memory in its child's peak, so a small process stands in between.
-    report = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True);"
-    report += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    command = [sys.executable, "-c", report, sys.executable, "-m", "drflow", "run", "study.yaml", "--cores", "1"]
-    return int(subprocess.check_output(command, cwd=folder)) / (1024**2 if sys.platform == "darwin" else 1024)
-
-
-def memory() -> Iterator[Measure]:
-    frame, names = table(1_000_000, 20)
-    with tempfile.TemporaryDirectory() as folder:
-        frame.to_parquet(Path(folder) / "table.parquet")
-        keys = {
-            "data": "table.parquet",
-            "design": "point_treatment",
-            "outcome": "y",
-            "treatment": "a",
-            "covariates": names,
-        }
-        work = "Peak memory, 1,000,000 x 20, default estimators, bootstrapped"
-        yield Measure(work, "2 GB", peak_megabytes(folder, **keys, bootstrap=4), 2000, at_most=1, unit="MB")
-        size = os.path.getsize(Path(folder) / "reports/study/report.html") / 1e6  # noqa: PTH202
-        yield Measure("The size of that report", "5 MB", size, 5, at_most=1, unit="MB")
-        few, many = (
-            peak_megabytes(folder, **keys, estimators=["aipw"], bootstrap=number, seed=number) for number in (10, 100)
-        )
-        yield Measure("Peak memory of AIPW there, 100 replicates", "10 replicates", many, few, at_most=1.1, unit="MB")
 
 
 def cross_sections(rows: int) -> Iterator[tuple[str, pd.DataFrame, dict]]:
@@ -90,9 +55,28 @@ def growth(what: str, small, large, replicates: tuple[int, int] = (16, 16)) -> I
         )
 
 
+def with_the_default_models() -> Iterator[Measure]:
+    """Every arm has its own models, and a visit's models take in all the earlier visits."""
+    gammas = {"gamma": [-0.1, 0, 0.1]}
+    pairs = [
+        ("12 arms", "3 arms", [studies.arms(2000, 2, number) for number in (3, 12)], 32),
+        (
+            "`nonmonotone`, 30 visits",
+            "3 visits",
+            [studies.repeated("nonmonotone", 2000, t, **gammas) for t in (3, 30)],
+            20,
+        ),
+    ]
+    for what, against, both, most in pairs:
+        few, many = in_turn(
+            *(partial(getattr(drflow, keys["design"]), frame, **keys) for frame, keys in both), repeats=2
+        )
+        yield Measure(f"{what}, default models", against, many, few, at_most=most)
+
+
 def measures() -> Iterator[Measure]:
-    yield from memory()
     yield from growth("rows", [*cross_sections(5000), *panels(5000, 3)], [*cross_sections(50_000), *panels(50_000, 3)])
     yield from growth("visits", panels(2000, 3), panels(2000, 30))
     same = [*cross_sections(2000), *panels(2000, 3)]
     yield from growth("replicates", same, same, (64, 640))
+    yield from with_the_default_models()

@@ -1,21 +1,28 @@
 """What the second opinion costs."""
 
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from typing import Any
 
-import yaml
+import pandas as pd
 
 import drflow
-from benchmarks.harness import Measure, in_turn, seconds, table
+from benchmarks.harness import Measure, in_turn, table
+from benchmarks.running import from_cold
+from benchmarks.studies import arms
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
 from drflow.pipeline import stages
 
 ARMS = {"design": "point_treatment", "outcome": "y", "treatment": "a"}
+
+
+def opinion_of(frame: pd.DataFrame, keys: dict) -> Callable[[], Any]:
+    """That stage alone."""
+    study, design = validate(keys), DESIGNS[keys["design"]]
+    columns = Table.of_frame(frame, study)
+    sample = stages.prepare(design, columns, study)
+    fits = stages.fit_all(design, columns, sample, study)
+    return lambda: stages.second_opinion(design, columns, sample, lambda: fits, study)
 
 
 def against_boosting() -> Iterator[Measure]:
@@ -25,12 +32,8 @@ def against_boosting() -> Iterator[Measure]:
         y=frame["y"] + frame["x0"] ** 2, a=frame["a"].where(frame["x0"].abs() < 1.5, frame.index % 5 > 0) * 1.0
     )
     for what, data in (("right models", frame), ("a flag", curved)):
-        study, design = validate(keys), DESIGNS["point_treatment"]
-        columns = Table.of_frame(data, study)
-        sample = stages.prepare(design, columns, study)
-        fits = stages.fit_all(design, columns, sample, study)
         times = in_turn(
-            lambda: stages.second_opinion(design, columns, sample, lambda: fits, study),  # noqa: B023
+            opinion_of(data, keys),
             lambda: drflow.point_treatment(data, propensity_model=boosting, outcome_model=boosting, **keys),  # noqa: B023
             repeats=2,
         )
@@ -38,18 +41,10 @@ def against_boosting() -> Iterator[Measure]:
 
 
 def in_a_large_run() -> Measure:
-    frame, names = table(1_000_000, 20)
-    times = []
-    for wanted in (True, False):
-        with tempfile.TemporaryDirectory() as folder:
-            frame.to_parquet(Path(folder) / "table.parquet")
-            keys = ARMS | {"data": "table.parquet", "covariates": names, "second_opinion": wanted}
-            (Path(folder) / "study.yaml").write_text(yaml.safe_dump(keys))
-            command = [sys.executable, "-m", "drflow", "run", "study.yaml", "--cores", "2"]
-            run = lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)  # noqa: B023, E731
-            times.append(seconds(run, 1, time.perf_counter))
+    frame, keys = arms(1_000_000, 20)
+    times = [from_cold(frame, keys | {"second_opinion": wanted}).processor_seconds for wanted in (True, False)]
     return Measure(
-        "A run of 1,000,000 x 20 from cold, 2 cores", "The same without the second opinion", *times, at_most=1.15
+        "A run of 1,000,000 x 20 from cold", "the same without the second opinion", *times, at_most=1.15, unit="s"
     )
 
 

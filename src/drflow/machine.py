@@ -6,6 +6,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from drflow.errors import InputError
@@ -13,8 +14,8 @@ from drflow.errors import InputError
 LESS_MEMORY = "Use fewer rows, terms or estimators, or a machine with more memory."
 # Hardly any analysis needs more, so the cost of a table of few rows is not worth working out.
 MOST_BYTES_FOR_A_ROW = 100_000
-# What `pace` times takes this long on the machine of docs/benchmarks.md.
-_USUAL_SECONDS = 0.004
+# What `pace` times took this long on the machine for which the costs are stated.
+_USUAL_SECONDS = 0.013
 
 
 def available_memory(root: Path = Path("/"), *, ulimits: bool = True) -> float:
@@ -62,18 +63,21 @@ def _text(path: Path) -> str:
     return ""
 
 
+@cache
 def pace() -> float:
-    """How many times as long as on the benchmarks' machine some work takes here."""
+    """How many times as long as usual some work takes here."""
+    import statistics
+
     import numpy as np
 
     times, values = [], np.linspace(0, 1, 100_000)
-    for _ in range(15):
+    for _ in range(6):
         start = time.thread_time()
         sorted(str(number) for number in range(10_000))
         for _ in range(3):
             np.log1p(np.exp(values)).sum()
         times.append(time.thread_time() - start)
-    return sum(times) / len(times) / _USUAL_SECONDS or 1.0
+    return statistics.median(times) / _USUAL_SECONDS or 1.0
 
 
 def cores() -> int:
@@ -82,7 +86,8 @@ def cores() -> int:
 
 def size(number: float) -> str:
     """Of some bytes."""
-    return f"{number / 1e9:,.{1 if number < 1e10 else 0}f} GB"
+    rounded = float(f"{number:.2g}")
+    return f"{rounded / 1e6:g} MB" if rounded < 1e9 else f"{rounded / 1e9:,g} GB"
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from drflow import machine
 from drflow.diagnostics.second_opinion.review import MOST_REGRESSIONS, MOST_SUBJECTS
 from drflow.errors import InputError
 from drflow.estimators.table import Estimator
+from drflow.inference.estimation import FIRST_BATCH
 from drflow.inference.solvers.tall import has_large_basis, is_large
 from drflow.pipeline.stages import BATCH_NUMBERS, LARGEST_BATCH
 from drflow.pipeline.workload import Model, Workload
@@ -83,10 +84,8 @@ class Cost:
 def cost_of(work: Workload) -> Cost:
     fits = sum(_fit(model) + _training(model, work) for model in work.models) + work.imputed * _imputation(work)
     passes = sum(_pass(work, entry, traced=True) for entry in work.estimators)
-    replicate = sum(_pass(work, entry, traced=False) for entry in work.estimators)
-    replicate += K["repit"] * sum(_solve(model) for model in work.models if not work.splits)
-    repeated = (passes + work.deletions * replicate) * (1 + K["delta"] * bool(work.deltas))
-    return Cost(fits, repeated + _diagnostics(work), work.replicates * replicate, _opinion(work), _memory(work))
+    estimates = (passes + _refits(work, work.deletions)) * (1 + K["delta"] * work.deltas) + _diagnostics(work)
+    return Cost(fits, estimates, _refits(work, work.replicates), _opinion(work), _memory(work))
 
 
 def require_memory(work: Workload, available: float, elsewhere: str = "") -> None:
@@ -173,6 +172,16 @@ def _pass(work: Workload, entry: Estimator, *, traced: bool) -> float:
         added = (work.terms + 1) * work.parameters
         seconds += work.regressions * rows * added * (K["tilt"] * 10 * work.levels + 10 * K["pair"] * added)
     return seconds + calls
+
+
+def _refits(work: Workload, number: int) -> float:
+    """A batch is computed whole, and fits the working models once for all the estimators of its size."""
+    if not number:
+        return 0.0
+    models = K["repit"] * sum(_solve(model) for model in work.models if not work.splits)
+    computed = [max(number, min(_batch(work, entry), FIRST_BATCH)) for entry in work.estimators]
+    passes = (count * _pass(work, entry, traced=False) for count, entry in zip(computed, work.estimators, strict=True))
+    return sum(passes) + models * max(computed) * len({entry.wide for entry in work.estimators})
 
 
 def _batch(work: Workload, entry: Estimator) -> float:

@@ -69,7 +69,8 @@ def check(study: Path) -> None:
 def _print_outlook(cells: int, works: list[tuple[Workload, int]]) -> None:
     cores = machine.cores()
     run = outlook(cells, works, cores)
-    time = f"time: {_duration(run.seconds)} with {count(cores, 'core')}; {_duration(run.processor_seconds)} of processor time"
+    time = f"time: {_duration(run.seconds)} with {count(cores, 'core')}"
+    time += f"; {_duration(run.processor_seconds)} of processor time"
     _section("A run from cold takes about", [time, f"memory: {machine.size(run.memory)} in its largest stage"])
 
 
