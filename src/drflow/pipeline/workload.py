@@ -59,9 +59,12 @@ class Workload:
     problems: int = 1  # one for each visit, and for each gamma, that has estimates of its own
     regressions: float = 1  # that an estimator fits, for all the problems together
     chain: float = 1  # the most of them that one problem needs
-    # Any other work of an estimator, and what that holds in memory: both in numbers for each row.
+    # In numbers for each row: any other work of an estimator, in a replicate and with its sandwich; what that holds
+    # in memory; and the `width` of the design's `Analysis`, unless that follows from the counts above.
     extra_work: float = 0
+    extra_traced: float = 0
     extra_held: float = 0
+    width: float = 0
 
     def part(self, share: float) -> "Workload":
         """Of so many of the rows."""

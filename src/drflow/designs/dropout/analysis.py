@@ -150,12 +150,10 @@ def _standardised(problems: list[Problem], mechanism: Mechanism) -> list[Problem
 
 def workload(work: Workload, table: Table, sample: Sample, study: Dropout) -> Workload:
     """Each visit's outcome is regressed back through all the earlier visits."""
-    visits = len(sample.visits)
-    targets = [
-        sum(visit + 1 for visit in target.designs) for target in visit_targets(Panel(table, study, sample.rows), sample)
-    ]
-    shared = (sum(targets) + visits * len(targets) * bool(study.randomized) / 2, max(targets) + bool(study.randomized))
-    return replace(work, problems=len(targets), regressions=shared[0], chain=shared[1])
+    targets = visit_targets(Panel(table, study, sample.rows), sample)
+    # A trial's arms are standardised by one more regression.
+    chains = [sum(visit + 1 + bool(study.randomized) for visit in target.designs) for target in targets]
+    return replace(work, problems=len(chains), regressions=sum(chains), chain=max(chains))
 
 
 def summarise(results: Results, study: Dropout) -> Results:

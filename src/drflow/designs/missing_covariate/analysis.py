@@ -203,7 +203,10 @@ def workload(work: Workload, table: Table, sample: Sample, study: MissingCovaria
     copies = 1 + (len(NODES) if _incomplete(table, sample, study)[1] is None else 2)
     columns = len(study.equations.start) if isinstance(study, EstimatingEquation) else len(_target(table, study).terms)
     held = copies * (columns + 6)
-    return replace(work, parameters=columns, extra_work=held * 2, extra_held=held)
+    width = copies + 4 * columns
+    return replace(
+        work, second_opinion=False, width=width, extra_work=0.8 * held, extra_traced=5 * held, extra_held=0.6 * held
+    )
 
 
 def summarise(results: Results, study: MissingCovariate) -> Results:

@@ -202,7 +202,10 @@ def workload(work: Workload, table: Table, sample: Sample, study: Nonmonotone) -
     points, visits = len(study.grid() or default_grid(sample)), len(sample.visits)
     together = 1 if study.target_model is None and not study.share_coefficients else visits
     models = [replace(model, iterative=True) for model in work.models]
-    return replace(work, models=models, problems=points * visits, regressions=points * visits, chain=together)
+    fits = points * visits
+    return replace(
+        work, models=models, problems=fits, regressions=fits, chain=together, width=3 * visits, extra_traced=40 * fits
+    )
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

@@ -187,7 +187,10 @@ def assemble(
 def workload(work: Workload, table: Table, sample: Sample, study: ShadowStudy) -> Workload:
     """Each step of the search for gamma tilts both models. A curved selection function does so on a grid."""
     grid = 1 if study.selection is None else len(GRID)
-    return replace(work, extra_work=60 + 10 * grid, extra_held=30 + 5 * grid)
+    width = 25 + 5 * grid
+    return replace(
+        work, second_opinion=False, width=width, extra_work=3 * width, extra_traced=40 * width, extra_held=1.2 * width
+    )
 
 
 def summarise(results: Results, study: ShadowStudy) -> Results:

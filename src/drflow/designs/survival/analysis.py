@@ -236,8 +236,9 @@ def workload(work: Workload, table: Table, sample: Sample, study: Survival) -> W
     models = [replace(model, iterative=True) for model in work.models]
     drawn = MOST_POINTS + 2 * len(study.horizons)
     return replace(
-        work, models=models, second_opinion=False, extra_work=work.arms * (steps + 10 * drawn), extra_held=10 * drawn
-    )
+        work, models=models, second_opinion=False, width=WIDTH * work.arms, extra_work=work.arms * steps,
+        extra_traced=work.arms * (10 * steps + 30 * drawn), extra_held=2 * drawn,
+    )  # fmt: skip
 
 
 def summarise(results: Results, study: Survival) -> Results:

@@ -18,9 +18,9 @@ from drflow.runs.stages.sizing import Division
 if TYPE_CHECKING:
     from drflow.pipeline.workload import Workload
 
-# Processor seconds on the benchmarks' machine: for a job to start; for the report, Snakemake and the plan; and for
+# Processor seconds at a `machine.pace` of 1: for a job to start; for the report, Snakemake and the plan; and for
 # each cell that is ingested, or that a job reads.
-START, AROUND, INGESTED, READ = 1.2, 7.0, 8e-8, 4e-8
+START, AROUND, INGESTED, READ = 2.0, 10.0, 1e-7, 5e-8
 # Reading a table takes this many bytes for each cell.
 INGESTED_BYTES = 16
 ON_A_CLUSTER = ", or a cluster with --executor slurm"
