@@ -5,6 +5,7 @@ import warnings
 
 GROUPS = (
     "bootstrap",
+    "estimators",
     "peers",
     "ingest",
     "workflow",

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import docx
 import pandas as pd
 import pytest
 import worlds
@@ -77,6 +78,15 @@ def test_raising_the_bootstrap_keeps_the_finished_shards(folder):
 def test_editing_the_title_only_renders(folder):
     assert folder.compute(title="Another title") == ["report"]
     assert "Another title" in (folder.results / "report.html").read_text()
+
+
+def test_a_change_of_labels_refits_nothing(folder):
+    before = folder.estimates()
+    assert folder.compute(labels={"y": "Weight", "a": {"levels": {1: "Quit"}}}) == ["report"]
+    assert "The mean of Weight is estimated" in (folder.results / "report.html").read_text()
+    assert "in the Quit group" in docx.Document(folder.results / "manuscript.docx").paragraphs[4].text
+    assert "Quit (n = " in (folder.results / "tables.tex").read_text()
+    assert folder.estimates().equals(before)
 
 
 def test_changed_data_are_not_served_from_the_cache_even_with_their_old_time(folder):

@@ -87,7 +87,7 @@ def design_matrices(
     if gaps == "indicator":
         formula, rows = _with_indicators(formula, rows, notes)
     used = set(formula.references)
-    coder = _Coder(formula, 1 + sum(bool(used & values.keys()) for values in interventions))
+    coder = Coder(formula, 1 + sum(bool(used & values.keys()) for values in interventions))
     observed = coder.matrix(rows)
     others = [coder.matrix(rows.intervened(values)) if used & values.keys() else observed for values in interventions]
     return Matrices(coder.names, observed, others, notes, coder.origins, rows.sampling.counts)
@@ -144,10 +144,10 @@ def _with_indicators(formula: Formula, rows: Rows, notes: list[Note]) -> tuple[F
     return formula, rows
 
 
-class _Coder:
+class Coder:
     """Remembers how the first call coded each factor."""
 
-    def __init__(self, formula: Formula, matrices: int) -> None:
+    def __init__(self, formula: Formula, matrices: int = 1) -> None:
         self.terms, self.matrices = formula.terms, matrices
         self.factors = {position: formula.factors[position] for term in formula.terms for position in term}
         self.states: dict[int, dict[int, Any]] = {position: {} for position in self.factors}

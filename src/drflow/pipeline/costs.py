@@ -42,9 +42,9 @@ _LEARNERS = {
     "post_lasso": Training(0.05, 0, 5e-7),
     "lasso": Training(0.3, 1e-5, 1e-6),
     "splines": Training(0.3, 0, 1.6e-5),
-    "gradient_boosting": Training(0.15, 4e-6, 8e-7),
-    "random_forest": Training(0.5, 3e-4, 1e-4, 300),
-    "ensemble": Training(3.0, 1e-3, 3e-4, 300),
+    "gradient_boosting": Training(0.15, 5e-6, 1e-6),
+    "random_forest": Training(0.7, 1.5e-4, 2.5e-5, 300),
+    "ensemble": Training(4.0, 4e-4, 1e-4, 300),
 }
 
 

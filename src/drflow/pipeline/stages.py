@@ -10,6 +10,7 @@ import numpy as np
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.data.study.keys import Point
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import FITS, cross_fitted, expands_counts, for_stage, learners, with_candidates
 from drflow.data.study.trial import deltas
@@ -18,6 +19,7 @@ from drflow.data.tables.table import Table
 from drflow.diagnostics.balance import moments
 from drflow.diagnostics.influence import influential_rows
 from drflow.diagnostics.joint import visit_covariance
+from drflow.diagnostics.rehearsal.world import require_simulable
 from drflow.diagnostics.scarcity import cluster_notes
 from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, review
 from drflow.errors import InputError, NoSolution, suggestion
@@ -65,6 +67,8 @@ def check(design: Design, table: Table, sample: Sample, study: Study) -> list[Es
         )
     if deltas(study) is not None:
         delta.lists_by_arm(sample, study)
+    if rehearsals(study):
+        require_simulable(sample)
     return design.choose(study, sample.family, features)
 
 
@@ -146,6 +150,7 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
 
 
 def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, subgroup: bool = False) -> Estimated:
+    study = for_stage(study, "estimate")
     with np.errstate(all="ignore"):
         diagnostics = analysis.screen()
     reported = [entry.name for entry in analysis.estimators]
@@ -180,7 +185,7 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, s
     return Estimated(
         estimates, reported, list(analysis.always_reported), comparators, diagnostics,
         sample.family, outcome_sd, sample.tallies, analysis.testable,
-        study.bootstrap if sample.sampling.replicates is None else len(sample.sampling.replicates.factors),
+        0 if sample.sampling.replicates is None else len(sample.sampling.replicates.factors),
     )  # fmt: skip
 
 
@@ -258,18 +263,15 @@ def bootstrap(
 
 
 def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:
-    """With the tables of `delta`. Only an estimator that has no other interval is bootstrapped for them."""
+    """With the tables of `delta`. A survey's replicates are run for them, but not the bootstrap."""
     if deltas(study) is None:
         return estimated
 
     def estimating(design: Design, analysis: Analysis) -> list[list[Row]]:
         shifted = estimate(design, analysis, sample, study)
-        lacking = {
-            e.estimator for e in shifted.estimates if e.replication or (e.covariance is None and not e.jackknife)
-        }
-        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.estimator in lacking]), {}
-        if shifted.replicates and lacking:
-            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates))
+        left, draws = replace(shifted, estimates=[e for e in shifted.estimates if e.replication]), {}
+        if left.estimates:
+            shard = bootstrap(design, analysis, sample, left, study, range(shifted.replicates(study)))
             draws = {name: iter(terms) for name, terms in shard.terms.items()}
         return [estimate_rows(e, next(draws.get(e.estimator, iter([None]))), study.level) for e in shifted.estimates]
 

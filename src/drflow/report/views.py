@@ -69,7 +69,7 @@ def by_subgroup(report: Report[Study]) -> pd.DataFrame:
         return pd.DataFrame()
     table, tests = (head.select(tables[name], "estimator", "term", "visit") for name in ("subgroups", "heterogeneity"))
     rows = tables["subgroups"][["by", "level"]].drop_duplicates().merge(table, how="left")
-    names = [f"{row.by} = {row.level}" for row in rows.itertuples()]
+    names = [report.results.labels.pair(row.by, row.level) for row in rows.itertuples()]
     return rows.assign(subgroup=names, heterogeneity=rows["by"].map(tests.set_index("by")["p_value"]))
 
 

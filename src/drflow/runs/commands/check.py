@@ -50,7 +50,7 @@ def check(study: Path) -> None:
             subjects = count(sample.sampling.subjects.sum(), "subject")
             print(printable(f"{branch.kind.capitalize()} {branch.name}: {subjects}\n"))
         if subgroups := tables.subgroups_of(table, keys):
-            _section("Subgroups", [f"{branch.name} = {branch.level}" for branch in subgroups])
+            _section("Subgroups", [f"{branch.name} = {branch.label or branch.level}" for branch in subgroups])
             (main, copies), levels = works[0], Counter(branch.name for branch in subgroups)
             works += [(main.part(1 / levels[branch.name]), copies or 1) for branch in subgroups]
     except InputError as error:
