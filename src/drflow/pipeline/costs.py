@@ -54,7 +54,7 @@ class Cost:
 
     fits: float
     estimates: float  # with their errors, and the diagnostics
-    replicates: float
+    replicates: float  # and simulated tables, which are divided into shards too
     second_opinion: float
     memory: float
 
@@ -63,7 +63,8 @@ def cost_of(work: Workload) -> Cost:
     fits = sum(_fit(model) + _training(model, work) for model in work.models) + _imputation(work)
     passes = sum(_pass(work, entry, traced=True) for entry in work.estimators) + _refits(work, work.deletions)
     estimates = passes * (DELTA_PASSES if work.deltas else 1) + _diagnostics(work)
-    return Cost(fits, estimates, _refits(work, work.replicates), _opinion(work), _memory(work))
+    replicates = _refits(work, work.replicates) + work.rehearsals * (1.3 * fits + passes)
+    return Cost(fits, estimates, replicates, _opinion(work), _memory(work))
 
 
 def require_memory(work: Workload, available: float, elsewhere: str = "") -> None:

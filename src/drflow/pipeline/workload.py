@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from drflow.data.formulas.formula import parse_formula
 from drflow.data.matrix import Width, width_of
 from drflow.data.sample import Sample
+from drflow.data.study.rehearsal import rehearsals
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.study.scopes import cross_fitted
 from drflow.data.study.trial import deltas, is_randomized
@@ -56,6 +57,7 @@ class Workload:
     deltas: bool
     imputed: int  # columns with gaps to fill
     second_opinion: bool
+    rehearsals: int
     problems: int = 1  # one for each visit, and for each gamma, that has estimates of its own
     regressions: float = 1  # that an estimator fits, for all the problems together
     chain: float = 1  # the most of them that one problem needs
@@ -69,7 +71,9 @@ class Workload:
     def part(self, share: float) -> "Workload":
         """Of so many of the rows."""
         models = [replace(model, rows=round(share * model.rows)) for model in self.models]
-        return replace(self, rows=math.ceil(share * self.rows), shares_table=False, models=models, deltas=False)
+        return replace(
+            self, rows=math.ceil(share * self.rows), shares_table=False, models=models, deltas=False, rehearsals=0
+        )
 
 
 def before_imputing(design: Design, read: Table, study: Study) -> Workload | None:
@@ -123,6 +127,7 @@ def workload(design: Design, table: Table, sample: Sample, study: Study) -> Work
         deltas=deltas(study) is not None,
         imputed=sum(bool(is_missing(table.before_imputation.get(name, table[name])).any()) for name in imputable),
         second_opinion=study.second_opinion,
+        rehearsals=rehearsals(study),
     )
     corrected = getattr(design.stages, "workload", None)
     return corrected(found, table, sample, study) if corrected else found

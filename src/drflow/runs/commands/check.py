@@ -42,11 +42,13 @@ def check(study: Path) -> None:
     _section(f"Read {source.name}: {size}", table.reading.decisions)
     try:
         design = DESIGNS[keys.design]
-        works = [(_check(design, table, keys), tables.copies(table, keys))]
+        works = [(_check(design, table, keys), tables.number_of(table, keys) * keys.has_copies)]
         for branch, further in analyses(keys)[1:]:
             with within(branch.place):
                 own, sample = tables.completed(design, Table.of_frame(frame, further), further)
-                works.append((workload(design, own, sample, further), tables.copies(table, further)))
+                works.append(
+                    (workload(design, own, sample, further), tables.number_of(table, further) * further.has_copies)
+                )
             subjects = count(sample.sampling.subjects.sum(), "subject")
             print(printable(f"{branch.kind.capitalize()} {branch.name}: {subjects}\n"))
         if subgroups := tables.subgroups_of(table, keys):

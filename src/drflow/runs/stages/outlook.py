@@ -25,7 +25,7 @@ START, AROUND, INGESTED, READ = 2.0, 10.0, 1e-7, 5e-8
 INGESTED_BYTES = 16
 ON_A_CLUSTER = ", or a cluster with --executor slurm"
 # The stages that hold the fitted models.
-_HEAVY = ("fit_propensity", "fit_outcome", "estimate", "bootstrap", "analyse")
+_HEAVY = ("fit_propensity", "fit_outcome", "estimate", "bootstrap", "analyse", "truth", "rehearse")
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,9 @@ def outlook(cells: float, works: Sequence[tuple["Workload", int]], cores: int) -
         if copies:
             total, longest = total + copies * alone, max(longest, alone)
         else:
-            shards = math.ceil(
-                work.replicates / Division(cores).shard_size(work.replicates, cost.replicates / (work.replicates or 1))
-            )
-            total += alone + job * (4 + work.second_opinion + shards)
+            number = work.replicates + work.rehearsals
+            shards = number and math.ceil(number / Division(cores).shard_size(number, cost.replicates / number))
+            total += alone + job * (4 + work.second_opinion + shards + 2 * bool(work.rehearsals))
             in_turn = cost.fits / min(cores, 5 if work.splits else 2) + cost.estimates + cost.replicates / (shards or 1)
             longest = max(longest, in_turn + job * (4 + bool(shards)))
         memory = max(memory, cost.memory)
