@@ -29,7 +29,7 @@ class Used:
     seconds: float
     processor_seconds: float
     largest: float  # megabytes, in any one process
-    together: float  # and in all of them, looked at ten times a second
+    together: float  # and in all of them, looked at four times a second
 
 
 @contextlib.contextmanager
@@ -55,7 +55,7 @@ def run(folder: Path, cores: int = 1) -> Used:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 together = max(together, sum(child.memory_info().rss for child in process.children(recursive=True)))
-            time.sleep(0.1)
+            time.sleep(0.25)
         if process.returncode:
             log.seek(0)
             raise RuntimeError(log.read())

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from drflow.data.tables.columns import Column, as_category, is_missing, pick
 from drflow.errors import InputError, count, listing
 from drflow.inference.resampling import SamplingDesign
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.columns import Columns, expanded
+from drflow.inference.solvers.columns import SPARSE, Columns, expanded
 from drflow.inference.solvers.tall import is_large
 from drflow.inference.terms import Origin, Term
 from drflow.results.notes import CAUTION, Note
@@ -102,23 +102,26 @@ class Width:
     plain: int  # that are the table's own
 
 
-def width_of(formula: Formula, rows: Rows) -> Width:
-    """Without building the design."""
+def width_of(formula: Formula, rows: Rows, numeric: Collection[str] = ()) -> Width:
+    """Without building the design, or reading a column that is known to be `numeric`."""
     sizes, plain = {}, 0
     for position in dict.fromkeys(position for term in formula.terms for position in term):
         factor = formula.factors[position]
+        is_column = [factor.label] == [reference.name for reference in factor.references]
         if factor.basis:
-            options = factor.basis[1]
-            size = options.get("df") or np.size(options.get("knots", [])) + 3 * (factor.basis[0] != "poly")
-            sizes[position] = (size := size or options.get("degree", 1), size) if isinstance(size, int) else (1, 1)
-        elif isinstance(values := factor.evaluate(rows), pd.Categorical):
+            function, options = factor.basis
+            size = options.get("df") or (
+                options.get("degree", 1) if function == "poly" else np.size(options.get("knots", [])) + 3
+            )
+            sizes[position] = (size, size) if isinstance(size, int) else (1, 1)
+        elif not (is_column and factor.label in numeric) and isinstance(
+            values := factor.evaluate(rows), pd.Categorical
+        ):
             levels = max(len(as_category(values).categories) - 1, 1)
-            sizes[position] = levels, levels if levels < 8 else 1
+            sizes[position] = levels, levels if levels < SPARSE else 1
         else:
             sizes[position] = 1, 1
-            plain += (
-                (position,) in formula.terms and factor.label == factor.references[0].name if factor.references else 0
-            )
+            plain += is_column and (position,) in formula.terms
     columns, dense = (sum(math.prod(sizes[at][kind] for at in term) for term in formula.terms) for kind in (0, 1))
     return Width(min(columns, limits.DESIGN_COLUMNS), min(dense, limits.DESIGN_COLUMNS), plain)
 

@@ -15,7 +15,11 @@ def beyond(basis: Array, columns: Array) -> Array:
 
 
 def new_directions(basis: Array, columns: Array) -> Array:
-    rest = beyond(basis, columns)
+    return what_remains(beyond(basis, columns), columns)
+
+
+def what_remains(rest: Array, columns: Array) -> Array:
+    """The directions of some columns' residuals, without those that are only rounding error."""
     return orthonormal(rest[:, np.linalg.norm(rest, axis=0) > 1e-9 * np.linalg.norm(columns, axis=0)])
 
 

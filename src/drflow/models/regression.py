@@ -29,7 +29,7 @@ class DesignMatrix:
     matrix: Array
     fit_groups: Array | int
 
-    def within(self, group: int, rows: slice = slice(None)) -> Array:
+    def within(self, group: int, rows: slice | Array = slice(None)) -> Array:
         return np.broadcast_to(self.fit_groups, len(self.matrix))[rows] == group
 
 
@@ -161,7 +161,7 @@ class WorkingModel:
             return solution + nan_unless(np.count_nonzero(stop_gradient(weights), axis=1) >= basis.size)
         return solution
 
-    def dense(self, design: DesignMatrix, rows: slice = slice(None)) -> Array:
+    def dense(self, design: DesignMatrix, rows: slice | Array = slice(None)) -> Array:
         """The design (n, k) that multiplies all groups' coefficients, side by side."""
         columns, parts = design.matrix[rows].T, enumerate(self.group_fits)
         return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T

@@ -99,7 +99,7 @@ def workload(design: Design, table: Table, sample: Sample, study: Study) -> Work
         groups = max(arms - 1, 1) if roles.treatments and not of_outcome else 1 if names else max(arms, levels)
         learner = model.learner.name if model.learner else None
         iterative = sample.family != "gaussian" if of_outcome else sample.dose is None
-        width = width_of(model.formula, rows)
+        width = width_of(model.formula, rows, set(table.numeric) - set(table.computed))
         models.append(Model(width, rows.size, of_outcome, 1 + levels * names, groups, iterative, learner))
     parameters = 2 if levels > arms else arms
     terms = parameters + (parameters - 1) * (1 if sample.family == "gaussian" else 3) * (sample.dose is None)

@@ -2,7 +2,7 @@
 
 import json
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -43,6 +43,8 @@ class Table:
     # Columns that are derived or imputed. They stand in for any of the same name, and need no screening.
     computed: Mapping[str, Callable[[], Column]] = field(default_factory=dict)
     before_imputation: Mapping[str, Column] = field(default_factory=dict)
+    # Columns that are known to hold numbers without being read.
+    numeric: Collection[str] = ()
     _times_are_in_order: bool = False
     _columns: dict[str, Column] = field(default_factory=dict)
     _notes: dict[str, list[Note]] = field(default_factory=dict)
@@ -66,13 +68,16 @@ class Table:
     def of_parquet(cls, path: Path, study: Study) -> "Table":
         import pyarrow.parquet as pq
 
+        from drflow.data.tables.arrays import is_numeric
+
         file = pq.ParquetFile(path)
         names, reading = file.schema_arrow.names, Reading(**json.loads(file.schema_arrow.metadata[ATTRIBUTE.encode()]))
 
         def load(position: int) -> pd.Series:
             return file.read([names[position]]).column(names[position]).to_pandas()
 
-        return cls(names, file.metadata.num_rows, load, reading, *_roles(study))
+        numeric = {column.name for column in file.schema_arrow if is_numeric(column.type)}
+        return cls(names, file.metadata.num_rows, load, reading, *_roles(study), numeric=numeric)
 
     def with_columns(self, columns: Mapping[str, Callable[[], Column]]) -> "Table":
         new = [name for name in columns if name not in self.names]

@@ -37,7 +37,7 @@ class Correction:
     def most_used(self) -> list[int]:
         """The covariates, by how much shuffling each changes the trees' predictions."""
         some, count = self.rows[:: max(len(self.rows) // 150, 1)], len(self.inputs.covariates)
-        shuffled = np.tile(self.inputs.binned(self.inputs.matrix(None)[some]), (count + 1, 1, 1))
+        shuffled = np.tile(self.inputs.binned(None, some), (count + 1, 1, 1))
         for at in range(count):
             np.random.default_rng(at).shuffle(shuffled[at, :, at])
         predicted = self.learner.predict(shuffled.reshape(-1, shuffled.shape[2])).reshape(count + 1, -1)
@@ -61,18 +61,15 @@ def boosted(fit: Fit, response: Array, inputs: Inputs, sampling: SamplingDesign,
     whole_clusters = fitted.cluster is not None and len(np.unique(fitted.cluster)) >= FOLDS
     order = np.bincount(rows, minlength=sampling.size)
     folds = assign_folds(order, sampling.cluster if whole_clusters else None, FOLDS, 1, seed)[0]
-    matrices = {
-        level: inputs.binned(inputs.matrix(level))
-        for level in (None, *range(len(inputs.step.measure) * bool(inputs.treatment)))
-    }
-    predicted = {level: np.zeros(sampling.size) for level in matrices}
+    levels = (None, *range(len(inputs.step.measure) * bool(inputs.treatment)))
+    predicted = {level: np.zeros(sampling.size) for level in levels}
     scale = np.sqrt(np.average(residual**2, weights=weights))
     for fold in range(FOLDS):
         training, held_out = np.flatnonzero(folds[rows] != fold), (folds == fold) & inputs.step.at_risk
         training = np.random.default_rng([seed, fold, 3]).permutation(training)[:MOST_ROWS]
         if not (len(training) and held_out.any()):
             continue
-        x = matrices[None][rows[training]]
+        x = inputs.binned(None, rows[training])
         x[:, np.isnan(x).all(axis=0)] = 0.0
         learner = HistGradientBoostingRegressor(
             max_iter=TREES,
@@ -83,8 +80,8 @@ def boosted(fit: Fit, response: Array, inputs: Inputs, sampling: SamplingDesign,
         )
         even = np.ptp(weights) == 0
         learner.fit(x, residual[training] / scale, None if even else weights[training] / weights.mean())
-        for level, matrix in matrices.items():
-            predicted[level][held_out] = scale * learner.predict(matrix[held_out])
+        for level in levels:
+            predicted[level][held_out] = scale * learner.predict(inputs.binned(level, held_out))
     r = predicted[None][rows]
     glm = Glm(Basis.empty(len(rows)), model.family.loss, (y,), fitted.weights[None], r[None, None], predictor[None])
     shrinkage = max(np.nan_to_num(glm.solve()[0, 0]), 0.0)

@@ -63,16 +63,27 @@ class Inputs:
         return np.full(size, level)
 
     def matrix(self, level: int | None) -> Array:
-        """The covariates, then the group that has its own coefficients, then the treatment."""
-        group = np.broadcast_to(self.step.model.design_at(level).fit_groups, len(self.step.at_risk))
-        return np.column_stack([*(covariate.values for covariate in self.covariates), group, self.treatments(level)])
+        return np.column_stack([*(covariate.values for covariate in self.covariates), *self._setting(level)])
 
-    def binned(self, matrix: Array) -> Array:
+    def _setting(self, level: int | None) -> tuple[Array, Array]:
+        """What follows the covariates: the group that has its own coefficients, and the treatment."""
+        group = np.broadcast_to(self.step.model.design_at(level).fit_groups, len(self.step.at_risk))
+        return group, self.treatments(level)
+
+    def binned(self, level: int | None, rows: Array) -> Array:
         """With numbers in a few bins, which the trees search quickly. scikit-learn is slow to bin weighted rows."""
-        binned = matrix.copy()
-        for at, edges in self._edges.items():
-            binned[:, at] = np.where(np.isnan(matrix[:, at]), np.nan, np.searchsorted(edges, matrix[:, at]))
-        return binned
+        own = [self._bins(at, values[rows]) for at, values in enumerate(self._setting(level), len(self.covariates))]
+        return np.column_stack([self._binned_covariates[rows], *own])
+
+    @cached_property
+    def _binned_covariates(self) -> Array:
+        columns = [self._bins(at, covariate.values) for at, covariate in enumerate(self.covariates)]
+        return np.column_stack([np.empty((len(self.step.at_risk), 0)), *columns])
+
+    def _bins(self, at: int, values: Array) -> Array:
+        if at not in self._edges:
+            return values
+        return np.where(np.isnan(values), np.nan, np.searchsorted(self._edges[at], values))
 
     @cached_property
     def _edges(self) -> dict[int, Array]:

@@ -1,6 +1,6 @@
 """Naming what a regression missed: forward selection, by BIC, among simple terms in what the trees used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -9,7 +9,7 @@ import numpy as np
 from drflow.data.tables.columns import label
 from drflow.diagnostics.second_opinion.boosting import Correction
 from drflow.diagnostics.second_opinion.inputs import Covariate, Inputs
-from drflow.diagnostics.spans import beyond, new_directions, orthonormal, products
+from drflow.diagnostics.spans import beyond, new_directions, orthonormal, products, what_remains
 from drflow.inference.solvers import Array
 from drflow.models.mechanisms.dose import Dose
 
@@ -35,20 +35,16 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
     matrix = inputs.matrix(None)[rows]
     # A term that is added to a formula gets a coefficient in each group that is fitted apart.
     groups = (matrix[:, -2:-1] == np.unique(matrix[:, -2])) * root
-    basis = orthonormal(model.dense(model.taken)[rows] * root)
+    basis = orthonormal(model.dense(model.taken, rows) * root)
     residual = beyond(basis, correction.residual[kept] * root[:, 0])
     whole, suspects = residual @ residual, correction.most_used[:MOST_COVARIATES]
-    # What each candidate would add to the basis.
-    smooth = {
-        term: new_directions(basis, products(columns, groups))
-        for term, columns in _candidates(inputs, suspects, matrix)
-    }
+    smooth = _added(basis, _candidates(inputs, suspects, matrix), groups)
+    cuts = [cut for at in suspects if (cut := _Cuts.of(inputs.covariates[at], matrix[:, at], root))]
+    newest = basis
     chosen: list[Omitted] = []
     while len(chosen) < MOST_TERMS:
-        thresholds = (
-            step for at in suspects for step in _step(inputs.covariates[at], matrix[:, at], residual, root, basis)
-        )
-        steps = {term: new_directions(basis, products(columns, groups)) for term, columns in thresholds}
+        cuts = [cut.beyond(newest) for cut in cuts]
+        steps = _added(basis, (cut.best(residual) for cut in cuts), groups)
         candidates = smooth | steps
         explained = {term: np.sum((residual @ added) ** 2) for term, added in candidates.items()}
         # Beside its coefficients, a term pays for having been picked from many, and a step for its threshold.
@@ -60,10 +56,21 @@ def omitted_terms(correction: Correction) -> list[Omitted]:
         best = max(gains, key=gains.__getitem__, default=None)
         if best is None or not gains[best] > 0:
             break
+        newest = candidates[best]
         chosen.append(replace(best, share=float(explained[best] / whole)))
         basis, residual = np.hstack([basis, candidates[best]]), beyond(candidates[best], residual)
         smooth = {term: new_directions(candidates[best], added) for term, added in smooth.items() if term != best}
     return chosen
+
+
+def _added(basis: Array, terms: Iterable[tuple[Omitted, Array]], groups: Array) -> dict[Omitted, Array]:
+    """What each term would add to the basis. One pass over the basis serves them all."""
+    whole = {term: products(columns, groups) for term, columns in terms}
+    if not whole:
+        return {}
+    ends = np.cumsum([columns.shape[1] for columns in whole.values()])
+    rests = np.split(beyond(basis, np.hstack(list(whole.values()))), ends[:-1], axis=1)
+    return {term: what_remains(rest, whole[term]) for term, rest in zip(whole, rests, strict=True)}
 
 
 def _candidates(inputs: Inputs, suspects: list[int], matrix: Array) -> Iterator[tuple[Omitted, Array]]:
@@ -94,24 +101,42 @@ def _candidates(inputs: Inputs, suspects: list[int], matrix: Array) -> Iterator[
             yield Omitted(f"I({spelling}**2)", (), True), treatment**2
 
 
-def _step(
-    covariate: Covariate, values: Array, residual: Array, root: Array, basis: Array
-) -> Iterator[tuple[Omitted, Array]]:
-    """The threshold that explains most, with as few digits as split the rows in the same way."""
-    x = _columns(covariate, values)[:, 0]
-    order = np.argsort(x, kind="stable")
-    cuts = np.flatnonzero(np.diff(x[order]) > 0)
-    cuts = cuts[(cuts >= 10) & (cuts < len(x) - 10)]
-    if covariate.levels or len(np.unique(x)) < 3 or not len(cuts):
-        return
-    # Of the indicator of each cut: its products with the residual, with itself and with the basis.
-    explained, size, spanned = (
-        np.cumsum((columns * root)[order], axis=0)[cuts] for columns in (residual[:, None], root, basis)
-    )
-    at = cuts[np.argmax(explained[:, 0] ** 2 / np.maximum(size[:, 0] - (spanned**2).sum(axis=1), 1e-9 * size[-1]))]
-    low, high = x[order[at]], x[order[at + 1]]
-    threshold = next(cut for digits in range(-15, 330) if low <= (cut := round(float(low + high) / 2, digits)) < high)
-    yield Omitted(f"I({covariate.name} > {label(threshold)})", (covariate.name,), False), 1.0 * (x > threshold)[:, None]
+@dataclass(frozen=True)
+class _Cuts:
+    """The thresholds at which a covariate could have a step, each with the indicator of the rows below it."""
+
+    name: str
+    x: Array
+    root: Array
+    order: Array
+    places: Array  # in that order
+    size: Array  # each indicator's sum of squares
+    spanned: Array | float = 0.0  # and the part of it that the basis explains
+
+    @classmethod
+    def of(cls, covariate: Covariate, values: Array, root: Array) -> "_Cuts | None":
+        x = _columns(covariate, values)[:, 0]
+        order = np.argsort(x, kind="stable")
+        places = np.flatnonzero(np.diff(x[order]) > 0)
+        places = places[(places >= 10) & (places < len(x) - 10)]
+        if covariate.levels or len(np.unique(x)) < 3 or not len(places):
+            return None
+        return cls(covariate.name, x, root, order, places, np.cumsum(root[order, 0] ** 2)[places])
+
+    def _products(self, columns: Array) -> Array:
+        return np.cumsum((columns * self.root)[self.order], axis=0)[self.places]
+
+    def beyond(self, directions: Array) -> "_Cuts":
+        """After these have joined the basis."""
+        return replace(self, spanned=self.spanned + (self._products(directions) ** 2).sum(axis=1))
+
+    def best(self, residual: Array) -> tuple[Omitted, Array]:
+        """The threshold that explains most, with as few digits as split the rows in the same way."""
+        left = np.maximum(self.size - self.spanned, 1e-9 * self.size[-1])
+        at = self.places[np.argmax(self._products(residual[:, None])[:, 0] ** 2 / left)]
+        low, high = self.x[self.order[at : at + 2]]
+        cut = next(cut for digits in range(-15, 330) if low <= (cut := round(float(low + high) / 2, digits)) < high)
+        return Omitted(f"I({self.name} > {label(cut)})", (self.name,), False), 1.0 * (self.x > cut)[:, None]
 
 
 def _columns(covariate: Covariate, values: Array) -> Array:

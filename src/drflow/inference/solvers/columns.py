@@ -14,6 +14,8 @@ import numpy as np
 from drflow.inference.solvers import Array
 from drflow.inference.solvers.tall import Tall, is_large, row_blocks
 
+# A column is sparse if fewer than one in this many of its rows are not zero.
+SPARSE = 8
 # Rounding error in T'(X'X)T grows with the square of the condition number.
 _WELL_CONDITIONED = 1e3
 _HELD: weakref.WeakValueDictionary[tuple[int, bytes], Array] = weakref.WeakValueDictionary()
@@ -38,7 +40,7 @@ def held_once(column: Array) -> Array:
 def compact(column: Array) -> Part:
     if len(column) and column[0] == column[-1] and (column == column[0]).all():
         return float(column[0])
-    if 8 * np.count_nonzero(column) < len(column):
+    if SPARSE * np.count_nonzero(column) < len(column):
         rows = np.flatnonzero(column)
         return Sparse(rows, column[rows].astype(float))
     return held_once(np.ascontiguousarray(column, dtype=float))
