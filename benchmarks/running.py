@@ -46,7 +46,17 @@ def with_study(folder: Path, keys: dict) -> Path:
 
 
 def run(folder: Path, cores: int = 1) -> Used:
-    command = [sys.executable, "-c", _BETWEEN, *DRFLOW, "run", "study.yaml", "--cores", str(cores)]
+    return _measured(folder, [*DRFLOW, "run", "study.yaml", "--cores", str(cores)])
+
+
+def again(folder: Path, stage: str) -> Used:
+    """One job of a finished run."""
+    (output,) = (folder / "data/store" / stage).glob("*.parquet")
+    return _measured(folder, [sys.executable, "-m", "drflow.runs.stages", stage, output.stem])
+
+
+def _measured(folder: Path, words: list[str]) -> Used:
+    command = [sys.executable, "-c", _BETWEEN, *words]
     start, together = time.perf_counter(), 0
     with (
         tempfile.TemporaryFile("w+") as log,

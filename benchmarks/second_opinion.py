@@ -7,7 +7,7 @@ import pandas as pd
 
 import drflow
 from benchmarks.harness import Measure, in_turn, table
-from benchmarks.running import from_cold
+from benchmarks.running import again, folder_with, run
 from benchmarks.studies import arms
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
@@ -41,11 +41,11 @@ def against_boosting() -> Iterator[Measure]:
 
 
 def in_a_large_run() -> Measure:
-    frame, keys = arms(1_000_000, 20)
-    times = [from_cold(frame, keys | {"second_opinion": wanted}).processor_seconds for wanted in (True, False)]
-    return Measure(
-        "A run of 1,000,000 x 20 from cold", "the same without the second opinion", *times, at_most=1.15, unit="s"
-    )
+    """The difference between two whole runs would be mostly noise, so its job is timed alone."""
+    with folder_with(*arms(1_000_000, 20)) as folder:
+        whole, own = run(folder).processor_seconds, again(folder, "second_opinion").processor_seconds
+    work = "A run of 1,000,000 x 20 from cold"
+    return Measure(work, "the same without the second opinion", whole, whole - own, at_most=1.15, unit="s")
 
 
 def measures() -> Iterator[Measure]:
