@@ -57,7 +57,7 @@ def run(
         snakemake.describe([foreseen(study, division)[0] for study in studies])
         return
     drafts = _distinct([planning.drafted(study, division) for study in studies])
-    here = not (on_cluster or given.intersection(_ELSEWHERE))
+    here = not (on_cluster or given.intersection(_ELSEWHERE) or os.environ.get("SNAKEMAKE_PROFILE"))
     for draft in drafts:
         if here and draft.data and not draft.jobs[0].output.exists():
             outlook.require_room_to_read(Path(draft.data["path"]))
