@@ -70,12 +70,12 @@ def pace() -> float:
 
     import numpy as np
 
-    times, values = [], np.linspace(0, 1, 100_000)
+    times, values, scratch = [], np.linspace(0, 1, 100_000), np.ones(100_000)
     for _ in range(6):
         start = time.thread_time()
         sorted(str(number) for number in range(10_000))
         for _ in range(3):
-            np.log1p(np.exp(values)).sum()
+            np.log1p(np.exp(values, out=scratch), out=scratch).sum()
         times.append(time.thread_time() - start)
     return statistics.median(times) / _USUAL_SECONDS or 1.0
 
