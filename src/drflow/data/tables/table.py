@@ -2,8 +2,9 @@
 
 import json
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from drflow.data.study.schema import Learnable, Study
 from drflow.data.tables.chronology import chronological
-from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, typed
+from drflow.data.tables.columns import EXACT_INTEGERS, Column, as_category, is_duration, natural_key, pick, typed
 from drflow.data.tables.extra_rows import summary_warnings
 from drflow.data.tables.missing_codes import missing_code_notes
 from drflow.data.tables.reading import ATTRIBUTE, Reading
@@ -25,6 +26,8 @@ from drflow.data.tables.screening import (
 )
 from drflow.data.tables.spellings import KEEP, SPELL_ALIKE, identifier_notes, one_spelling
 from drflow.errors import InputError, listing, suggestion
+from drflow.inference.solvers.columns import held_once
+from drflow.inference.solvers.tall import is_large
 from drflow.results.notes import CAUTION, Note
 
 
@@ -40,6 +43,8 @@ class Table:
     # Columns that are derived or imputed. They stand in for any of the same name, and need no screening.
     computed: Mapping[str, Callable[[], Column]] = field(default_factory=dict)
     before_imputation: Mapping[str, Column] = field(default_factory=dict)
+    # Columns that are known to hold numbers without being read.
+    numeric: Collection[str] = ()
     _times_are_in_order: bool = False
     _columns: dict[str, Column] = field(default_factory=dict)
     _notes: dict[str, list[Note]] = field(default_factory=dict)
@@ -63,13 +68,16 @@ class Table:
     def of_parquet(cls, path: Path, study: Study) -> "Table":
         import pyarrow.parquet as pq
 
+        from drflow.data.tables.arrays import is_numeric
+
         file = pq.ParquetFile(path)
         names, reading = file.schema_arrow.names, Reading(**json.loads(file.schema_arrow.metadata[ATTRIBUTE.encode()]))
 
         def load(position: int) -> pd.Series:
             return file.read([names[position]]).column(names[position]).to_pandas()
 
-        return cls(names, file.metadata.num_rows, load, reading, *_roles(study))
+        numeric = {column.name for column in file.schema_arrow if is_numeric(column.type)}
+        return cls(names, file.metadata.num_rows, load, reading, *_roles(study), numeric=numeric)
 
     def with_columns(self, columns: Mapping[str, Callable[[], Column]]) -> "Table":
         new = [name for name in columns if name not in self.names]
@@ -84,6 +92,14 @@ class Table:
         """Some rows of a table that has no computed columns."""
         some = replace(self, size=len(rows), load=lambda position: self.load(position).iloc[rows])
         return replace(some, _columns={}, _notes={})
+
+    def at_rows(self, rows: np.ndarray) -> "Table":
+        """Each column is screened whole, but only these rows of it are kept."""
+
+        def column(name: str) -> Column:
+            return pick(replace(self, _columns=dict(self._columns), _notes={})[name], rows)
+
+        return replace(self.take(rows), computed={name: cache(partial(column, name)) for name in self.names})
 
     @property
     def notes(self) -> list[Note]:
@@ -128,7 +144,9 @@ class Table:
             return self.computed[name]()
         if name not in self._columns:
             self.require(name)
-            self._columns[name] = self._screened(name, self.load(self.names.index(name)))
+            column = self._screened(name, self.load(self.names.index(name)))
+            shared = isinstance(column, np.ndarray) and is_large(self.size * len(self.names))
+            self._columns[name] = held_once(column) if shared else column
         return self._columns[name]
 
     def _screened(self, name: str, series: pd.Series) -> Column:
