@@ -1,6 +1,6 @@
 title: What the second opinion flags, and what following its advice mends
 design: simulation
-replicates: 100
+replicates: 60
 published: published/second-opinion.csv
 study: {estimators: [aipw], second_opinion: true, standard_errors: sandwich}
 scenarios:
