@@ -24,7 +24,7 @@ PROCESS_BYTES, RETAINED_BYTES = 210e6, 256e6
 # With `delta`, the estimates take about this many times as long.
 DELTA_PASSES = 8
 # A run is refused only if it would not fit even with the estimate this many times too high.
-MARGIN = 1.5
+MARGIN = 2
 
 
 @dataclass(frozen=True)
