@@ -1,7 +1,8 @@
 """Balance of the raw covariates, before and after weighting."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -27,11 +28,33 @@ class Covariate:
 
     column: str
     level: str | None
-    values: Array
+    make: Callable[[], Array]  # a category may have hundreds of levels, so none is kept
+
+    @property
+    def values(self) -> Array:
+        return self.make()
 
     @property
     def name(self) -> str:
         return self.column if self.level is None else f"{self.column} = {self.level}"
+
+
+@dataclass(frozen=True)
+class _ByName(Mapping[str, Array]):
+    covariates: dict[str, Covariate]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.covariates[name].values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.covariates)
+
+    def __len__(self) -> int:
+        return len(self.covariates)
+
+
+def _indicator(category: pd.Categorical, code: int) -> Array:
+    return np.where(category.isna(), np.nan, category.codes == code)
 
 
 def covariates_of(
@@ -53,21 +76,22 @@ def covariates_of(
         if isinstance(column, pd.Categorical) or labelled or (reference in coded and len(pd.unique(column)) <= 20):
             category = as_category(column)
             for code, level in list(enumerate(category.categories))[len(category.categories) == 2 :]:
-                yield Covariate(name, level, np.where(category.isna(), np.nan, category.codes == code))
+                yield Covariate(name, level, partial(_indicator, category, code))
         else:
-            yield Covariate(name, None, column)
+            yield Covariate(name, None, partial(rows.read, reference))
 
 
 def raw_covariates(
     rows: Rows, formulas: Sequence[Formula], left_out: Sequence[str] = (), *, gaps: bool = False
-) -> dict[str, Array]:
+) -> Mapping[str, Array]:
     """By name. With `gaps`, a column that has any is followed by their indicator."""
-    named: dict[str, Array] = {}
+    named: dict[str, Covariate] = {}
     for column, (first, *others) in groupby(covariates_of(rows, formulas, left_out), lambda each: each.column):
-        named |= {each.name: each.values for each in (first, *others)}
+        named |= {each.name: each for each in (first, *others)}
         if gaps and (missing := np.isnan(first.values))[rows.included].any():
-            named[f"{column} = (missing)"] = 1.0 * missing
-    return named
+            indicator = Covariate(column, "(missing)", partial(missing.astype, float))
+            named[indicator.name] = indicator
+    return _ByName(named)
 
 
 def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[Array, Array]:
@@ -88,7 +112,7 @@ def moments(values: Array, weights: Array, mass: Array | None = None) -> tuple[A
 
 
 def balance(
-    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[Mapping[str, Array]], dose: Array | None
 ) -> Diagnostics:
     """Standardised mean differences; for a continuous treatment, correlations with the dose."""
     rows = list(_rows(followed, cohorts, covariates, dose))
@@ -115,7 +139,7 @@ def _unbalanced(rows: Iterable[dict[str, Any]]) -> list[str]:
 
 
 def _rows(
-    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[dict[str, Array]], dose: Array | None
+    followed: Followed, cohorts: Sequence[Cohort], covariates: Sequence[Mapping[str, Array]], dose: Array | None
 ) -> Iterator[dict[str, Any]]:
     for index, columns in enumerate(covariates):
         for comparison, weights, scale in _comparisons(followed, cohorts, index):

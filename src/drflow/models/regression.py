@@ -11,6 +11,7 @@ from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array, secant
 from drflow.inference.solvers.autodiff import add, is_traced, select, stop_gradient, take
 from drflow.inference.solvers.basis import Basis, transform_for
+from drflow.inference.solvers.columns import side_by_side
 from drflow.inference.solvers.glm import Glm
 from drflow.inference.solvers.linalg import combine
 from drflow.inference.solvers.losses import FAMILIES, Family
@@ -28,7 +29,7 @@ class DesignMatrix:
     matrix: Array
     fit_groups: Array | int
 
-    def within(self, group: int, rows: slice = slice(None)) -> Array:
+    def within(self, group: int, rows: slice | Array = slice(None)) -> Array:
         return np.broadcast_to(self.fit_groups, len(self.matrix))[rows] == group
 
 
@@ -78,7 +79,7 @@ class WorkingModel:
 
     @cached_property
     def bases(self) -> list[Basis]:
-        return [Basis((part.transform.T @ take(self.taken.matrix.T, part.rows)).T) for part in self.group_fits]
+        return [Basis.of(self.taken.matrix, part.rows, part.transform) for part in self.group_fits]
 
     @cached_property
     def one_group_for_each_level(self) -> bool:
@@ -160,7 +161,7 @@ class WorkingModel:
             return solution + nan_unless(np.count_nonzero(stop_gradient(weights), axis=1) >= basis.size)
         return solution
 
-    def dense(self, design: DesignMatrix, rows: slice = slice(None)) -> Array:
+    def dense(self, design: DesignMatrix, rows: slice | Array = slice(None)) -> Array:
         """The design (n, k) that multiplies all groups' coefficients, side by side."""
         columns, parts = design.matrix[rows].T, enumerate(self.group_fits)
         return np.vstack([part.transform.T @ columns * design.within(group, rows) for group, part in parts]).T
@@ -186,7 +187,7 @@ class WorkingModel:
         if all(basis.spans(taken[part.rows]) for part, basis in zip(self.group_fits, self.bases, strict=True)):
             return self
         wider = [
-            DesignMatrix(np.hstack([design.matrix, columns]), design.fit_groups)
+            DesignMatrix(side_by_side(design.matrix, columns), design.fit_groups)
             for design, columns in zip((self.taken, *self.counterfactuals), (taken, *counterfactuals), strict=True)
         ]
         group_fits = [
@@ -254,7 +255,9 @@ def group_transform(
 ) -> tuple[Array, list[int], list[int]]:
     """`transform_for` a group that is fitted to these rows, and predicts under every level."""
     designs = counterfactuals or [taken]
-    return transform_for(taken.matrix, rows, lambda: [design.matrix[design.within(group)] for design in designs])
+    return transform_for(
+        taken.matrix, rows, lambda: [(design.matrix, np.flatnonzero(design.within(group))) for design in designs]
+    )
 
 
 def nan_unless(valid: Array) -> Array:
