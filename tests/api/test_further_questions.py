@@ -81,7 +81,7 @@ def test_a_subgroup_is_its_subset_and_a_small_one_stops_no_other(nhefs, tmp_path
     test = result.diagnostics["heterogeneity"].query("by == 'who' and term == 'risk_ratio[1 vs 0]'").iloc[0]
     assert test["p_value"] == pytest.approx(2 * stats.norm.sf(abs(z)))
     shown = section(result.to_html(tmp_path / "report.html").read_text(), "Subgroups")
-    assert "who = other" in shown and "Forest plot" in shown and "race = 1" in told(result)
+    assert "who = other" in shown and "interval in each subgroup" in shown and "race = 1" in told(result)
 
 
 def test_subgroups_that_share_clusters_are_compared_as_an_interaction_is():
