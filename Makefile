@@ -7,13 +7,16 @@ OLDEST := .venv/oldest
 # Every stage is a new process, and would otherwise compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-oldest test-cluster lint papers benchmark extracts
+.PHONY: study test test-long test-oldest test-cluster lint papers benchmark extracts
 
 study: .venv/.has-run
 	$(BIN)/drflow run config/config.yaml
 
 test: .venv/.has-test
-	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not long"
+
+test-long: .venv/.has-test
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m long
 
 test-oldest: $(OLDEST)/.has-test
 	OMP_NUM_THREADS=1 $(OLDEST)/bin/python $(PYTEST)

@@ -271,6 +271,7 @@ LEVELS = [
 ]  # fmt: skip
 
 
+@pytest.mark.long
 def test_clean_tables_raise_no_alarm(read):
     alarms = {}
     for seed in range(100):

@@ -250,6 +250,7 @@ def clean_study(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["course", "final outcome", "later deaths"])
+@pytest.mark.long
 def test_clean_tables_raise_no_alarm(kind):
     studies = (clean_study(kind, seed) for seed in range(100))
     alarms = [notes for frame, design, keys in studies if (notes := warnings_of(frame, design, **keys))]

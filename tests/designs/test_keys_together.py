@@ -71,7 +71,7 @@ def frame():
     "names",
     [
         *((design, key) for design in DESIGNS for key in KEYS),
-        *(("point_treatment", *two) for two in combinations(KEYS, 2)),
+        *(pytest.param(("point_treatment", *two), marks=pytest.mark.long) for two in combinations(KEYS, 2)),
     ],
     ids="+".join,
 )

@@ -355,6 +355,7 @@ def clean_study(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "dose", "dropout", "binary visits", "nonmonotone"])
+@pytest.mark.long
 def test_clean_tables_raise_no_alarm(kind):
     studies = (clean_study(kind, seed) for seed in range(100))
     alarms = [notes for frame, keys in studies if (notes := notes_before_fitting(frame, **keys))]

@@ -99,6 +99,7 @@ def test_caos_log_linear_fit_converges_where_the_models_share_their_terms():
     assert drflow.missing_outcome(worlds.missing(400, "poisson"), **keys).estimates["boot_failed"].item() == 0
 
 
+@pytest.mark.long
 def test_risks_stay_in_range_where_aipw_leaves_it():
     bounded = [entry.name for entry in SHARED if entry.in_range]
     outside = 0

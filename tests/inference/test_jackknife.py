@@ -131,6 +131,7 @@ def test_poor_overlap_is_said_beside_the_interval():
     assert "too narrow" not in repr(drflow.point_treatment(frame, estimators="aipw", **ARMS))
 
 
+@pytest.mark.long
 def test_ten_clusters_are_covered_where_the_sandwich_warns_and_fails():
     keys = ARMS | {"covariates": ["x1"], "cluster": "site", "estimators": "aipw"}
     covered = dict.fromkeys(("auto", "sandwich"), 0)

@@ -109,6 +109,7 @@ for model in dict(learner="lasso", cv=2), dict(learner="glm", solver="liblinear"
 """
 
 
+@pytest.mark.long
 def test_the_number_of_threads_changes_no_digit():
     def printed(threads):
         limits = dict.fromkeys(("DRFLOW_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads)

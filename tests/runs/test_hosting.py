@@ -49,6 +49,7 @@ def snakemake(folder, *words):
     return done.stdout + done.stderr
 
 
+@pytest.mark.long
 def test_a_host_builds_two_studies_from_nothing_and_follows_its_raw_data(empty):
     (empty.path / "Snakefile").write_text(HOST)
     (empty.path / "studies").mkdir()

@@ -230,6 +230,7 @@ def test_every_usable_column_is_kept_and_the_others_are_named():
     assert all(name in comments for name in flagged)
 
 
+@pytest.mark.long
 def test_clean_tables_raise_no_caution():
     def alarmed(seed):
         frame = worlds.treated(150, ["gaussian", "binomial"][seed % 2], seed=seed)[["x", "z", "a", "y"]]

@@ -35,6 +35,7 @@ def test_a_simulation_is_cached_and_judged_against_the_published_figures(empty):
 
 @pytest.mark.defaults
 @pytest.mark.parametrize("path", sorted((ROOT / "config" / "papers").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.long
 def test_every_published_cell_has_a_scenario_that_runs(path):
     simulation = read_study(path)
     recipes = [simulation.recipe(scenario) for scenario in simulation.scenarios]
