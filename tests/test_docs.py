@@ -31,6 +31,7 @@ LIMITS = {
     "DESIGN_COLUMNS": "| Columns of a model | {} |",
     "CATEGORY_LEVELS": "| Levels of a category | {} |",
     "TREATMENT_LEVELS": "| Levels of a treatment | {} |",
+    "FOLDS": "| Folds | {} |",
     "VISITS": "| Visits | {} |",
     "HORIZONS": "| Horizons | {} |",
     "REGIMES": "| Regimes that a target model tells apart | {} |",

@@ -106,10 +106,15 @@ def test_jacobians(options):
     assert_derivatives_match(frame, design="missing_covariate", **KEYS, target_model="X * Z", weights="w")
 
 
+def test_augmenting_gains_precision_for_the_complete_covariate():
+    """The gain is about 7%. With a few hundred subjects, the errors' own noise can hide it."""
+    result = cox(cohort(8000), propensity_model="status * Z")
+    assert row(result, "aipw", "Z")["std_error"] < row(result, "ipw", "Z")["std_error"]
+
+
 def test_the_sandwich_the_bootstrap_and_the_jackknife_agree():
     frame = cohort(600)
     result = cox(frame, propensity_model="status * Z", bootstrap=300)
-    assert row(result, "aipw", "Z")["std_error"] < row(result, "ipw", "Z")["std_error"]
     np.testing.assert_allclose(result.estimates["boot_std_error"], result.estimates["std_error"], rtol=0.17)
     deleted = cox(frame, propensity_model="status * Z", standard_errors="jackknife")
     np.testing.assert_allclose(deleted.estimates["std_error"], result.estimates["std_error"], rtol=0.07)

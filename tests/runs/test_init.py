@@ -225,9 +225,10 @@ def test_every_usable_column_is_kept_and_the_others_are_named():
     flagged = {"died": random.integers(0, 2, 400), "high": frame["y"] > 1, "pain_followup": random.normal(size=400)}
     flagged |= {"SDMVPSU": frame.index % 2, "SDMVSTRA": frame.index // 40, "repwt1": random.random(400)}
     keys = initialised(frame.assign(**usable, **flagged, WTMEC2YR=1 + random.random(400)))
-    assert (keys["covariates"], keys["weights"], keys.get("cluster")) == (list(usable), "WTMEC2YR", None)
+    assert (keys["covariates"], keys["weights"], keys["cluster"]) == (list(usable), "WTMEC2YR", "SDMVPSU")
+    assert keys["strata"] == "SDMVSTRA"
     comments = "".join(line for line in Path("table.yaml").read_text().splitlines() if line.startswith("#"))
-    assert all(name in comments for name in flagged)
+    assert all(name in comments for name in flagged.keys() - {"SDMVPSU", "SDMVSTRA"})
 
 
 @pytest.mark.long
