@@ -113,7 +113,8 @@ def test_augmenting_gains_precision_for_the_complete_covariate():
 
 
 def test_the_sandwich_the_bootstrap_and_the_jackknife_agree():
-    frame = cohort(600)
+    """The jackknife's excess falls with the size: it is up to 8% with 600 subjects, and 1% with 2,400."""
+    frame = cohort(1200)
     result = cox(frame, propensity_model="status * Z", bootstrap=300)
     np.testing.assert_allclose(result.estimates["boot_std_error"], result.estimates["std_error"], rtol=0.17)
     deleted = cox(frame, propensity_model="status * Z", standard_errors="jackknife")
