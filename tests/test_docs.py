@@ -86,6 +86,7 @@ def test_the_python_runs():
     assert Path("report.html").exists()
 
 
+@pytest.mark.long
 def test_the_first_analysis_runs():
     for line in "".join(blocks("docs/first-analysis.md", "console")).splitlines():
         done = subprocess.run([sys.executable, "-m", *shlex.split(line)], capture_output=True, text=True)
@@ -95,6 +96,7 @@ def test_the_first_analysis_runs():
     assert read_study(Path("mine.yaml")).treatment == "qsmk"
 
 
+@pytest.mark.long
 def test_the_readme_goes_from_a_workbook_to_a_manuscript():
     extract("nhefs").iloc[:600].to_excel("mydata.xlsx", index=False)
     (commands,) = (block for block in blocks("README.md", "sh") if block.startswith("drflow"))

@@ -362,6 +362,7 @@ def test_clean_tables_raise_no_alarm(kind):
     assert len(alarms) <= 2, alarms[:3]
 
 
+@pytest.mark.long
 def test_right_probabilities_raise_no_alarm():
     keys = {"design": "point_treatment", "outcome": "y", "treatment": "arm"}
     study = validate(keys | {"propensity_model": {"column": {"drug": "p"}}})

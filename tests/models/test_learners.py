@@ -73,6 +73,7 @@ def test_post_lasso_copes_with_more_covariates_than_rows():
     ],
 )
 @pytest.mark.parametrize(("family", "levels"), [("binomial", 2), ("gaussian", 3)])
+@pytest.mark.long
 def test_each_learner_finds_the_truth_with_sampling_weights(learner, options, family, levels):
     frame = worlds.treated(3000, family, levels)
     truth = {EFFECT: (frame.truth1 - frame.truth0).mean()}

@@ -110,6 +110,7 @@ def test_changed_library_code_is_not_served_from_the_cache(folder, tmp_path):
     assert folder.estimates().query("estimator == 'naive' and term == 'mean[1]'")["estimate"].item() == before + 100
 
 
+@pytest.mark.long
 def test_learners_and_candidates_are_cached_fits(folder):
     forest = {"learner": "random_forest", "n_estimators": 10}
     assert folder.run(outcome_model=forest, estimators=["aipw"], bootstrap=0) == ["fit_outcome", *AFTER_THE_FITS]

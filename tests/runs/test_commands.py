@@ -68,6 +68,7 @@ def test_a_dry_run_prints_the_commands_writes_nothing_and_waits_for_no_lock(fold
     assert snapshot(folder) == before
 
 
+@pytest.mark.long
 def test_two_studies_share_their_fits_whatever_the_dates_the_state_folder_and_the_analysts_scripts(folder):
     shutil.move(folder.path / "data", folder.path / "state")
     shutil.rmtree(folder.path / ".snakemake")

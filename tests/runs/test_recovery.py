@@ -48,6 +48,7 @@ def test_after_kill_9_in_a_fit_a_shard_or_publishing_the_same_command_finishes(f
     pd.testing.assert_frame_equal(empty.estimates(), finished.estimates(), rtol=1e-9, atol=0)
 
 
+@pytest.mark.long
 def test_a_damaged_file_in_the_store_is_computed_again(finished, folder):
     (estimate,), (shard,) = (folder.path.glob(f"data/store/{stage}/*.parquet") for stage in ("estimate", "bootstrap"))
     estimate.write_bytes(estimate.read_bytes()[:-50])
@@ -58,6 +59,7 @@ def test_a_damaged_file_in_the_store_is_computed_again(finished, folder):
     pd.testing.assert_frame_equal(folder.estimates(), finished.estimates(), check_exact=True)
 
 
+@pytest.mark.long
 def test_a_full_disk_is_named_and_loses_nothing(folder):
     before = folder.published()
     folder.write(title="A report that does not fit")
@@ -68,6 +70,7 @@ def test_a_full_disk_is_named_and_loses_nothing(folder):
     assert not list(folder.path.glob("data/store/*/.*.tmp"))
 
 
+@pytest.mark.long
 def test_two_runs_in_one_folder_take_turns(folder):
     (folder.path / "other").mkdir()
     folder.write(name="other", data="../table.csv", level=0.5)

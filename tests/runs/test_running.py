@@ -48,6 +48,7 @@ def test_a_stage_that_refuses_the_data_leaves_its_message_and_the_results(folder
     assert folder.published() == before
 
 
+@pytest.mark.long
 def test_plain_snakemake_runs_the_same_workflow(folder):
     words = ["--snakefile", str(ROOT / "Snakefile"), "--cores", "2", "--config", "study=study.yaml"]
     done = folder.command(*words, module="snakemake")
@@ -61,6 +62,7 @@ def test_plain_snakemake_runs_the_same_workflow(folder):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.long
 def test_a_wheel_runs_in_a_folder_with_spaces_and_accents(empty):
     built, site, empty.path = (empty.path / name for name in ("dist", "paquets installés", "étude à moi"))
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", built], cwd=ROOT, check=True)

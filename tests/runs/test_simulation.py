@@ -13,6 +13,7 @@ from drflow.runs.stages.planning import read_study
 STUDY = {"design": "missing_outcome", "outcome": "Y", "covariates": ["I1"], "estimators": ["ipw"]}
 
 
+@pytest.mark.long
 def test_a_simulation_is_cached_and_judged_against_the_published_figures(empty):
     frames = [bang_robins_a(np.random.default_rng([1, replicate]), 200) for replicate in range(8)]
     bias = np.mean([drflow.missing_outcome(frame, **STUDY).estimates["estimate"].item() for frame in frames]) - 1
