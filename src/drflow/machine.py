@@ -1,6 +1,7 @@
 """How much memory this process may take, how fast it runs, and what to say when the memory runs out."""
 
 import contextlib
+import gc
 import math
 import os
 import re
@@ -61,6 +62,14 @@ def _text(path: Path) -> str:
     with contextlib.suppress(OSError):
         return path.read_text(errors="replace")
     return ""
+
+
+def release_memory() -> None:
+    """For a process that has read a table, and lives as long as the run."""
+    import pyarrow as pa
+
+    gc.collect()
+    pa.default_memory_pool().release_unused()
 
 
 @cache

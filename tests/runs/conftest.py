@@ -17,7 +17,7 @@ from PIL import Image
 
 from drflow.errors import InputError
 from drflow.report.figures import Picture
-from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages import execution
 from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.publish import keep_inputs
 from drflow.runs.stages.sizing import Division
@@ -58,7 +58,7 @@ class Folder:
     def compute_as_written(self, study="study.yaml"):
         def finish(plan, *last):
             for address in [*(job.address for job in plan.jobs if not job.output.exists()), *last]:
-                if stages.main(*address):
+                if execution.main(*address):
                     raise InputError(plan.failure())
             return plan
 

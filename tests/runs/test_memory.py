@@ -14,7 +14,7 @@ from drflow import machine
 from drflow.cli import main
 from drflow.pipeline import stages
 from drflow.runs.commands import check
-from drflow.runs.stages import __main__ as job_command
+from drflow.runs.stages import execution
 from drflow.runs.stages import outlook, planning, sizing
 
 ROWS = 30_000
@@ -82,7 +82,7 @@ def test_a_run_that_cannot_fit_is_refused_before_any_fit(capsys):
 def test_a_cluster_is_asked_for_what_this_machine_lacks():
     division = sizing.Division(on_cluster=True)
     draft = planning.drafted(Path("study.yaml"), division).frozen()
-    assert job_command.main(*draft.jobs[0].address) == 0
+    assert execution.main(*draft.jobs[0].address) == 0
     plan = planning.completed(draft, division)
     (before,), (after,) = plan.of("estimate"), outlook.sized(plan, here=False).of("estimate")
     assert sizing.megabytes_for(after) > sizing.megabytes_for(before) + 1000 and after.key == before.key

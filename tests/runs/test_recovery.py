@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import worlds
 
-from drflow.runs.stages import __main__ as stages
+from drflow.runs.stages import execution
 from drflow.runs.stages.jobs import Job
 from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.sizing import Division, is_small
@@ -92,17 +92,17 @@ def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
     draft = drafted(Path("study.yaml"), Division()).frozen()
     (ingest,) = draft.jobs
     worlds.treated(150).to_csv("table.csv", index=False)
-    assert stages.main(*ingest.address) == 1
+    assert execution.main(*ingest.address) == 1
     assert "table.csv changed while the study was running" in capsys.readouterr().err
     assert not ingest.output.exists()
 
     # Once it has read the table, a run needs neither that nor the study file.
     worlds.treated(100).to_csv("table.csv", index=False)
-    assert stages.main(*ingest.address) == 0
+    assert execution.main(*ingest.address) == 0
     for name in ("table.csv", "study.yaml"):
         Path(name).write_text("rubbish")
     prepare = completed(draft, Division()).frozen().jobs[1]
-    assert stages.main(*prepare.address) == 0
+    assert execution.main(*prepare.address) == 0
 
 
 def test_shards_follow_the_work():

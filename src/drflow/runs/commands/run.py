@@ -1,6 +1,7 @@
 """`drflow run`: plan the studies, and hand their jobs to Snakemake as one graph."""
 
 import argparse
+import contextlib
 import importlib.util
 import json
 import os
@@ -8,14 +9,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from drflow import machine
 from drflow.errors import InputError, count
 from drflow.runs.commands import progress
-from drflow.runs.stages import outlook, planning, sizing
+from drflow.runs.stages import execution, fork_server, outlook, planning, sizing
 from drflow.runs.stages.forecast import foreseen
 from drflow.runs.stages.jobs import Job, Plan
 from drflow.runs.stages.publish import REPORTS, announcement, keep_inputs
@@ -72,7 +73,8 @@ def run(
         print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
         snakemake = replace(snakemake, division=replace(division, cores=fitting))
     before = [_written(plan) for plan in plans]
-    snakemake.run(plans)
+    with fork_server.serving(execution.worth_preloading(plans) if here else []) as environment:
+        snakemake.run(plans, environment=environment)
     for plan, written in zip(plans, before, strict=True):
         if _written(plan) != written:
             print(f"\n{announcement(plan)}")
@@ -101,12 +103,12 @@ class _Snakemake:
             self.run(drafts, targets=list(jobs))
             return
         for job in jobs.values():
-            with job.log.open("wb") as log:
-                command = [sys.executable, "-P", "-m", "drflow.runs.stages", f"--state={state()}", *job.address]
-                if subprocess.call(command, stderr=log, pass_fds=[lock()]):
+            with job.log.open("w", encoding="utf-8", errors="replace") as log, contextlib.redirect_stderr(log):
+                if execution.main(*job.address):
                     raise InputError(progress.failure(drafts, "", Division()))
+        machine.release_memory()
 
-    def run(self, plans: Sequence[Plan], targets: Sequence[Path] = ()) -> None:
+    def run(self, plans: Sequence[Plan], targets: Sequence[Path] = (), environment: Mapping[str, str] = {}) -> None:
         _forget_logs([job for plan in plans for job in plan.jobs])
         # A report leaves out the files of which Snakemake kept no record.
         words = [*map(str, targets), *(["--force", "--report-after-run"] if self.reporting else ["--drop-metadata"])]
@@ -116,7 +118,7 @@ class _Snakemake:
             output = None if self.shown else log
             # Snakemake inherits the lock, so that the folder stays taken if only this process is killed.
             with subprocess.Popen(
-                command, stdout=output, stderr=output, pass_fds=[lock()], env=_environment()
+                command, stdout=output, stderr=output, pass_fds=[lock()], env={**_environment(), **environment}
             ) as child:
                 if not self.shown:
                     progress.follow(child, plans)

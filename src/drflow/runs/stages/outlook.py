@@ -1,13 +1,10 @@
 """What a whole run will take, and whether it fits in this machine's memory."""
 
-import gc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-import pyarrow as pa
 
 from drflow import machine
 from drflow.data.study.branches import within
@@ -96,9 +93,7 @@ def sized(plan: Plan, *, here: bool) -> Plan:
             if here:
                 with within(branch.place):
                     require_memory(work, available, ON_A_CLUSTER)
-    # This process lives as long as the run.
-    gc.collect()
-    pa.default_memory_pool().release_unused()
+    machine.release_memory()
     # A subgroup is a part of the main analysis.
     megabytes = [needs.get(job.place, needs.get(None, 0)) * (job.stage in _HEAVY) for job in plan.jobs]
     return replace(plan, jobs=[replace(job, megabytes=size) for job, size in zip(plan.jobs, megabytes, strict=True)])
