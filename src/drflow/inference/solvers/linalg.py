@@ -16,6 +16,11 @@ def solve_symmetric(matrix: Array, vector: Array) -> Array:
     if size == 0:
         return solution
     finite = np.isfinite(matrix.sum(axis=(1, 2)) + vector.sum(axis=1))
+    diagonal = np.diagonal(matrix, axis1=1, axis2=2)
+    if (empty := diagonal == 0).any():
+        # A column of zeros is a null direction that takes no eigenvectors to find.
+        filling = empty * diagonal.mean(axis=1, keepdims=True)
+        matrix, vector = matrix + filling[:, None] * np.eye(size), vector * ~empty
     regular = finite & _well_conditioned(matrix, finite)
     if regular.all():
         return np.linalg.solve(matrix, vector[..., None])[..., 0]
