@@ -14,8 +14,7 @@ from drflow import machine
 from drflow.cli import main
 from drflow.pipeline import stages
 from drflow.runs.commands import check
-from drflow.runs.stages import execution
-from drflow.runs.stages import outlook, planning, sizing
+from drflow.runs.stages import execution, outlook, planning, sizing
 
 ROWS = 30_000
 ARMS = {

@@ -54,7 +54,7 @@ def estimates_table(rows: Sequence[Row]) -> pd.DataFrame:
         values = [row.get(name, np.nan) for row in rows]
         text = name in ("se_method", "note") or any(isinstance(value, str) for value in values)
         columns[name] = pd.array(values, dtype=TEXT) if text else np.array(values, None if name == "visit" else float)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _row(estimate: Estimate, term: Term, draws: Array | None, level: float) -> Row:

@@ -67,7 +67,7 @@ def specify(
 
     `barred` gives the columns that it must not use, and what each is. `modelled` may stand left of `~`.
     """
-    given, name = dict(visit or ()).get(key) or dict(study)[key], ModelName(key)
+    given, name = dict(visit or ()).get(key) or getattr(study, key), ModelName(key)
     learner, text = (given, given.terms) if isinstance(given, Learner) else (None, given)
     if text is not None:
         formula = checked_formula(table, text, repr(key), barred, modelled)

@@ -83,7 +83,7 @@ class Expression:
         """The expression as a study file would have it."""
         return quote(self.label) if isinstance(self.tree, ast.Name) else self.label
 
-    @property
+    @cached_property
     def basis(self) -> tuple[str, dict[str, Any]] | None:
         """The spline or polynomial function at the top of the expression, with its options."""
         if isinstance(self.tree, ast.Call) and function_of(self.tree) in BASES:
@@ -152,6 +152,8 @@ class Expression:
 
         `state` remembers levels, centres and scales, so that a second evaluation reuses those of the first.
         """
+        if isinstance(self.tree, ast.Name):
+            return scope.value(self.references[0])
         node = self.tree.args[0] if self.basis and isinstance(self.tree, ast.Call) else self.tree
         with np.errstate(all="ignore"):
             result = Evaluation(self, scope, {} if state is None else state).run(node, Reference(""))

@@ -83,7 +83,12 @@ def minding_odd_names(text: str, names: Iterable[str]) -> Iterator[None]:
 
 
 def main_effects(columns: Iterable[str]) -> Formula:
-    factors = tuple(map(_column, dict.fromkeys(columns)))
+    return _main_effects(tuple(dict.fromkeys(columns)))
+
+
+@lru_cache(maxsize=256)
+def _main_effects(columns: tuple[str, ...]) -> Formula:
+    factors = tuple(map(_column, columns))
     return Formula(factors, ((), *((position,) for position in range(len(factors)))))
 
 

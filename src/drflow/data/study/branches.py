@@ -88,7 +88,7 @@ def _implied(study: Study, changes: dict[str, Any]) -> list[str]:
     implied = ["imputations"] if changes.get("missing_covariates", "impute") != "impute" else []
     if study.covariates is not None or not changes.keys() & {"candidates", "covariates"}:
         return implied
-    return implied + [key for key, formulas in study.candidate_formulas().items() if formulas[0] == dict(study)[key]]
+    return implied + [key for key, formulas in study.candidate_formulas().items() if formulas[0] == getattr(study, key)]
 
 
 @contextmanager

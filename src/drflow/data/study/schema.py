@@ -206,7 +206,7 @@ def _clashes(study: Study) -> Iterable[tuple[object, str]]:
     replicated, imputes = study.replicate_weights is not None, study.missing_covariates == "impute"
     yield replicated and not study.weights, "'replicate_weights' needs 'weights', the full sample's. Add it."
     for key in ("strata", "cluster", "bootstrap", "standard_errors"):
-        stated = dict(study)[key] != Study.model_fields[key].default
+        stated = getattr(study, key) != Study.model_fields[key].default
         yield replicated and stated, f"'replicate_weights' gives the standard errors, in place of {key!r}. Remove one."
     yield (
         study.strata and study.strata == study.cluster,

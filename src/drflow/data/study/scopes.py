@@ -74,7 +74,7 @@ def _hidden_from(stage: str, study: Study) -> set[str]:
         return _PRESENTATION - ({"seed"} if "ctmle" in (study.estimators or []) else set())
     hidden = (later | fitting) - fitting_keys(study, stage)
     models = {FITS[stage], *study.models_of_covariates} & fitting_keys(study, stage)
-    if all(isinstance(dict(study)[key], str) for key in models) and not learners(study, stage):
+    if all(isinstance(getattr(study, key), str) for key in models) and not learners(study, stage):
         hidden.add("covariates")
     return hidden - _CROSS_FITTING if cross_fitted(study, stage) else hidden
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import reduce
+from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -236,7 +237,9 @@ def _warn_of_subtotals(table: pa.Table, reading: Reading) -> None:
 
 def summary_warnings(frame: "pd.DataFrame") -> list[str]:
     """A data frame is analysed as it is, so a summary among its last rows gets only a warning."""
-    for labels in (frame.index, *(column for _, column in frame.iloc[:, :1].items())):
+    for labels in (frame.index, *(column for _, column in islice(frame.items(), 1))):
+        if labels.dtype.kind in "biuf":
+            continue
         for word in labels.take(range(max(len(labels) - 5, 0), len(labels))):
             if isinstance(word, str) and _SUMMARY.fullmatch(word) and (labels == word).sum() == 1:
                 return [f"A row near the end is called {word!r}, and was read as a subject. If it is none, delete it."]

@@ -53,13 +53,14 @@ class Table:
     def of_frame(cls, frame: pd.DataFrame, study: Study | None = None) -> "Table":
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}. Try read_table().")
-        reading = Reading(**frame.attrs.get(ATTRIBUTE, {"warnings": summary_warnings(frame)}))
+        reading = Reading(**frame.attrs.get(ATTRIBUTE) or {"warnings": summary_warnings(frame)})
         indexes = [name for name in frame.index.names if name is not None and name not in frame.columns]
         names = [unicodedata.normalize("NFC", str(name)).strip() for name in (*frame.columns, *indexes)]
+        numbered = frame.set_axis(range(frame.shape[1]), axis=1)
 
         def load(position: int) -> pd.Series:
             if position < frame.shape[1]:
-                return frame.iloc[:, position]
+                return numbered[position]
             return pd.Series(frame.index.get_level_values(indexes[position - frame.shape[1]]))
 
         return cls(names, len(frame), load, reading, *_roles(study))

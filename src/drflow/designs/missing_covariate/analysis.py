@@ -75,7 +75,7 @@ def working_models(table: Table, sample: Sample, study: MissingCovariate) -> lis
 
 def prepare(table: Table, study: MissingCovariate) -> Sample:
     for key in ("incomplete", "outcome", "time", "status"):
-        if (name := dict(study)[key]) is not None:
+        if (name := getattr(study, key)) is not None:
             with explained(repr(key)):
                 table.require(name)
     # The family and the event are those of an outcome alone: not of a status, nor of a user's equations.

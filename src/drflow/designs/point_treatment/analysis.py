@@ -75,14 +75,14 @@ def prepare(table: Table, study: PointTreatment) -> Sample:
 
 def _specify(table: Table, study: PointTreatment, key: str) -> Specification:
     barred = {study.outcome: "the outcome"}
-    if key == "propensity_model" or dict(study)[key] is None:
+    if key == "propensity_model" or getattr(study, key) is None:
         barred[study.treatment] = "the treatment"
     modelled = {"propensity_model": study.treatment, "response_model": None}.get(key, study.outcome)
     return specify(table, study, key, barred, modelled)
 
 
 def _specifications(table: Table, study: PointTreatment) -> list[Specification]:
-    stated = [key for key in ("response_model", "target_model") if dict(study)[key]]
+    stated = [key for key in ("response_model", "target_model") if getattr(study, key)]
     return [_specify(table, study, key) for key in ("propensity_model", "outcome_model", *stated)]
 
 
@@ -101,7 +101,7 @@ def check(table: Table, sample: Sample, study: PointTreatment) -> set[str]:
     if study.target_model and not _specify(table, study, "target_model").formula.names(study.treatment):
         raise InputError(f"The 'target_model' must use the treatment {study.treatment!r}, as its effect is the target.")
     if sample.dose is not None:
-        if keys := [key for key in ("randomized", "delta") if dict(study)[key]]:
+        if keys := [key for key in ("randomized", "delta") if getattr(study, key)]:
             raise InputError(f"{keys[0]!r} needs arms, not a dose. Remove it, or set 'treatment_type: discrete'.")
         _stabiliser(sample)
         if _specify(table, study, "propensity_model").learner or _specify(table, study, "outcome_model").is_column:

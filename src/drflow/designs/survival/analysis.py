@@ -51,7 +51,7 @@ SLOW = 10**9
 
 
 def prepare(table: Table, study: Survival) -> Sample:
-    named = {key: dict(study)[key] for key in ("time", "status", "treatment")}
+    named = {key: getattr(study, key) for key in ("time", "status", "treatment")}
     for key, name in named.items():
         with explained(repr(key)):
             table.require(name)
@@ -86,11 +86,13 @@ def _about_steps(follow_up: FollowUp, study: Survival) -> Iterator[Note]:
 
 
 def _specify(table: Table, study: Survival, key: str) -> Specification:
-    if dict(study)[key] is None and (key == "competing_model" or (key, study.covariates) == ("censoring_model", None)):
+    if getattr(study, key) is None and (
+        key == "competing_model" or (key, study.covariates) == ("censoring_model", None)
+    ):
         like = _specify(table, study, "outcome_model" if key == "competing_model" else "propensity_model")
         return replace(like, name=ModelName(key), notes=(), learner=None)
     barred = {study.time: "the time of the outcome", study.status: "the outcome"}
-    if key == "propensity_model" or dict(study)[key] is None:
+    if key == "propensity_model" or getattr(study, key) is None:
         barred[study.treatment] = "the treatment"
     return specify(table, study, key, barred, study.treatment if key == "propensity_model" else None)
 

@@ -36,7 +36,13 @@ def implicit(root: Array, equations: Array, information: Array) -> Array:
     `equations` (R, k) are evaluated at the root, from traced inputs. `information` (R, k, k) is minus their
     Jacobian with respect to the root.
     """
-    return root + project(pseudo_inverse(information), equations - stop_gradient(equations))
+    return _root(equations, root, pseudo_inverse(information))
+
+
+@primitive
+def _root(equations: Array, root: Array, inverse: Array) -> Array:
+    """NaN where it has no derivatives."""
+    return root + project(inverse, 0 * equations)
 
 
 def stop_gradient(array: Array) -> Array:
@@ -122,3 +128,4 @@ def logit(probability: Array) -> Array:
 defvjp(_take, lambda _, array, rows: lambda g: scatter(g, rows, array.shape[-1]))
 defvjp(scatter, lambda _, array, rows, size: lambda g: _take(g, rows))
 defvjp(expit, lambda mean, _: lambda g: g * mean * (1 - mean))
+defvjp(_root, lambda _, equations, root, inverse: lambda g: project(inverse.mT, g))

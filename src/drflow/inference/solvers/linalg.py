@@ -1,5 +1,6 @@
 """Linear algebra on stacks of small matrices that may be singular."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ def solve_symmetric(matrix: Array, vector: Array) -> Array:
     if size == 0:
         return solution
     finite = np.isfinite(matrix.sum(axis=(1, 2)) + vector.sum(axis=1))
-    diagonal = np.diagonal(matrix, axis1=1, axis2=2)
+    diagonal = matrix.diagonal(axis1=1, axis2=2)
     if (empty := diagonal == 0).any():
         # A column of zeros is a null direction that takes no eigenvectors to find.
         filling = empty * diagonal.mean(axis=1, keepdims=True)
@@ -55,6 +56,11 @@ def inverse_root(matrix: Array, smallest: float | None = None) -> Array:
 
 def pseudo_inverse(matrix: Array) -> Array:
     """The pseudo-inverse of (R, k, k) matrices, which need not be symmetric; NaN where one is not finite."""
+    with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        inverse = np.linalg.inv(matrix)
+        # The product of these norms is at least the condition number.
+        if (np.linalg.norm(matrix, axis=(1, 2)) * np.linalg.norm(inverse, axis=(1, 2)) < 1e8).all():
+            return inverse
     finite = np.isfinite(matrix.sum(axis=(1, 2)))[:, None, None]
     return np.where(finite, np.linalg.pinv(np.where(finite, matrix, 0.0), rcond=RANK_TOLERANCE), np.nan)
 
