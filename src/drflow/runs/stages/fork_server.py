@@ -16,6 +16,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NoReturn
 
 ADDRESS = "DRFLOW_FORK_SERVER"
@@ -56,7 +57,7 @@ def forked(words: Sequence[str]) -> int | None:
         try:
             connection.connect(os.environ[ADDRESS])
             socket.send_fds(connection, [b"\0"], _STREAMS)
-            connection.sendall(f"{json.dumps([words, os.getcwd(), dict(os.environ)])}\n".encode())
+            connection.sendall(f"{json.dumps([words, str(Path.cwd()), dict(os.environ)])}\n".encode())
             if not connection.recv(1):
                 return None
         except OSError:
