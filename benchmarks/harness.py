@@ -28,6 +28,8 @@ class Measure:
         if self.faster is not None:
             ratio = self.theirs / self.ours
             cells = [f"{ratio:,.{2 if ratio < 10 else 0}f}x faster", f"{self.faster:g}x", ratio >= self.faster]
+        elif self.at_most is None:
+            cells = [f"{self.ours / self.theirs:.2f}x", "none", True]
         else:
             ratio = self.ours / self.theirs
             bounds = f"{self.at_least:g}x to" if self.at_least else "at most"
@@ -71,6 +73,8 @@ def replicates_of(frame: pd.DataFrame, **keys: Any) -> Callable[[int], list[np.n
     sample = pipeline.prepare(design, data, study)
     analysis = pipeline.assemble(design, data, sample, pipeline.fit_all(design, data, sample, study), study)
     estimated = pipeline.estimate(design, analysis, sample, study)
+    if unsolved := [found.note for found in estimated.estimates if found.parameters is None]:
+        raise RuntimeError(f"Its replicates would be skipped, and so take no time. {unsolved[0]}")
     return lambda number: pipeline.bootstrap(design, analysis, sample, estimated, study, range(number))
 
 

@@ -32,9 +32,17 @@ def imputed(rows: int, columns: int, **keys: Any) -> Study:
     return frame, keys
 
 
-def with_gaps(design: str, rows: int, columns: int, **keys: Any) -> Study:
+def _binary(values: Any, wanted: bool) -> Any:
+    return np.where(np.isnan(values), np.nan, values > np.nanmedian(values)) if wanted else values
+
+
+def with_gaps(design: str, rows: int, columns: int, *, binary: bool = False, **keys: Any) -> Study:
     frame, names = table(rows, columns)
-    frame["proxy"] = frame.y + np.random.default_rng(1).normal(size=rows)
+    y = _binary(frame.y, binary and design != "missing_covariate")
+    proxy = y + np.random.default_rng(1).normal(size=rows)
+    frame = frame.assign(
+        partial=np.where(frame.a, np.nan, y), proxy=_binary(proxy, binary and design == "missing_covariate")
+    )
     roles = {
         "missing_outcome": {"outcome": "partial"},
         "shadow": {"outcome": "partial", "shadow": "proxy"},
@@ -43,23 +51,24 @@ def with_gaps(design: str, rows: int, columns: int, **keys: Any) -> Study:
     return frame.drop(columns=["a", "y"]), {"design": design, "covariates": names} | roles[design] | keys
 
 
-def repeated(design: str, rows: int, visits: int, **keys: Any) -> Study:
+def repeated(design: str, rows: int, visits: int, *, binary: bool = False, **keys: Any) -> Study:
     """Long data, with the default models: they take in every earlier visit."""
     random = np.random.default_rng(0)
     x = random.normal(size=(rows, 1))
     missed = random.random((rows, visits)) < (0.2 if design == "nonmonotone" else 0.3 / visits)
     y = np.where(missed if design == "nonmonotone" else missed.cumsum(1), np.nan, x + random.normal(size=missed.shape))
     subject, visit = np.indices(y.shape).reshape(2, -1)
-    frame = pd.DataFrame({"id": subject, "visit": visit, "x": x[subject, 0], "y": y.ravel()})
+    frame = pd.DataFrame({"id": subject, "visit": visit, "x": x[subject, 0], "y": _binary(y.ravel(), binary)})
     return frame, {"design": design, "id": "id", "time": "visit", "outcome": "y", "covariates": ["x"]} | keys
 
 
-def changing(rows: int, visits: int, **keys: Any) -> Study:
+def changing(rows: int, visits: int, *, binary: bool = False, **keys: Any) -> Study:
     listed = [
         {"treatment": f"a{t}", "propensity_model": f"l{t}", "outcome_model": f"a{t} + l{t} + s{t}"}
         for t in range(1, visits + 1)
     ]
     frame = changing_treatment(np.random.default_rng(0), rows, visits=visits)
+    frame["y"] = _binary(frame.y, binary)
     return frame, {"design": "longitudinal_treatment", "outcome": "y", "visits": listed} | keys
 
 

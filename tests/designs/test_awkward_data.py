@@ -172,6 +172,16 @@ def test_a_separated_outcome_model_and_four_events():
     assert risks[["conf_low", "conf_high"]].stack().dropna().between(0, 1).all()
 
 
+def test_separation_casts_doubt_on_the_interval_only_if_it_takes_in_most_rows():
+    frame = worlds.treated(600).assign(site=lambda f: np.where(f.index < 12, "rare", "usual"))
+    outcomes = {True: frame.x > 0.5, False: (frame.y > frame.y.median()) & (frame.site == "usual")}
+    for doubtful, y in outcomes.items():
+        keys = {"covariates": ["x", "site"], "estimators": "aipw"}
+        result = drflow.point_treatment(frame.assign(y=1 * y), outcome="y", treatment="a", **keys)
+        assert said(result, "outcome model is separated")
+        assert ("too narrow: the outcome model is separated" in " ".join(str(result).split())) == doubtful
+
+
 def test_few_treated_and_earnings_in_dollars_match_a_reference_glm():
     random = np.random.default_rng(0)
     a = np.repeat([1, 0], [50, 5000])

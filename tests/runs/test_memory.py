@@ -78,6 +78,20 @@ def test_a_run_that_cannot_fit_is_refused_before_any_fit(capsys):
 
 
 @pytest.mark.usefixtures("small_machine")
+@pytest.mark.parametrize(("share", "doubtful"), [(0.8, True), (1.2, False)])
+def test_a_run_within_the_margin_starts_with_a_caution(share, doubtful, monkeypatch, capsys):
+    draft = planning.drafted(Path("study.yaml"), sizing.Division()).frozen()
+    assert execution.main(*draft.jobs[0].address) == 0
+    plan = planning.completed(draft, sizing.Division())
+    needed = 1e6 * outlook.sized(plan, here=False).of("estimate")[0].megabytes
+    monkeypatch.setattr(machine, "available_memory", lambda **_: share * needed)
+    outlook.sized(plan, here=True)
+    assert main(["check", "study.yaml"]) == 0
+    said = capsys.readouterr()
+    assert ("may not fit" in said.err) == ("may not fit" in said.out) == doubtful and "Ready" in said.out
+
+
+@pytest.mark.usefixtures("small_machine")
 def test_a_cluster_is_asked_for_what_this_machine_lacks():
     division = sizing.Division(on_cluster=True)
     draft = planning.drafted(Path("study.yaml"), division).frozen()

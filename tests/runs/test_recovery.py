@@ -32,12 +32,11 @@ def test_after_kill_9_in_a_fit_a_shard_or_publishing_the_same_command_finishes(f
     empty.write()
     words, store, kept = ["study.yaml", "--cores", "1", "--shard-size", "7"], empty.path / "data/store", {}
     # A job's log appears as it starts. The second of the three shards is the one that is killed.
-    for logs, number, delay in (("fit_*/*.log", 1, 0.2), ("bootstrap/*.log", 2, 0.2), ("publish.log", 1, 0.0)):
+    for logs, number in (("fit_*/*.log", 1), ("bootstrap/*.log", 2), ("publish.log", 1)):
         process = start(empty, *words)
         while len(list(store.glob(logs))) < number:
             assert process.poll() is None, process.stderr.read()
-            time.sleep(0.04)
-        time.sleep(delay)
+            time.sleep(0.02)
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
         kept = {path: path.stat().st_mtime_ns for path in store.glob("bootstrap/*.parquet")} | kept

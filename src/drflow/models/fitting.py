@@ -40,7 +40,9 @@ def fit_outcome_model(model: WorkingModel, outcome: Array, sample: Sample) -> Wo
                 f"The {model.name} is separated{where}: it fits a risk of 0 or 1 to {count(extreme, 'row')}. Its "
                 "predictions are used as they are, but standard errors may be too small. Consider fewer terms."
             )
-            notes.append(model.name.note(text, CAUTION, f"separated{where}"))
+            # A rare level without events does little harm.
+            narrows = f"the {model.name.kind} is separated" * (extreme > len(part.rows) / 2)
+            notes.append(model.name.note(text, CAUTION, f"separated{where}", narrows))
     return model.changed(notes=notes)
 
 

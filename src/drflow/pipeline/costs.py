@@ -20,11 +20,11 @@ from drflow.pipeline.workload import Model, Workload
 # Seconds: for Python's part in a step; for one number in a pass over an array; and for one product in a matrix's.
 CALL, NUMBER, PRODUCT = 2.7e-3, 1.1e-8, 1e-10
 # Python and the libraries; and what the allocator may keep of the memory that is freed.
-PROCESS_BYTES, RETAINED_BYTES = 210e6, 256e6
+PROCESS_BYTES, RETAINED_BYTES = 210e6, 128e6
 # With `delta`, the estimates take about this many times as long.
 DELTA_PASSES = 8
 # A run is refused only if it would not fit even with the estimate this many times too high.
-MARGIN = 2
+MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ def cost_of(work: Workload) -> Cost:
     return Cost(fits, estimates, replicates, _opinion(work), _memory(work))
 
 
-def require_memory(work: Workload, available: float, elsewhere: str = "") -> None:
-    """`elsewhere` is another way to get more memory."""
-    if (needed := _memory(work)) <= MARGIN * available:
-        return
+def require_memory(work: Workload, available: float, elsewhere: str = "") -> str:
+    """Returns a caution if it may yet fit, within the margin. `elsewhere` is another way to get more memory."""
+    if (needed := _memory(work)) <= available:
+        return ""
     fitting = [entry for entry in work.estimators if _memory(replace(work, estimators=[entry])) < available]
     advice = "Use"
     if any(entry.is_robust for entry in fitting):
@@ -78,10 +78,13 @@ def require_memory(work: Workload, available: float, elsewhere: str = "") -> Non
     shares = (2 ** (-step / 2) for step in range(1, 20))
     rows = next((part.rows for part in map(work.part, shares) if _memory(part) < available), 0)
     subset = f"a 'subset' of about {float(f'{rows:.1g}'):,.0f} subjects" if rows else "a smaller table"
-    raise InputError(
+    message = (
         f"This study needs about {machine.size(needed)} of memory, and {machine.size(available)} are available. "
         f"{advice} fewer terms, {subset}, or a machine with more memory{elsewhere}."
     )
+    if needed > MARGIN * available:
+        raise InputError(message)
+    return f"The run may not fit. {message}"
 
 
 def _outcome_models(work: Workload) -> list[Model]:
@@ -224,9 +227,9 @@ def _held(model: Model, work: Workload) -> float:
 
 def _traced(work: Workload, entry: Estimator) -> float:
     """The numbers that an estimator holds for each row, while its derivatives are taken."""
-    each = 13 + 1.7 * work.levels + 8 * _fits_again(entry) * (2 + work.parameters)
-    numbers = 20 + work.chain * each + 1.7 * work.parameters + 3 * work.levels * (work.arms > 2) + work.extra_held
+    each = 13 + 1.7 * work.levels + 4 * _fits_again(entry) * (2 + work.parameters)
+    numbers = 12 + work.chain * each + 1.7 * work.parameters + 3 * work.levels * (work.arms > 2) + work.extra_held
     if entry.takes_targets:
-        covariates = 0.7 * _added(work) * (2 * work.chain + work.levels / work.arms)
+        covariates = _added(work) * (1.6 * work.chain + 2 * (work.levels / work.arms - 1))
         return numbers + covariates + 2.2 * (work.terms + 1) * work.levels * work.chain
-    return numbers + 15 * _widest(work) * entry.wide + 4 * _widest(work) * entry.chooses_terms
+    return numbers + 8 * _widest(work) * entry.wide + 4 * _widest(work) * entry.chooses_terms

@@ -205,7 +205,7 @@ def workload(work: Workload, table: Table, sample: Sample, study: MissingCovaria
     held = copies * (columns + 6)
     width = copies + 4 * columns
     return replace(
-        work, second_opinion=False, width=width, extra_work=0.8 * held, extra_traced=5 * held, extra_held=0.6 * held
+        work, second_opinion=False, width=width, extra_work=0.8 * held, extra_traced=5 * held, extra_held=0.9 * held
     )
 
 

@@ -204,8 +204,9 @@ def workload(work: Workload, table: Table, sample: Sample, study: Nonmonotone) -
     models = [replace(model, iterative=True) for model in work.models]
     fits = points * visits
     return replace(
-        work, models=models, problems=fits, regressions=fits, chain=together, width=3 * visits, extra_traced=40 * fits
-    )
+        work, models=models, problems=fits, regressions=fits, chain=together, width=3 * visits,
+        extra_traced=40 * fits, extra_held=12 * visits,
+    )  # fmt: skip
 
 
 def summarise(results: Results, study: Nonmonotone) -> Results:

@@ -45,13 +45,15 @@ def _zero_filled(panel: Panel, visit: int, references: list[Reference]) -> tuple
     """The rows with 0, or a category's first level, where a visit was missed; and the columns so filled, by visit."""
     rows = panel.view(visit)
     missed: dict[int, list[Reference]] = {}
-    replaced = {}
+    replaced: dict[Reference, Column] = {}
     for reference in references:
         column = rows.read(reference)
         earlier = _measured_at(panel, reference, visit, unknown := is_missing(column))
         if earlier is not None and (gaps := unknown & ~panel.recorded[earlier]).any():
-            filled = replaced[reference] = column.copy()
-            filled[gaps] = column.categories[0] if isinstance(column, pd.Categorical) else 0.0
+            if isinstance(column, pd.Categorical):
+                replaced[reference] = pd.Categorical.from_codes(np.where(gaps, 0, column.codes), dtype=column.dtype)
+            else:
+                replaced[reference] = np.where(gaps, 0.0, column)
             missed.setdefault(earlier, []).append(reference)
     return rows.intervened(replaced), missed
 

@@ -189,7 +189,12 @@ def workload(work: Workload, table: Table, sample: Sample, study: ShadowStudy) -
     grid = 1 if study.selection is None else len(GRID)
     width = 25 + 5 * grid
     return replace(
-        work, second_opinion=False, width=width, extra_work=3 * width, extra_traced=40 * width, extra_held=1.2 * width
+        work,
+        second_opinion=False,
+        width=width,
+        extra_work=3 * width,
+        extra_traced=40 * width,
+        extra_held=130 + 1.2 * width,
     )
 
 

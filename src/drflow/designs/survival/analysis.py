@@ -243,7 +243,7 @@ def workload(work: Workload, table: Table, sample: Sample, study: Survival) -> W
     drawn = MOST_POINTS + 2 * len(study.horizons)
     return replace(
         work, models=models, second_opinion=False, width=WIDTH * work.arms, extra_work=work.arms * steps,
-        extra_traced=work.arms * (10 * steps + 30 * drawn), extra_held=2 * drawn,
+        extra_traced=work.arms * (10 * steps + 30 * drawn), extra_held=5 * drawn,
     )  # fmt: skip
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +15,7 @@ from drflow.inference.solvers.columns import Columns
 
 _ROWS = 1024
 _CACHED_NUMBERS = 100_000
+_KEPT_PRODUCTS = 12_000_000
 # Beyond this, products that are taken in another model's basis lose too many digits.
 _LARGEST_CONDITION = 30
 
@@ -50,6 +52,17 @@ class Scaled:
     def shared(self, rows: slice) -> Array:
         """The shared columns (k, m) on some rows."""
         return self.matrix[rows].T if self.plain else self.transform.T @ self.matrix[rows].T
+
+    def grams(self, scales: Array, rows: slice) -> Array:
+        """Of the shared columns on one piece of the rows. A search asks many times, so their products are kept."""
+        basis = self._kept.get(rows.start) or Basis(self.shared(rows).T)
+        if rows.stop * basis.size * (basis.size + 1) // 2 <= _KEPT_PRODUCTS:
+            self._kept[rows.start] = basis
+        return basis.gram(scales)
+
+    @cached_property
+    def _kept(self) -> dict[int, Basis]:
+        return {}
 
 
 # Columns that are the sum of their members'.
@@ -129,7 +142,7 @@ def _by_pairs(columns: Sequence[Scaled], count: int, weights: Array, changes: Se
     for rows in _pieces(weights.shape[1]):
         weighted = [weights[:, rows] * c.scale[:, rows] for c in columns[:count]]
         scales = np.concatenate([weighted[first] * columns[second].scale[:, rows] for first, second in pairs])
-        grams += Basis(columns[-1].shared(rows).T).gram(scales).reshape(grams.shape)
+        grams += columns[-1].grams(scales, rows).reshape(grams.shape)
     where = places([[c] for c in columns])
     products = np.empty((len(weights), where[count - 1].stop, where[-1].stop))
     for (first, second), gram in zip(pairs, grams, strict=True):

@@ -24,7 +24,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add
 from drflow.inference.solvers.linalg import block_diagonal, inverse_root, project, pseudo_inverse
 from drflow.inference.solvers.losses import GAUSSIAN, Family
-from drflow.inference.solvers.products import Block, combination, inner_products, places, totals
+from drflow.inference.solvers.products import Block, Scaled, combination, inner_products, places, totals
 from drflow.inference.solvers.ridge import iterated_ridge, penalised_search
 from drflow.models.regression import OBSERVED, Fit
 from drflow.models.sequential.problem import Outcome, Problem
@@ -200,8 +200,16 @@ class Variance:
 
     def predictions(self, eta: Array) -> list[list[Array]]:
         """m, for each design of each block."""
-        blocks = zip(self.blocks, places(self.blocks), strict=True)
-        return [[self.start.family.mean(design.predictor(eta[:, at])) for design in block] for block, at in blocks]
+
+        def mean(piece: Piece, design: Scaled, coefficients: Array) -> Array:
+            def compute() -> Array:
+                return self.start.family.mean(design.predictor(coefficients))
+
+            # Every term's search starts from the same ones.
+            return self.start.batch.once(compute, piece, design.matrix) if eta is self.eta else compute()
+
+        blocks = zip(self.pieces, self.blocks, places(self.blocks), strict=True)
+        return [[mean(piece, design, eta[:, at]) for design in block] for piece, block, at in blocks]
 
     def derivatives(self, predictions: Sequence[Sequence[Array]]) -> Sequence[Block]:
         """Of sum multiplier * m, in eta."""

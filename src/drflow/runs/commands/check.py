@@ -59,13 +59,12 @@ def check(study: Path) -> None:
         raise InputError(with_line(study, str(error))) from None
     _print_outlook(frame.size, works)
     try:
-        for work, _ in works:
-            require_memory(work, machine.available_memory(), ON_A_CLUSTER)
+        cautions = [require_memory(work, machine.available_memory(), ON_A_CLUSTER) for work, _ in works]
     except InputError as refusal:
         # This may be a cluster's login node.
         print(f"The study is valid, but a run on this machine would be refused. {refusal}")
     else:
-        print(f"Ready. Next: {run_command(study)}")
+        print(*dict.fromkeys(filter(None, cautions)), f"Ready. Next: {run_command(study)}", sep="\n")
 
 
 def _print_outlook(cells: int, works: list[tuple[Workload, int]]) -> None:

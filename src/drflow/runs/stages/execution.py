@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from drflow.errors import InputError
+from drflow.runs.stages.fork_server import FORKED_NUMBERS
 from drflow.runs.stages.jobs import Plan, job_card
 from drflow.runs.stages.publish import announcement, publish
 from drflow.runs.stages.store import (
@@ -29,7 +30,6 @@ _DRAWING = (
     *("matplotlib", "matplotlib.figure", "matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"),
     *("docx", "drflow.report.files"),
 )
-_FEW_NUMBERS = 2e6
 
 
 def run(stage: str, key: str) -> None:
@@ -53,9 +53,9 @@ def _module_of(stage: str) -> ModuleType:
 
 
 def worth_preloading(plans: Sequence[Plan]) -> list[str]:
-    """The modules that the waiting jobs import, in the order of need. Few jobs, or large ones, would gain little."""
+    """The modules that the waiting jobs import, in the order of need. One or two jobs would gain nothing."""
     waiting = [job for plan in plans for job in plan.jobs if not job.output.exists()]
-    if len(waiting) < 3 or any(job.numbers > _FEW_NUMBERS for job in waiting):
+    if len(waiting) < 3 or any(job.numbers > FORKED_NUMBERS for job in waiting):
         return []
     stages = [f"drflow.runs.stages.{_HOMES.get(job.stage, 'analysis')}" for job in waiting]
     designs = [f"drflow.designs.{plan.study['design']}.analysis" for plan in plans if plan.data]

@@ -1,6 +1,7 @@
 """What a whole run will take, and whether it fits in this machine's memory."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.runs.stages import sizing
 from drflow.runs.stages.contents import Contents
+from drflow.runs.stages.fork_server import FORKED_NUMBERS
 from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.sizing import Division
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 # Processor seconds at a `machine.pace` of 1: for a job to start; for the report, Snakemake and the plan; and for
 # each cell that is ingested, or that a job reads.
 START, AROUND, INGESTED, READ = 2.0, 10.0, 1e-7, 5e-8
+FORKED_START = 0.3
 # Reading a table takes this many bytes for each cell.
 INGESTED_BYTES = 16
 ON_A_CLUSTER = ", or a cluster with --executor slurm"
@@ -42,7 +45,8 @@ def outlook(cells: float, works: Sequence[tuple["Workload", int]], cores: int) -
     serial, memory = AROUND + START + INGESTED * cells, PROCESS_BYTES + INGESTED_BYTES * cells
     total, longest = 0.0, 0.0
     for work, copies in works:
-        cost, job = cost_of(work), START + READ * work.cells
+        forked = sys.platform == "linux" and work.cells <= FORKED_NUMBERS
+        cost, job = cost_of(work), (FORKED_START if forked else START) + READ * work.cells
         opinion = cost.second_opinion + START * bool(cost.second_opinion)  # for scikit-learn
         alone = cost.fits + cost.estimates + cost.replicates + opinion + job
         if copies:
@@ -92,7 +96,8 @@ def sized(plan: Plan, *, here: bool) -> Plan:
             needs[branch.place] = math.ceil(cost_of(work).memory / 1e6)
             if here:
                 with within(branch.place):
-                    require_memory(work, available, ON_A_CLUSTER)
+                    if caution := require_memory(work, available, ON_A_CLUSTER):
+                        print(caution, file=sys.stderr)
     machine.release_memory()
     # A subgroup is a part of the main analysis.
     megabytes = [needs.get(job.place, needs.get(None, 0)) * (job.stage in _HEAVY) for job in plan.jobs]
