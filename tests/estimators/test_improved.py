@@ -78,12 +78,14 @@ def test_an_arms_mean_leaves_the_other_arms_fit_as_it_is():
 @pytest.mark.parametrize(("replicates", "shared"), [(1, True), (5, True), (5, False)])
 def test_inner_products_equal_those_of_the_columns_written_out(replicates, shared):
     random = np.random.default_rng(0)
-    x, weights = random.normal(size=(1500, 3)), random.random((replicates, 1500))
+    x, weights = random.normal(size=(5000, 3)), random.random((replicates, 5000))
     matrices = [x, x, x if shared else x**2]
     blocks = [[Scaled(random.normal(size=weights.shape), m, np.eye(3) + random.random((3, 3)) / 3)] for m in matrices]
     columns = np.concatenate([c.scale[:, :, None] * (c.matrix @ c.transform) for (c,) in blocks], axis=2)
-    expected = columns[..., :6].mT @ (weights[..., None] * columns)
-    np.testing.assert_allclose(inner_products(blocks[:2], weights, blocks[2:]), expected, atol=1e-9)
+    # The second time, from the products that were kept.
+    for w in (weights, 1 - weights):
+        expected = columns[..., :6].mT @ (w[..., None] * columns)
+        np.testing.assert_allclose(inner_products(blocks[:2], w, blocks[2:]), expected, atol=1e-9)
 
 
 def test_the_penalty_leaves_a_weakly_determined_linear_fit_at_its_minimum(monkeypatch):

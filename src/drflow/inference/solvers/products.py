@@ -97,8 +97,8 @@ def inner_products(blocks: Sequence[Block], weights: Array, others: Sequence[Blo
     return _by_pairs([block[0] for block in both], len(blocks), weights, changes)
 
 
-def _pieces(size: int) -> Iterator[slice]:
-    return (slice(first, min(first + _ROWS, size)) for first in range(0, size, _ROWS))
+def _pieces(size: int, rows: int = _ROWS) -> Iterator[slice]:
+    return (slice(first, min(first + rows, size)) for first in range(0, size, rows))
 
 
 def _are_of_a_sparse_matrix(blocks: Sequence[Block]) -> bool:
@@ -139,10 +139,13 @@ def _by_pairs(columns: Sequence[Scaled], count: int, weights: Array, changes: Se
     pairs = [(first, second) for first in range(count) for second in range(first, len(columns))]
     size = len(changes[0])
     grams = np.zeros((len(pairs), len(weights), size, size))
-    for rows in _pieces(weights.shape[1]):
+    # Longer pieces are quicker, while their table of products stays small.
+    for rows in _pieces(weights.shape[1], 4 * _ROWS if size <= 40 else _ROWS):
         weighted = [weights[:, rows] * c.scale[:, rows] for c in columns[:count]]
-        scales = np.concatenate([weighted[first] * columns[second].scale[:, rows] for first, second in pairs])
-        grams += columns[-1].grams(scales, rows).reshape(grams.shape)
+        scales = np.empty((len(pairs), *weighted[0].shape))
+        for scale, (first, second) in zip(scales, pairs, strict=True):
+            np.multiply(weighted[first], columns[second].scale[:, rows], out=scale)
+        grams += columns[-1].grams(scales.reshape(-1, scales.shape[2]), rows).reshape(grams.shape)
     where = places([[c] for c in columns])
     products = np.empty((len(weights), where[count - 1].stop, where[-1].stop))
     for (first, second), gram in zip(pairs, grams, strict=True):
