@@ -10,6 +10,7 @@ import pandas as pd
 
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
+from drflow.pipeline import refits
 from drflow.pipeline import stages as pipeline
 
 
@@ -75,7 +76,7 @@ def replicates_of(frame: pd.DataFrame, **keys: Any) -> Callable[[int], list[np.n
     estimated = pipeline.estimate(design, analysis, sample, study)
     if unsolved := [found.note for found in estimated.estimates if found.parameters is None]:
         raise RuntimeError(f"Its replicates would be skipped, and so take no time. {unsolved[0]}")
-    return lambda number: pipeline.bootstrap(design, analysis, sample, estimated, study, range(number))
+    return lambda number: refits.bootstrap(design, analysis, sample, estimated, study, range(number))
 
 
 def per_replicate(frame: pd.DataFrame, number: int, **keys: Any) -> float:

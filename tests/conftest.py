@@ -1,7 +1,7 @@
 import pytest
 
 from drflow.diagnostics.second_opinion.review import Opinion
-from drflow.pipeline import stages
+from drflow.pipeline import refits, stages
 
 
 @pytest.fixture(autouse=True)
@@ -11,5 +11,5 @@ def as_in_a_large_study(request, monkeypatch):
     They get the sandwich and no second opinion, unless they are marked `defaults`.
     """
     if request.node.get_closest_marker("defaults") is None:
-        monkeypatch.setattr(stages, "FEW_UNITS", 0)
+        monkeypatch.setattr(refits, "FEW_UNITS", 0)
         monkeypatch.setattr(stages, "second_opinion", lambda *_: Opinion(skipped="this test does without"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import drflow
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import wide_reader
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import drflow
-from drflow.data import matrix
+from drflow.data import coder
 from drflow.inference.solvers import choice, tall
 from drflow.inference.solvers.basis import Basis, orthonormalise, triangle
 from drflow.inference.solvers.columns import Columns, Sparse, held_once
@@ -80,7 +80,7 @@ def test_estimates_and_notes_are_those_of_whole_matrices(keys, monkeypatch):
     whole = drflow.point_treatment(table(), **keys)
     notes = whole.notes
     monkeypatch.setattr(tall, "LARGE", 0)
-    monkeypatch.setattr(matrix, "_PIECE", 5000)
+    monkeypatch.setattr(coder, "_PIECE", 5000)
     monkeypatch.setattr(choice, "_BLOCK", 0)
     kept = drflow.point_treatment(table(), **keys)
     pd.testing.assert_frame_equal(kept.estimates, whole.estimates, rtol=1e-8, atol=1e-8)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from drflow.data.formulas.formula import spelled
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.study import limits
 from drflow.data.tables.columns import Column, pick
 from drflow.data.tables.table import Table

@@ -11,7 +11,7 @@ from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import Formula, explained, minding_odd_names, spelled
 from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample, wide_reader
 from drflow.data.sampling import lenient, sampling_design
 from drflow.data.study.schema import Study

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.data.formulas.formula import Formula, spelled
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.tables.columns import as_category
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.errors import listing

@@ -2,7 +2,7 @@
 
 from drflow.data.formulas.formula import main_effects
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels, Sample
 from drflow.data.study.models import Learner
 from drflow.data.study.trial import AllocationColumn, WithArms

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from drflow.data.formulas.formula import main_effects
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.errors import InputError, count
 from drflow.inference.resampling import Batch, SamplingDesign
 from drflow.inference.solvers import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from drflow.data import roles
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.study import limits
 from drflow.data.study.models import Learner

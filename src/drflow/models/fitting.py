@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from drflow.data.formulas.formula import main_effects
-from drflow.data.matrix import Matrices, Rows
+from drflow.data.matrix import Matrices
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels, Sample
 from drflow.errors import count
 from drflow.inference.solvers import Array

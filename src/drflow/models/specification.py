@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from drflow.data.formulas.formula import Formula, explained, main_effects, minding_odd_names, parse_formula, sum_of
 from drflow.data.formulas.vocabulary import SHIFTS, Reference
-from drflow.data.matrix import Matrices, Rows, design_matrices
+from drflow.data.matrix import Matrices, design_matrices
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels
 from drflow.data.study.models import Learner
 from drflow.data.study.schema import Study, Visit

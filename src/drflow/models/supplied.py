@@ -7,7 +7,7 @@ import numpy as np
 from drflow.data import roles
 from drflow.data.formulas.formula import explained
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels
 from drflow.data.tables.columns import meaning_none
 from drflow.errors import InputError, count

@@ -9,7 +9,8 @@ from pandas.api.types import union_categoricals
 
 from drflow.data.formulas.formula import Formula, explained
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Matrices, Rows, design_matrices
+from drflow.data.matrix import Matrices, design_matrices
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.tables.columns import Column, is_missing, pick
 from drflow.errors import InputError, count, listing

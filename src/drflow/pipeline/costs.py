@@ -14,7 +14,7 @@ from drflow.estimators.table import Estimator
 from drflow.inference.estimation import FIRST_BATCH
 from drflow.inference.solvers.tall import has_large_basis, is_large
 from drflow.models.imputation.chain import ROUNDS
-from drflow.pipeline.stages import BATCH_NUMBERS, LARGEST_BATCH
+from drflow.pipeline.refits import BATCH_NUMBERS, LARGEST_BATCH
 from drflow.pipeline.workload import Model, Workload
 
 # Seconds: for Python's part in a step; for one number in a pass over an array; and for one product in a matrix's.

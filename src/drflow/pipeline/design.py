@@ -10,7 +10,7 @@ from drflow.errors import InputError, suggestion
 from drflow.estimators.table import SHARED, Estimator
 
 if TYPE_CHECKING:
-    from drflow.data.matrix import Rows
+    from drflow.data.rows import Rows
     from drflow.data.sample import Sample
     from drflow.data.tables.table import Table
     from drflow.models.specification import Specification

@@ -15,7 +15,7 @@ from drflow.data.tables.table import Table
 from drflow.errors import InputError
 from drflow.inference.solvers.memory import reusing_memory
 from drflow.inference.terms import Term
-from drflow.pipeline import rehearsal, stages, tables
+from drflow.pipeline import refits, rehearsal, stages, tables
 from drflow.pipeline.combining import Findings, combine, estimates_of, finished
 from drflow.pipeline.costs import PROCESS_BYTES, require_memory
 from drflow.pipeline.design import Design
@@ -56,7 +56,7 @@ def analyse(design: Design, read: Table, study: Study, branch: Branch, copy: int
     fits, analysis = fitted()
     estimated = stages.estimate(design, analysis, sample, study, branch.kind == "subgroup")
     replicates = range(estimated.replicates(study))
-    shards = [stages.bootstrap(design, analysis, sample, estimated, study, replicates)] if replicates else []
+    shards = [refits.bootstrap(design, analysis, sample, estimated, study, replicates)] if replicates else []
     # The fits of many copies would fill the memory, so theirs are made again if the diagnostics are wanted.
     kept = (fits, analysis) if not study.has_copies else None
 

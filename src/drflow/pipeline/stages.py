@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import cycle, groupby, zip_longest
+from itertools import groupby, zip_longest
 from typing import Any, cast
 
 import numpy as np
@@ -25,23 +25,18 @@ from drflow.diagnostics.second_opinion.review import MOST_SUBJECTS, Opinion, rev
 from drflow.errors import InputError, NoSolution, suggestion
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
-from drflow.inference.estimation import Estimate
 from drflow.inference.intervals import Row, estimate_rows
-from drflow.inference.jackknife import FEW_UNITS, jackknife
-from drflow.inference.solvers import Array
 from drflow.models.learning.learned import of_repeat
 from drflow.pipeline import delta
 from drflow.pipeline.analysis import Analysis
-from drflow.pipeline.combining import Estimated, Findings, Shard
+from drflow.pipeline.combining import Estimated, Findings
 from drflow.pipeline.description import about_the_table
 from drflow.pipeline.design import Design, SharesTreatmentModel
+from drflow.pipeline.refits import bootstrap, takes_jackknife, with_jackknife
 from drflow.pipeline.warnings import data_warnings
 from drflow.results.diagnostics import Diagnostics
 from drflow.results.notes import worst_first
 
-# A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
-LARGEST_BATCH = 64
-BATCH_NUMBERS = 4_000_000
 NO_INTERVAL = (
     "With a learner it has no valid interval: the learner's bias carries straight into it, and shrinks more slowly "
     "than a standard error. Use aipw or tmle."
@@ -178,7 +173,7 @@ def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, s
                     diagnostics += influential_rows(*traced[-1], sample.sampling, sample.first_rows)
     diagnostics += Diagnostics(notes=list(cluster_notes(sample.sampling, takes_jackknife(sample, study))))
     if takes_jackknife(sample, study):
-        estimates = _with_jackknife(design, analysis, sample, estimates, shown)
+        estimates = with_jackknife(design, analysis, sample, estimates, shown)
     with np.errstate(all="ignore"):
         diagnostics += analysis.derive([found for found in estimates if found.estimator in reported])
         outcome_sd = float(np.sqrt(moments(sample.outcomes[-1], sample.sampling.weights[None])[1][0]))
@@ -208,58 +203,6 @@ def warned(design: Design, table: Table, sample: Sample, findings: Findings, stu
         notes = data_warnings(table, sample, study, design.stages.working_models(table, sample, study))
     # What is amiss in the data is often the cause of what is amiss in the models, and so is said first.
     return replace(findings, results=replace(findings.results, notes=worst_first(notes + findings.results.notes)))
-
-
-def _refits(design: Design, analysis: Analysis, estimates: Sequence[Estimate]) -> dict[int, estimation.Task]:
-    """What to repeat with other weights, by the estimate's position.
-
-    An estimator without a full-sample solution has nothing to report, and its replicates fail slowly.
-    """
-    return {
-        position: (design.estimators[found.estimator].function, problem)
-        for position, (found, problem) in enumerate(zip(estimates, cycle(analysis.problems)))
-        if found.parameters is not None and found.method != "none"
-    }
-
-
-def _batch_size(analysis: Analysis, sample: Sample, entry: Estimator) -> int:
-    width = analysis.targets_width if entry.takes_targets else analysis.wide_width if entry.wide else analysis.width
-    return int(np.clip(BATCH_NUMBERS // (sample.sampling.size * width), 1, LARGEST_BATCH))
-
-
-def takes_jackknife(sample: Sample, study: Study) -> bool:
-    if study.standard_errors == "auto":
-        return not (study.strata or study.replicate_weights) and bool(sample.sampling.multiplicities.sum() <= FEW_UNITS)
-    return study.standard_errors == "jackknife"
-
-
-def _with_jackknife(
-    design: Design, analysis: Analysis, sample: Sample, estimates: list[Estimate], shown: Sequence[str]
-) -> list[Estimate]:
-    tasks = _refits(design, analysis, estimates)
-    size = min(_batch_size(analysis, sample, design.estimators[found.estimator]) for found in estimates)
-    positions = [position for position in tasks if estimates[position].estimator in shown]
-    redone = jackknife([estimates[at] for at in positions], [tasks[at] for at in positions], sample.sampling, size)
-    by_position = dict(zip(positions, redone, strict=True))
-    return [by_position.get(position, found) for position, found in enumerate(estimates)]
-
-
-def bootstrap(
-    design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study, replicates: range
-) -> Shard:
-    """An estimator's batches have the same size beside any others, so that not even its rounding depends on them."""
-    estimates, draws = estimated.estimates, dict[int, Array]()
-    tasks = _refits(design, analysis, estimates)
-    sizes = {at: _batch_size(analysis, sample, design.estimators[estimates[at].estimator]) for at in tasks}
-    for size in set(sizes.values()):
-        alike = {at: task for at, task in tasks.items() if sizes[at] == size}
-        terms = estimation.bootstrap(list(alike.values()), sample.sampling, study.seed, replicates, size)
-        draws |= zip(alike, terms, strict=True)
-    by_estimator: dict[str, list[Array]] = {}
-    for at, found in enumerate(estimates):
-        failed = np.full((len(replicates), len(found.estimand.terms)), np.nan)
-        by_estimator.setdefault(found.estimator, []).append(draws.get(at, failed))
-    return Shard(replicates.start, by_estimator)
 
 
 def with_delta(design: Design, analysis: Analysis, sample: Sample, estimated: Estimated, study: Study) -> Estimated:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from drflow.data.formulas.formula import Formula, main_effects, spelled
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles, Study
 from drflow.data.study.trial import WithArms, deltas, is_randomized

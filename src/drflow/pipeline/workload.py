@@ -18,7 +18,7 @@ from drflow.errors import InputError
 from drflow.estimators.table import Estimator
 from drflow.models.cross_fitting import folds_of
 from drflow.models.mechanisms.dose import NODES
-from drflow.pipeline import stages, tables
+from drflow.pipeline import refits, stages, tables
 from drflow.pipeline.design import Design
 
 
@@ -122,7 +122,7 @@ def workload(design: Design, table: Table, sample: Sample, study: Study) -> Work
         parameters=parameters,
         terms=len(study.precise_terms()) or terms,
         replicates=study.replicates(table.names),
-        deletions=len(sampling.multiplicities) * stages.takes_jackknife(sample, study),
+        deletions=len(sampling.multiplicities) * refits.takes_jackknife(sample, study),
         splits=splits,
         deltas=deltas(study) is not None,
         imputed=sum(bool(is_missing(table.before_imputation.get(name, table[name])).any()) for name in imputable),

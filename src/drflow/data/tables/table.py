@@ -56,7 +56,8 @@ class Table:
         reading = Reading(**frame.attrs.get(ATTRIBUTE) or {"warnings": summary_warnings(frame)})
         indexes = [name for name in frame.index.names if name is not None and name not in frame.columns]
         names = [unicodedata.normalize("NFC", str(name)).strip() for name in (*frame.columns, *indexes)]
-        numbered = frame.set_axis(range(frame.shape[1]), axis=1)
+        numbered = frame.copy(deep=False)
+        numbered.columns = pd.RangeIndex(frame.shape[1])
 
         def load(position: int) -> pd.Series:
             if position < frame.shape[1]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.table import Table

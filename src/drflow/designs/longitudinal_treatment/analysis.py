@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drflow.data.formulas.formula import explained, spelled, sum_of
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.columns import is_missing, meaning_none, pick

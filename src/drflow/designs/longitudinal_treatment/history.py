@@ -8,7 +8,7 @@ import numpy as np
 from drflow.data import roles
 from drflow.data.formulas.formula import Formula, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels, Sample
 from drflow.data.tables.columns import is_missing
 from drflow.designs.shared.visits import attendance, follow_up

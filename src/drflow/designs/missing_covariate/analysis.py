@@ -9,7 +9,7 @@ import pandas as pd
 from drflow.data import roles
 from drflow.data.formulas.formula import Formula, explained, main_effects
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels, Sample
 from drflow.data.selection import Selection
 from drflow.data.tables.columns import Column, as_category, is_missing

@@ -6,7 +6,8 @@ from itertools import chain, product
 
 import numpy as np
 
-from drflow.data.matrix import Matrices, Rows
+from drflow.data.matrix import Matrices
+from drflow.data.rows import Rows
 from drflow.data.sample import Levels, Sample
 from drflow.data.selection import Selection
 from drflow.data.study.keys import Point

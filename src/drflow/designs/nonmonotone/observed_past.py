@@ -10,7 +10,7 @@ from drflow.data.formulas.expression import Expression
 from drflow.data.formulas.formula import explained, spelled, sum_of
 from drflow.data.formulas.tokens import tokenise
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.tables.columns import Column, is_missing
 from drflow.designs.shared.visits import follow_up
 from drflow.designs.shared.visits.panel import Panel

@@ -6,7 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from drflow.data.matrix import Matrices, Rows
+from drflow.data.matrix import Matrices
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.designs.shared.visits.panel import Panel
 from drflow.models.specification import Specification

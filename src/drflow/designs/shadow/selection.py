@@ -7,7 +7,8 @@ import numpy as np
 
 from drflow.data.formulas.formula import Formula, explained, spelled, sum_of
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Matrices, Rows, design_matrices
+from drflow.data.matrix import Matrices, design_matrices
+from drflow.data.rows import Rows
 from drflow.data.tables.table import Table
 from drflow.designs.shadow.spec import ShadowStudy
 from drflow.errors import InputError, listing

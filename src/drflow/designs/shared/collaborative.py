@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Learnable
 from drflow.errors import NoSolution, listing

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from drflow.data import roles
 from drflow.data.formulas.formula import explained
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.selection import Selection
 from drflow.data.study.schema import OneStep, Study

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drflow.data.formulas.formula import Formula
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Learnable, Study
 from drflow.designs.shared import collaborative

@@ -11,9 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
+from drflow.data.coder import Coder
 from drflow.data.formulas.formula import Formula, parse_formula, spelled
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Coder, Rows
+from drflow.data.rows import Rows
 from drflow.data.tables.columns import label
 from drflow.diagnostics.rehearsal.variables import Past, Values
 from drflow.diagnostics.spans import new_directions, orthonormal, products

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import Sample
 from drflow.data.study.schema import Roles
 from drflow.data.tables.columns import Column, pick

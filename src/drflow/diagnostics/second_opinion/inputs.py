@@ -9,7 +9,7 @@ import pandas as pd
 
 from drflow.data.formulas.formula import spelled
 from drflow.data.formulas.tokens import quote
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.tables.columns import Column, as_category
 from drflow.inference.solvers import Array
 from drflow.models.mechanisms.dose import Dose

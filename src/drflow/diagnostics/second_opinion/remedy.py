@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from drflow.data.formulas.formula import spelled, sum_of
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.study.schema import Study
 from drflow.data.study.trial import is_randomized
 from drflow.diagnostics.second_opinion.omitted import Omitted

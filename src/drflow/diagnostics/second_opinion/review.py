@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.study.schema import Study
 from drflow.diagnostics.second_opinion.boosting import FEWEST_ROWS, Correction, boosted
 from drflow.diagnostics.second_opinion.inputs import Inputs

@@ -12,7 +12,7 @@ from drflow.data.study.scopes import FITS, used_columns, with_candidates
 from drflow.data.study.trial import deltas
 from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
-from drflow.pipeline import rehearsal, running, tables
+from drflow.pipeline import refits, rehearsal, running, tables
 from drflow.pipeline import stages as pipeline
 from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import combine as combine_parts
@@ -57,7 +57,7 @@ def bootstrap(job: Job, plan: Plan, target: Path) -> None:
     (design, study), estimated = _study(job, plan), _input(job, "estimate")
     estimates = [found for found in estimated.estimates if found.estimator not in job.options["without"]]
     left, replicates = replace(estimated, estimates=estimates), range(*job.options["range"])
-    shard = pipeline.bootstrap(design, *_assembled(job, design, study), left, study, replicates)
+    shard = refits.bootstrap(design, *_assembled(job, design, study), left, study, replicates)
     save(shard, target, list(shard.terms))
 
 

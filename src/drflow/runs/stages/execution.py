@@ -12,7 +12,6 @@ from pathlib import Path
 from types import ModuleType
 
 from drflow.errors import InputError
-from drflow.runs.stages.fork_server import FORKED_NUMBERS
 from drflow.runs.stages.jobs import Plan, job_card
 from drflow.runs.stages.publish import announcement, publish
 from drflow.runs.stages.store import (
@@ -25,6 +24,8 @@ from drflow.runs.stages.store import (
 )
 from drflow.software import fingerprint
 
+# A job that reads more cells than this would gain little from a fork, and may need the memory.
+FORKED_NUMBERS = 2e6
 _HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "simulation"}
 _DRAWING = (
     *("matplotlib", "matplotlib.figure", "matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"),

@@ -20,8 +20,6 @@ from pathlib import Path
 from typing import NoReturn
 
 ADDRESS = "DRFLOW_FORK_SERVER"
-# A job that reads more cells than this would gain little, and may need the memory.
-FORKED_NUMBERS = 2e6
 _STREAMS = (0, 1, 2)
 # As Snakemake sets them for a job with one thread. The libraries read them only when they are imported.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMEXPR_NUM_THREADS"), "1")

@@ -13,7 +13,7 @@ from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.runs.stages import sizing
 from drflow.runs.stages.contents import Contents
-from drflow.runs.stages.fork_server import FORKED_NUMBERS
+from drflow.runs.stages.execution import FORKED_NUMBERS
 from drflow.runs.stages.jobs import Plan
 from drflow.runs.stages.sizing import Division
 

@@ -10,7 +10,7 @@ import pandas as pd
 from drflow.data import roles
 from drflow.data.formulas.formula import explained
 from drflow.data.formulas.vocabulary import Reference
-from drflow.data.matrix import Rows
+from drflow.data.rows import Rows
 from drflow.data.sample import first_rows, wide_reader
 from drflow.data.selection import Selection
 from drflow.data.study import limits
