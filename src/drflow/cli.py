@@ -10,7 +10,7 @@ from pathlib import Path
 
 from drflow import __version__
 from drflow.errors import InputError, printable
-from drflow.machine import explaining_memory
+from drflow.machine import explaining_memory, has_ulimit
 from drflow.runs.stages.store import DISK_FULL, is_disk_full, using_state
 
 
@@ -76,6 +76,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if has_ulimit():
+        # Arrow's own allocator would reserve a gigabyte of it, here and in every job.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     arguments = vars(_parser().parse_args(words[:split] or ["--help"]))

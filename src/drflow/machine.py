@@ -15,6 +15,8 @@ from drflow.errors import InputError
 LESS_MEMORY = "Use fewer rows, terms or estimators, or a machine with more memory."
 # Hardly any analysis needs more, so the cost of a table of few rows is not worth working out.
 MOST_BYTES_FOR_A_ROW = 100_000
+# In bytes, by a job with one thread. With a thread for each of many cores, this process may reserve more.
+_MOST_RESERVED = 1.5e9
 # What `pace` times took this long on the machine for which the costs are stated.
 _USUAL_SECONDS = 0.013
 
@@ -25,7 +27,7 @@ def available_memory(root: Path = Path("/"), *, ulimits: bool = True) -> float:
     swap = system.get("SwapFree", 0)
     # Without Linux's figures, the system may swap as much as it likes.
     free = system.get("MemAvailable", math.inf) + status.get("RssAnon", 0) + swap
-    return min([free, *_group_limits(root, swap), *_ulimits() * ulimits])
+    return min([free, *_group_limits(root, swap), *_ulimits(status) * ulimits])
 
 
 def _kilobytes(path: Path) -> dict[str, int]:
@@ -45,13 +47,22 @@ def _group_limits(root: Path, swap: float) -> Iterator[float]:
                 )
 
 
-def _ulimits() -> list[float]:
+def _ulimits(status: dict[str, int]) -> list[float]:
+    """They also count addresses that are reserved and not used. A job reserves about as many as this process has."""
     if os.name != "posix":
         return []
     import resource
 
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
+    sizes = {resource.RLIMIT_AS: "VmSize", resource.RLIMIT_DATA: "VmData"}
+    return [
+        limit - min(max(status.get(size, 0) - status.get("VmRSS", 0), 0), _MOST_RESERVED)
+        for kind, size in sizes.items()
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY
+    ]
+
+
+def has_ulimit() -> bool:
+    return bool(_ulimits({}))
 
 
 def _limit(path: Path) -> float:

@@ -2,6 +2,8 @@
 
 import re
 import resource
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +60,12 @@ def test_the_memory_is_the_least_that_any_limit_leaves(files, expected, tmp_path
     assert machine.available_memory(tmp_path) == expected
 
 
-def test_a_ulimit_bounds_each_job_but_not_their_number(monkeypatch):
+def test_a_ulimit_bounds_each_job_but_not_their_number(monkeypatch, tmp_path):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (10**6, resource.RLIM_INFINITY))
-    assert machine.available_memory() == 10**6
+    assert machine.available_memory(tmp_path) == 10**6
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/status").write_text("VmSize: 500 kB\nVmData: 300 kB\nVmRSS: 200 kB\n")
+    assert machine.available_memory(tmp_path) == 10**6 - 300 * 1024
     assert outlook.cores_that_fit(10**6, 4) == 4
     assert outlook.cores_that_fit(1e15, 4) == 1
 
@@ -78,7 +83,7 @@ def test_a_run_that_cannot_fit_is_refused_before_any_fit(capsys):
 
 
 @pytest.mark.usefixtures("small_machine")
-@pytest.mark.parametrize(("share", "doubtful"), [(0.8, True), (1.2, False)])
+@pytest.mark.parametrize(("share", "doubtful"), [(0.8, True), (1.1, True), (1.3, False)])
 def test_a_run_within_the_margin_starts_with_a_caution(share, doubtful, monkeypatch, capsys):
     draft = planning.drafted(Path("study.yaml"), sizing.Division()).frozen()
     assert execution.main(*draft.jobs[0].address) == 0
@@ -126,3 +131,20 @@ def test_no_memory_error_reaches_the_user(monkeypatch, capsys):
         with pytest.raises(drflow.InputError, match="ran out of memory"):
             work()
     assert main(["check", "study.yaml"]) == 1 and "ran out of memory" in capsys.readouterr().err
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the limit.")
+def test_under_a_real_limit_the_refusals_advice_works(empty):
+    x, a, y = np.random.default_rng(0).normal(size=(3, 500_000))
+    pd.DataFrame({"x": x, "a": a + x / 2, "y": y}).to_parquet(empty.path / "table.parquet")
+
+    def run(**keys):
+        empty.write(data="table.parquet", covariates=["x"], bootstrap=0, **keys)
+        command = ["sh", "-c", 'ulimit -v 2000000; "$0" -m drflow run study.yaml --cores 1', sys.executable]
+        return subprocess.run(command, cwd=empty.path, capture_output=True, text=True)
+
+    refused = run()
+    assert refused.returncode and "prepare" not in refused.stderr
+    followed = run(**yaml.safe_load(re.search(r"Set '(.*?)', which would fit", refused.stderr)[1]))
+    assert followed.returncode == 0 and "may not fit" not in followed.stderr, followed.stderr

@@ -23,8 +23,8 @@ CALL, NUMBER, PRODUCT = 2.7e-3, 1.1e-8, 1e-10
 PROCESS_BYTES, RETAINED_BYTES = 210e6, 128e6
 # With `delta`, the estimates take about this many times as long.
 DELTA_PASSES = 8
-# A run is refused only if it would not fit even with the estimate this many times too high.
-MARGIN = 1.5
+# The memory foreseen lies between these multiples of what a run takes.
+LOWEST, HIGHEST = 0.8, 1.5
 
 
 @dataclass(frozen=True)
@@ -68,21 +68,22 @@ def cost_of(work: Workload) -> Cost:
 
 
 def require_memory(work: Workload, available: float, elsewhere: str = "") -> str:
-    """Returns a caution if it may yet fit, within the margin. `elsewhere` is another way to get more memory."""
-    if (needed := _memory(work)) <= available:
+    """Returns a caution if the estimate leaves that in doubt. `elsewhere` is another way to get more memory."""
+    needed, safe = _memory(work), LOWEST * available
+    if needed <= safe:
         return ""
-    fitting = [entry for entry in work.estimators if _memory(replace(work, estimators=[entry])) < available]
+    fitting = [entry for entry in work.estimators if _memory(replace(work, estimators=[entry])) < safe]
     advice = "Use"
     if any(entry.is_robust for entry in fitting):
         advice = f"Set 'estimators: [{', '.join(entry.name for entry in fitting)}]', which would fit; or use"
     shares = (2 ** (-step / 2) for step in range(1, 20))
-    rows = next((part.rows for part in map(work.part, shares) if _memory(part) < available), 0)
+    rows = next((part.rows for part in map(work.part, shares) if _memory(part) < safe), 0)
     subset = f"a 'subset' of about {float(f'{rows:.1g}'):,.0f} subjects" if rows else "a smaller table"
     message = (
         f"This study needs about {machine.size(needed)} of memory, and {machine.size(available)} are available. "
         f"{advice} fewer terms, {subset}, or a machine with more memory{elsewhere}."
     )
-    if needed > MARGIN * available:
+    if needed > HIGHEST * available:
         raise InputError(message)
     return f"The run may not fit. {message}"
 

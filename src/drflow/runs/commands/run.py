@@ -73,7 +73,9 @@ def run(
         print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
         snakemake = replace(snakemake, division=replace(division, cores=fitting))
     before = [_written(plan) for plan in plans]
-    with fork_server.serving(execution.worth_preloading(plans) if here else []) as environment:
+    # Under a ulimit, a fork would pay for the libraries that only other jobs need.
+    forks = here and not machine.has_ulimit()
+    with fork_server.serving(execution.worth_preloading(plans) if forks else []) as environment:
         snakemake.run(plans, environment=environment)
     for plan, written in zip(plans, before, strict=True):
         if _written(plan) != written:
