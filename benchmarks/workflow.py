@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import yaml
+
 from benchmarks.harness import Measure, seconds
 
 STUDY = Path(__file__).parents[1] / "config" / "config.yaml"
@@ -31,7 +33,14 @@ def measures() -> Iterator[Measure]:
         cold = seconds(lambda: run("drflow", "run", str(STUDY), cold=True), 2, time.perf_counter)
         empty_work = seconds(lambda: run("snakemake"), 3, children)
         cold_work = seconds(lambda: run("drflow", "run", str(STUDY), cold=True), 1, children)
+        keys = yaml.safe_load(STUDY.read_text())
+        plain = {key: value for key, value in keys.items() if key not in ("estimators", "bootstrap")}
+        plain |= {"name": "plain", "data": str(STUDY.parent / keys["data"])}
+        (Path(folder) / "plain.yaml").write_text(yaml.safe_dump(plain))
+        default = seconds(lambda: run("drflow", "run", "plain.yaml", cold=True), 2, time.perf_counter)
         warm = seconds(lambda: run("drflow", "run", str(STUDY)), 5, time.perf_counter)
-    yield Measure("A run with nothing to do", "Snakemake on an empty workflow", warm, empty, at_most=3)
-    yield Measure("The NHEFS example from cold, 2 cores", "Snakemake on an empty workflow", cold, empty, at_most=4)
-    yield Measure("The same, in processor time", "Snakemake on an empty workflow", cold_work, empty_work, at_most=8)
+    against = "Snakemake on an empty workflow"
+    yield Measure("A run with nothing to do", against, warm, empty, at_most=3)
+    yield Measure("The NHEFS example from cold, 2 cores", against, cold, empty, at_most=4)
+    yield Measure("The same, in processor time", against, cold_work, empty_work, at_most=8)
+    yield Measure("That study with the default estimators, and no bootstrap", against, default, empty)

@@ -95,6 +95,11 @@ class Start:
         return [[Fit(fit.model, [next(etas) for _ in fit.coefficients]) for fit in visits] for visits in self.fits]
 
     @cached_property
+    def first_predictions(self) -> dict[tuple[Piece, int], Array]:
+        """Where the searches keep those from which they all start, for each of a piece's matrices."""
+        return {}
+
+    @cached_property
     def slope(self) -> Array:
         """Of the inverse link at an average outcome, (R,)."""
         outcomes, steps = self.problem.outcomes, self.problem.steps
@@ -202,11 +207,10 @@ class Variance:
         """m, for each design of each block."""
 
         def mean(piece: Piece, design: Scaled, coefficients: Array) -> Array:
-            def compute() -> Array:
-                return self.start.family.mean(design.predictor(coefficients))
-
-            # Every term's search starts from the same ones.
-            return self.start.batch.once(compute, piece, design.matrix) if eta is self.eta else compute()
+            known, key = self.start.first_predictions if eta is self.eta else {}, (piece, id(design.matrix))
+            if key not in known:
+                known[key] = self.start.family.mean(design.predictor(coefficients))
+            return known[key]
 
         blocks = zip(self.pieces, self.blocks, places(self.blocks), strict=True)
         return [[mean(piece, design, eta[:, at]) for design in block] for piece, block, at in blocks]
