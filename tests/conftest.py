@@ -1,7 +1,14 @@
+import gc
+
 import pytest
 
 from drflow.diagnostics.second_opinion.review import Opinion
 from drflow.pipeline import refits, stages
+
+
+def pytest_collection_finish():
+    """Looking for garbage among the modules would take a twentieth of the tests' time."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -67,8 +67,13 @@ def beside_the_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+SLOW = dict.fromkeys(("docs/coming-from.md", "docs/study-file.md", "docs/trials.md"), pytest.mark.long)
+
+
 @pytest.mark.defaults
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")])
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=SLOW.get(page, ())) for page in PAGES if blocks(page, "yaml")]
+)
 def test_the_studies_run(page):
     for text in blocks(page, "yaml"):
         Path("study.yaml").write_text(text, encoding="utf-8")

@@ -13,6 +13,8 @@ from drflow.designs import schemas
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted((ROOT / "config/examples").glob("*.yaml"))}
 MOST = {"bootstrap": 20, "imputations": 2}
+# Their design has another example.
+SLOW = dict.fromkeys(("nhefs-dose", "nhefs-learners", "nhefs-variants"), pytest.mark.long)
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +30,7 @@ def test_every_design_has_an_example():
     assert {keys["design"] for keys in EXAMPLES.values()} == set(schemas())
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=SLOW.get(name, ())) for name in EXAMPLES])
 def test_the_report_needs_no_network_and_fits_the_screen(browser, tmp_path, name):
     keys = EXAMPLES[name] | {key: min(EXAMPLES[name][key], most) for key, most in MOST.items() if key in EXAMPLES[name]}
     frame = drflow.read_table(ROOT / "config/examples" / keys.pop("data"))
