@@ -260,7 +260,7 @@ def workload(work: Workload, table: Table, sample: Sample, study: LongitudinalTr
     history = _history(table, sample, study)
     chains = work.parameters if study.target_model else len(regimes_of(history, study.regimes))
     regressions = chains * len(history.steps)
-    return replace(work, parameters=chains, regressions=regressions, chain=regressions, extra_held=4 * regressions)
+    return replace(work, parameters=chains, regressions=regressions, chain=regressions, extra_held=22 * regressions)
 
 
 def summarise(results: Results, study: LongitudinalTreatment) -> Results:
