@@ -31,7 +31,7 @@ def against_statsmodels(rows: int, columns: int, ours: int, theirs: int, target:
     def loop() -> list[float]:
         return [statsmodels_aipw(x[own], a[own], y[own]) for own in resamples]
 
-    np.testing.assert_allclose(run(ours)[0][:theirs, 2], loop(), rtol=0, atol=1e-8)
+    np.testing.assert_allclose(run(ours).terms["aipw"][0][:theirs, 2], loop(), rtol=0, atol=1e-8)
     work = f"AIPW replicate, {rows:,} x {columns}"
     times = in_turn(lambda: run(ours), loop)
     return Measure(work, "statsmodels on resampled rows", times[0] / ours, times[1] / theirs, target)

@@ -29,10 +29,10 @@ def study(rows: int, columns: int, family: str) -> tuple:
     return frame[[*names, "a", "y"]], {"outcome": "y", "treatment": "a", "covariates": names}
 
 
-def replicates(family: str, names: tuple[str, ...], at_most: float, repeats: int) -> Iterator[Measure]:
+def replicates(family: str, names: tuple[str, ...], at_most: float) -> Iterator[Measure]:
     frame, keys = study(20_000, 30, family)
     runs = [replicates_of(frame, design="point_treatment", estimators=name, **keys) for name in (*names, "aipw")]
-    *times, aipw = (each / REPLICATES for each in in_turn(*(partial(run, REPLICATES) for run in runs), repeats=repeats))
+    *times, aipw = (each / REPLICATES for each in in_turn(*(partial(run, REPLICATES) for run in runs), repeats=3))
     for name, ours in zip(names, times, strict=True):
         yield Measure(f"`{name}` replicate, 20,000 x 30, {family}", "an AIPW replicate", ours, aipw, at_most=at_most)
 
@@ -54,8 +54,8 @@ def defaults_of(frame: pd.DataFrame, keys: dict, family: str) -> Iterator[Measur
 
 def measures() -> Iterator[Measure]:
     for family, at_most in (("Gaussian", 10), ("binary", 25)):
-        yield from replicates(family, QUICK, 2.5, repeats=3)
-        yield from replicates(family, SLOW, at_most, repeats=1)
+        yield from replicates(family, QUICK, 2.5)
+        yield from replicates(family, SLOW, at_most)
         yield default_study(family, at_most)
     for make in OTHER_DESIGNS:
         for family in ("Gaussian", "binary"):

@@ -12,6 +12,7 @@ from drflow.data.tables.table import Table
 from drflow.designs import DESIGNS, validate
 from drflow.pipeline import refits
 from drflow.pipeline import stages as pipeline
+from drflow.pipeline.combining import Shard
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def table(rows: int, columns: int) -> tuple[pd.DataFrame, list[str]]:
     return pd.DataFrame(x, columns=names).assign(a=a, y=y, partial=np.where(a, np.nan, y)), names
 
 
-def replicates_of(frame: pd.DataFrame, **keys: Any) -> Callable[[int], list[np.ndarray]]:
+def replicates_of(frame: pd.DataFrame, **keys: Any) -> Callable[[int], Shard]:
     """The bootstrap stage of a study, as a function of the number of replicates."""
     study = validate(keys)
     design = DESIGNS[study.design]
