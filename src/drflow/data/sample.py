@@ -50,7 +50,7 @@ class Levels:
 
     @property
     def indicators(self) -> Array:
-        return np.eye(len(self.labels))[self.codes]
+        return np.eye(len(self.labels)).take(self.codes, axis=1).T
 
     @property
     def described(self) -> list[str]:

@@ -22,14 +22,24 @@ SMALL = 0.01
 
 
 def overlap(followed: Followed, levels: Sequence[str]) -> Diagnostics:
-    bins, truncations = [], []
+    bins = [
+        {"visit": followed.visits[index], "model": str(mechanism.model.name)} | row
+        for index, step in enumerate(followed.problem.steps)
+        for mechanism in step.mechanisms
+        for row in _histograms(propensities(followed, index, mechanism, levels), followed.sampling.counts)
+    ]
+    return Diagnostics({"overlap": ResultTable(bins, ["model", "quantity", "group", "low", "high", "count"])})
+
+
+def positivity(followed: Followed, levels: Sequence[str]) -> Diagnostics:
+    """Refuses a study in which it plainly fails."""
+    truncations = []
     notes: list[Note] = []
     noun = "row" if followed.sampling.counts is None else "subject"
     for index, step in enumerate(followed.problem.steps):
         for mechanism in step.mechanisms:
             model, fitted = mechanism.model.name, propensities(followed, index, mechanism, levels)
             where = {"visit": followed.visits[index], "model": str(model)}
-            bins += [where | row for row in _histograms(fitted, followed.sampling.counts)]
             notes += _support(followed, index, mechanism, fitted, levels)
             if step.weighting.truncation:
                 changed = _truncated(followed, index, mechanism, fitted)
@@ -40,9 +50,7 @@ def overlap(followed: Followed, levels: Sequence[str]) -> Diagnostics:
             where = {"visit": followed.visits[index], "model": str(model)}
             truncations.append(where | {"floor": floor, "rows_changed": changed})
             notes.append(_truncation_note(model, changed, noun))
-    tables = {"overlap": ResultTable(bins, ["model", "quantity", "group", "low", "high", "count"])}
-    if truncations:
-        tables["truncation"] = ResultTable(truncations, ["model", "floor", "rows_changed"])
+    tables = {"truncation": ResultTable(truncations, ["model", "floor", "rows_changed"])} if truncations else {}
     return Diagnostics(tables, notes)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array, secant
-from drflow.inference.solvers.autodiff import add, is_traced, select, stop_gradient, take
+from drflow.inference.solvers.autodiff import add, is_traced, product, select, stop_gradient, take
 from drflow.inference.solvers.basis import Basis, transform_for
 from drflow.inference.solvers.columns import side_by_side
 from drflow.inference.solvers.glm import Glm
@@ -208,7 +208,8 @@ class Fit:
         def of(group: int) -> Array:
             transform, coefficients = self.model.group_fits[group].transform, self.coefficients[group]
             rank = transform.shape[1]
-            shared = coefficients[:, :rank] @ transform.T @ design.matrix.T
+            own = coefficients if coefficients.shape[1] == rank else coefficients[:, :rank]
+            shared = product(own, transform.T, design.matrix.T)
             return shared if extra is None else shared + combine(coefficients[:, rank:], extra)
 
         if isinstance(design.fit_groups, int):

@@ -83,7 +83,7 @@ def rehearse(design: Design, world: World, study: Study, numbers: range) -> Rehe
         try:
             sample = stages.prepare(design, table, keys)
             analysis = stages.assemble(design, table, sample, stages.fit_all(design, table, sample, keys), keys)
-            estimates = estimates_of([(stages.estimate(design, analysis, sample, keys), [])], keys)[0]
+            estimates = estimates_of([(stages.estimate(design, analysis, sample, keys, compared=False), [])], keys)[0]
             found.append(estimates[KEPT].assign(table=number))
         except (InputError, NoSolution) as refusal:
             refusals[number] = str(refusal)

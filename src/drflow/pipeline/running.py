@@ -54,7 +54,9 @@ def analyse(design: Design, read: Table, study: Study, branch: Branch, copy: int
         return fits, stages.assemble(design, table, sample, fits, study)
 
     fits, analysis = fitted()
-    estimated = stages.estimate(design, analysis, sample, study, branch.kind == "subgroup")
+    estimated = stages.estimate(
+        design, analysis, sample, study, subgroup=branch.kind == "subgroup", compared=study.bootstrap > 0
+    )
     replicates = range(estimated.replicates(study))
     shards = [refits.bootstrap(design, analysis, sample, estimated, study, replicates)] if replicates else []
     # The fits of many copies would fill the memory, so theirs are made again if the diagnostics are wanted.

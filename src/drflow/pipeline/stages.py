@@ -144,19 +144,22 @@ def _comparators(design: Design, reported: Sequence[Estimator], study: Study) ->
     return {trusting[model].trusted: trusting[model].name for model in ("propensity", "outcome") if model in trusting}
 
 
-def estimate(design: Design, analysis: Analysis, sample: Sample, study: Study, subgroup: bool = False) -> Estimated:
+def estimate(
+    design: Design, analysis: Analysis, sample: Sample, study: Study, *, subgroup: bool = False, compared: bool = True
+) -> Estimated:
+    """`compared` adds the estimators of the specification tests, which only a bootstrap has a use for."""
     study = for_stage(study, "estimate")
     with np.errstate(all="ignore"):
         diagnostics = analysis.screen()
     reported = [entry.name for entry in analysis.estimators]
-    comparators = _comparators(design, analysis.estimators, study) if analysis.testable else {}
-    methods = {name: _error_method(entry, study) for name, entry in design.estimators.items()}
+    comparators = _comparators(design, analysis.estimators, study) if compared and analysis.testable else {}
     shown = [*reported, *analysis.always_reported]
+    methods = {name: _error_method(design.estimators[name], study) for name in (*shown, *comparators.values())}
     with_sandwich = [name for name in shown if design.estimators[name].sandwich and methods[name] != "none"]
     # The estimator whose influence function the diagnostics look at.
     leading = next((name for name in reported if name in with_sandwich), None)
     estimates = []
-    for name in dict.fromkeys([*shown, *comparators.values()]):
+    for name in methods:
         function, note = design.estimators[name].function, NO_INTERVAL if methods[name] == "none" else ""
         for _, problems in groupby(analysis.problems, lambda problem: problem.estimand.point):
             by_visit = [

@@ -48,6 +48,8 @@ class Table:
     _times_are_in_order: bool = False
     _columns: dict[str, Column] = field(default_factory=dict)
     _notes: dict[str, list[Note]] = field(default_factory=dict)
+    # Columns of numbers are searched for codes only when the notes are wanted, which most stages never do.
+    _unsearched: list[str] = field(default_factory=list)
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, study: Study | None = None) -> "Table":
@@ -93,19 +95,22 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """Some rows of a table that has no computed columns."""
         some = replace(self, size=len(rows), load=lambda position: self.load(position).iloc[rows])
-        return replace(some, _columns={}, _notes={})
+        return replace(some, _columns={}, _notes={}, _unsearched=[])
 
     def at_rows(self, rows: np.ndarray) -> "Table":
         """Each column is screened whole, but only these rows of it are kept."""
 
         def column(name: str) -> Column:
-            return pick(replace(self, _columns=dict(self._columns), _notes={})[name], rows)
+            return pick(replace(self, _columns=dict(self._columns), _notes={}, _unsearched=[])[name], rows)
 
         return replace(self.take(rows), computed={name: cache(partial(column, name)) for name in self.names})
 
     @property
     def notes(self) -> list[Note]:
         """About the file, and about the columns used so far."""
+        while self._unsearched:
+            name = self._unsearched.pop()
+            self._notes[name] += self._number_notes(name, np.asarray(self._columns[name]))
         of_columns = [note for name in sorted(self._notes) for note in self._notes[name]]
         concerned = self.reading.warned_columns
         warnings = [text for text in self.reading.warnings if text not in concerned or concerned[text] in self._notes]
@@ -161,7 +166,7 @@ class Table:
             notes.append(duration_note(name, unit))
         if isinstance(column, np.ndarray):
             if name not in self.identifiers:
-                notes += self._number_notes(name, column)
+                self._unsearched.append(name)
             elif name != self.time:
                 self._require_distinct(name, column, notes)
             return column

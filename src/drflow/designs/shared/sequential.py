@@ -16,7 +16,7 @@ from drflow.diagnostics.coefficients import described, working_model_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.fitted import fitted_values
 from drflow.diagnostics.learning import out_of_fold
-from drflow.diagnostics.overlap import overlap
+from drflow.diagnostics.overlap import overlap, positivity
 from drflow.diagnostics.weights import weight_summary
 from drflow.estimators.table import SHARED
 from drflow.inference.resampling import Batch
@@ -87,10 +87,11 @@ def sequential_analysis(
                 else Diagnostics()
             )
             + more()
+            + overlap(followed, levels)
         )
 
     return Analysis(
-        problems, diagnose, *_widths(problems), screen=lambda: overlap(followed, levels), at_random=problems[-1]
+        problems, diagnose, *_widths(problems), screen=lambda: positivity(followed, levels), at_random=problems[-1]
     )
 
 

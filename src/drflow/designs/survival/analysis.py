@@ -24,7 +24,7 @@ from drflow.diagnostics.balance import balance, raw_covariates
 from drflow.diagnostics.coefficients import described, mechanism_tables
 from drflow.diagnostics.cohorts import Cohort, Followed
 from drflow.diagnostics.e_values import e_values
-from drflow.diagnostics.overlap import overlap
+from drflow.diagnostics.overlap import overlap, positivity
 from drflow.diagnostics.weights import weight_summary
 from drflow.errors import InputError
 from drflow.inference.cells import Cell
@@ -168,7 +168,7 @@ def assemble(
     followed = Followed(batch, sample.sampling, _treatment_problem(sample, models, study), [None])
 
     def screen() -> Diagnostics:
-        return overlap(followed, levels.described) + diagnostics.censoring_weights(arms, batch, sample, horizons)
+        return positivity(followed, levels.described) + diagnostics.censoring_weights(arms, batch, sample, horizons)
 
     def diagnose() -> Diagnostics:
         cohorts = [Cohort(name, [sample.everyone], [members], levels.reference) for name, members in sample.groups("")]
@@ -191,6 +191,7 @@ def assemble(
             + described(working)
             + mechanism_tables(models.treatment, followed)
             + diagnostics.cox_coefficients(models)
+            + overlap(followed, levels.described)
         )
 
     derive, width = partial(curves, drawn, follow_up, sample), WIDTH * len(arms)

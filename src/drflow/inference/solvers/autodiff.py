@@ -7,11 +7,15 @@ chain rule, which autograd applies. No derivative is taken numerically.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import matmul
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
-from autograd.extend import defvjp, primitive
+from autograd.extend import defvjp, defvjp_argnums, primitive
+from autograd.numpy.numpy_vjps import unbroadcast
 from autograd.tracer import getval, isbox
 
 from drflow.inference.solvers import Array
@@ -82,6 +86,35 @@ def times(array: Array, factor: Array | float) -> Array:
     return array if isinstance(factor, float | int) and factor == 1 else array * factor
 
 
+def product(array: Array, *matrices: Array) -> Array:
+    """`array @ first @ second ...`, where only the array may carry derivatives."""
+    return _product(array, matrices)
+
+
+@primitive
+def _product(array: Array, matrices: Sequence[Array]) -> Array:
+    # One step for autograd, whose own rule for a product costs more than a small product does.
+    return reduce(matmul, matrices, array)
+
+
+@primitive
+def weighted_total(weights: Array, values: Array, columns: Array) -> Array:
+    """The sums (R, k) over the rows of weights (R, n) times values (R, n) or (n,) times fixed columns (n, k)."""
+    return (weights * values) @ columns
+
+
+def _weighted_total_rule(traced: Sequence[int], _: Array, inputs: Sequence[Array], __: object) -> Callable[..., Any]:
+    def pull_back(g: Array) -> list[Array]:
+        by_row = g @ inputs[2].T
+        return [_summed_like(inputs[at], by_row * inputs[(1, 0)[at]]) for at in traced]
+
+    return pull_back
+
+
+def _summed_like(array: Array, derivatives: Array) -> Array:
+    return derivatives if array.shape == derivatives.shape else unbroadcast(derivatives, anp.metadata(array))
+
+
 def select(masks: Sequence[Array], arrays: Sequence[Array]) -> Array:
     """For each row, the value from the one array (R, n) whose mask (n,) holds there."""
     # Multiplying is quicker than np.where, whose branches the processor cannot predict.
@@ -129,3 +162,5 @@ defvjp(_take, lambda _, array, rows: lambda g: scatter(g, rows, array.shape[-1])
 defvjp(scatter, lambda _, array, rows, size: lambda g: _take(g, rows))
 defvjp(expit, lambda mean, _: lambda g: g * mean * (1 - mean))
 defvjp(_root, lambda _, equations, root, inverse: lambda g: project(inverse.mT, g))
+defvjp(_product, lambda _, array, matrices: lambda g: reduce(matmul, [matrix.T for matrix in matrices[::-1]], g))
+defvjp_argnums(weighted_total, _weighted_total_rule)

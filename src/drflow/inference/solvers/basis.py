@@ -12,7 +12,7 @@ from drflow.inference.solvers.columns import Columns, side_by_side
 from drflow.inference.solvers.tall import Rotated, Tall, has_large_basis, row_blocks
 
 ALIASED = 1e-9
-_CHUNK = 2048
+_CHUNK, _FEW_ROWS = 2048, 256
 _CACHED_NUMBERS = 500_000
 _LARGEST_PRODUCT_TABLE = 4_000_000
 
@@ -60,6 +60,8 @@ class Basis:
         rows, size = self.columns.shape
         if isinstance(self.columns, Tall):
             return np.array([self.columns.gram(row) for row in weights]).reshape(len(weights), size, size)
+        if len(weights) == 1 and rows and weights[0, 0] == weights[0, -1] and (weights == weights[0, 0]).all():
+            return weights[:, :1, None] * self._unweighted_gram
         pairs = size * (size + 1) // 2
         if len(weights) > 3 and self.has_product_table:
             return (weights @ self._all_products.T).take(_pair_numbers(size), axis=1)
@@ -77,6 +79,10 @@ class Basis:
                 scaled = block.T * (np.sqrt(row_weights) if roots else row_weights)
                 gram[replicate] += scaled @ (scaled.T if roots else block)
         return gram
+
+    @cached_property
+    def _unweighted_gram(self) -> Array:
+        return self.columns.T @ self.columns
 
     def _products(self, rows: slice) -> Array:
         """Products of all pairs of columns, so that the Gram matrices of a batch are one matrix product."""
@@ -119,7 +125,7 @@ def triangle(matrix: Any, rows: Array | None = None) -> Array:
             else:
                 yield matrix[rows[chunk]] if isinstance(matrix, Tall) else matrix.T.take(rows[chunk], axis=1).T
 
-    if size > _CHUNK and matrix.shape[1]:
+    if size > _FEW_ROWS and matrix.shape[1]:
         # Cholesky's way is much quicker, and as accurate if the columns are far from dependent.
         with np.errstate(all="ignore"):
             gram: Any = matrix.gram(_members(matrix, rows)) if tall else sum(block.T @ block for block in blocks())

@@ -64,7 +64,7 @@ def repeated_rows(rows: Array, size: int) -> list[Any]:
     """For each of these rows, the matrix in which it stands `size` times."""
     if is_large(rows.size * size):
         return [Columns(size, row.tolist()) for row in rows]
-    return [np.tile(row, (size, 1)) for row in rows]
+    return [np.repeat(row[:, None], size, axis=1).T for row in rows]
 
 
 def only_row(matrix: Array) -> Array | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient
+from drflow.inference.solvers.autodiff import concatenate, implicit, is_traced, stop_gradient, weighted_total
 from drflow.inference.solvers.basis import Basis
 from drflow.inference.solvers.linalg import combine, inverse_root, project
 from drflow.inference.solvers.losses import LOGISTIC, Loss
@@ -58,7 +58,7 @@ class Glm:
             if information is None:
                 information = objective.derivatives(coefficients, np.arange(len(coefficients)))[1]
             score = objective.to_working(self.score(objective.to_original(coefficients)))
-            coefficients = implicit(coefficients, score / objective.mass[:, None], information)
+            coefficients = implicit(coefficients, score, information * objective.mass[:, None, None])
         return objective.to_original(coefficients)
 
     def predictor(self, coefficients: Array) -> Array:
@@ -69,13 +69,14 @@ class Glm:
 
     def score(self, coefficients: Array) -> Array:
         """The estimating equations."""
-        return self.sum_over_rows(self.weights * self.loss.derivatives(self.predictor(coefficients), *self.data)[0])
+        return self.sum_over_rows(self.loss.derivatives(self.predictor(coefficients), *self.data)[0])
 
     def sum_over_rows(self, residual: Array) -> Array:
-        shared = residual @ self.basis.columns
+        """With the weights."""
+        shared = weighted_total(self.weights, residual, self.basis.columns)
         if self.total is not None:
             shared = shared + self.total
-        return shared if self.extra is None else concatenate([shared, project(self.extra, residual)])
+        return shared if self.extra is None else concatenate([shared, project(self.extra, self.weights * residual)])
 
     def information(self, curvature: Array) -> Array:
         shared = self.basis.gram(curvature)
@@ -135,7 +136,7 @@ class _Objective:
         glm, mass = self._select(active), self.mass[active, None]
         residual, curvature = glm.loss.derivatives(self._predictor(glm, coefficients, active), *glm.data)
         information = glm.information(glm.weights * curvature)
-        return glm.sum_over_rows(glm.weights * residual) / mass, information / mass[..., None]
+        return glm.sum_over_rows(residual) / mass, information / mass[..., None]
 
     def head_start(self, start: Array) -> Array:
         """Steps in single precision and without safeguards, kept where they settle: Newton's, and BFGS once near."""
@@ -144,7 +145,7 @@ class _Objective:
         step, score, length = np.zeros_like(start), np.zeros_like(start), np.full(len(start), np.inf)
         for _ in range(ROUGH_STEPS):
             residual, curvature = glm.loss.derivatives(rough.predictor(trial.astype(np.float32)), *rough.data)
-            before, score = score, rough.sum_over_rows(rough.weights * residual) / mass
+            before, score = score, rough.sum_over_rows(residual) / mass
             if (length > 0.3).any():
                 information = rough.information(rough.weights * curvature) / mass[..., None]
                 inverse = np.linalg.inv(information + 1e-6 * np.eye(self.size))

@@ -8,7 +8,7 @@ import numpy as np
 from drflow.inference.estimation import solved
 from drflow.inference.resampling import Batch
 from drflow.inference.solvers import Array
-from drflow.inference.solvers.autodiff import add, stop_gradient
+from drflow.inference.solvers.autodiff import add, stop_gradient, times, weighted_total
 from drflow.models.learning.learned import FixedFit, Learned
 from drflow.models.mechanisms.mechanism import NO_SUPPORT
 from drflow.models.regression import OBSERVED, Fit, Prediction, WorkingModel
@@ -129,7 +129,7 @@ def g_computation(chains: Chains) -> Array:
 def _predicted_total(first: Regression, m: Prediction) -> Array:
     def total() -> Array:
         population, designs = first.problem.population(first.batch), first.target_design.counterfactuals
-        return add([(population * m.at(level)) @ b * first.step.measure[level] for level, b in enumerate(designs)])
+        return add([times(weighted_total(population, m.at(a), b), first.step.measure[a]) for a, b in enumerate(designs)])
 
     return first.batch.once(total, first.problem, first.target_design, m)
 
