@@ -7,7 +7,7 @@ import pandas as pd
 
 import drflow
 from benchmarks import studies
-from benchmarks.harness import Measure, in_turn, replicates_of, table
+from benchmarks.harness import Measure, in_turn, replicates_of
 from drflow.designs import DESIGNS
 from drflow.designs.point_treatment.spec import DEFAULTS
 
@@ -23,22 +23,16 @@ OTHER_DESIGNS = (
 )
 
 
-def study(rows: int, columns: int, family: str) -> tuple:
-    frame, names = table(rows, columns)
-    frame = frame.assign(y=1.0 * (frame.y > 0.5)) if family == "binary" else frame
-    return frame[[*names, "a", "y"]], {"outcome": "y", "treatment": "a", "covariates": names}
-
-
 def replicates(family: str, names: tuple[str, ...], at_most: float) -> Iterator[Measure]:
-    frame, keys = study(20_000, 30, family)
-    runs = [replicates_of(frame, design="point_treatment", estimators=name, **keys) for name in (*names, "aipw")]
+    frame, keys = studies.arms(20_000, 30, binary=family == "binary")
+    runs = [replicates_of(frame, estimators=name, **keys) for name in (*names, "aipw")]
     *times, aipw = (each / REPLICATES for each in in_turn(*(partial(run, REPLICATES) for run in runs), repeats=3))
     for name, ours in zip(names, times, strict=True):
         yield Measure(f"`{name}` replicate, 20,000 x 30, {family}", "an AIPW replicate", ours, aipw, at_most=at_most)
 
 
 def default_study(family: str, at_most: float) -> Measure:
-    frame, keys = study(20_000, 30, family)
+    frame, keys = studies.arms(20_000, 30, binary=family == "binary")
     runs = (partial(drflow.point_treatment, frame, **keys | own) for own in ({}, {"estimators": "aipw"}))
     work = f"The default estimators with their errors, 20,000 x 30, {family}"
     return Measure(work, "AIPW alone", *in_turn(*runs, repeats=3), at_most=at_most)

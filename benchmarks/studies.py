@@ -20,7 +20,7 @@ def arms(rows: int, columns: int, number: int = 2, *, binary: bool = False, leve
         keys |= {"treatment_type": "discrete" if number else "continuous"}
     if levels:
         frame["site"] = pd.Categorical.from_codes(random.integers(levels, size=rows), [f"s{k}" for k in range(levels)])
-    frame = frame.drop(columns="partial").assign(y=1.0 * (frame.y > 0) if binary else frame.y)
+    frame = frame.drop(columns="partial").assign(y=_binary(frame.y, binary))
     covariates = names + ["site"] * bool(levels)
     return frame, {"design": "point_treatment", "outcome": "y", "treatment": "a", "covariates": covariates} | keys
 

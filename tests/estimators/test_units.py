@@ -114,6 +114,18 @@ def test_iterations_end_where_the_outcome_rounds_more_coarsely_than_their_tolera
 
 def test_a_root_is_found_through_rounding_noise_and_a_near_miss_is_no_root():
     start = np.ones((1, 1))
-    coarse = find_root(lambda x: 0.3 - ((x + 1e8) - 1e8), lambda x: np.ones((1, 1, 1)), start)
+    coarse = find_root(lambda x, _: 0.3 - ((x + 1e8) - 1e8), lambda x, _: np.ones((1, 1, 1)), start)
     assert coarse.item() == pytest.approx(0.3, abs=1e-7)
-    assert np.isnan(find_root(lambda x: x**2 + 1e-5, lambda x: -2 * x[..., None], start))
+    assert np.isnan(find_root(lambda x, _: x**2 + 1e-5, lambda x, _: -2 * x[..., None], start))
+
+
+def test_a_replicate_without_a_root_costs_the_others_no_trials():
+    squares, trials = np.array([[4.0], [-1.0], [9.0]]), np.zeros(3)
+
+    def equations(x, active):
+        trials[active] += 1
+        return squares[active] - x**2
+
+    roots = find_root(equations, lambda x, _: 2 * x[..., None], np.full((3, 1), 1.5))
+    np.testing.assert_allclose(roots[:, 0], [2, np.nan, 3])
+    assert max(trials[[0, 2]]) < 10 < trials[1]

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from drflow.runs.stages import execution, fork_server
+from drflow.runs.stages import fork_server
 from drflow.runs.stages.planning import completed, drafted
+from drflow.runs.stages.preloading import worth_preloading
 from drflow.runs.stages.sizing import Division
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Jobs are forked only on Linux.")
@@ -99,7 +100,7 @@ def test_a_server_is_started_only_for_several_waiting_jobs(folder):
     def preloaded(**keys):
         folder.write(**keys)
         with contextlib.chdir(folder.path):
-            return execution.worth_preloading([completed(drafted(Path("study.yaml"), Division(2)), Division(2))])
+            return worth_preloading([completed(drafted(Path("study.yaml"), Division(2)), Division(2))])
 
     assert preloaded() == preloaded(title="Another") == []
     assert "drflow.designs.point_treatment.analysis" in preloaded(outcome_model="x")

@@ -28,23 +28,23 @@ def _mean(arm: Arm) -> Array:
     basis = orthonormal_basis(np.hstack([np.ones((len(arm.observed), 1)), arm.outcome_design, arm.propensity_design]))
     x, family, missing, fitted_odds = basis.columns, arm.family, 1 - arm.observed, arm.odds
     shares = arm.weights / stop_gradient(arm.weights).sum(axis=1, keepdims=True)
-    fixed_shares, fixed_odds = stop_gradient(shares), stop_gradient(fitted_odds)
+    fixed_shares, fixed_odds = np.broadcast_arrays(stop_gradient(shares), stop_gradient(fitted_odds))
     scale = max(1.0, arm.outcome.mean()) if family is POISSON else 1.0
 
     def fits(theta: Array, odds: Array = fixed_odds) -> tuple[Array, Array]:
         """o and m, at theta = (alpha, gamma)."""
         return odds * exp(theta[:, : basis.size] @ x.T), family.mean(theta[:, basis.size :] @ x.T)
 
-    def equations(theta: Array, shares: Array = fixed_shares, odds: Array = fixed_odds) -> Array:
+    def equations(theta: Array, shares: Array, odds: Array) -> Array:
         o, m = fits(theta, odds)
         balance, residual = (missing - o) * family.mu_eta(m), o * (arm.outcome - m)
         return concatenate([(shares * balance) @ x, (shares * residual) @ x]) / scale
 
-    def information(theta: Array) -> Array:
-        o, m = fits(theta)
-        diagonal = basis.gram(fixed_shares * (o * family.mu_eta(m)))
-        upper = basis.gram(fixed_shares * ((o - missing) * family.mu_eta_derivative(m)))
-        lower = basis.gram(fixed_shares * (o * (m - arm.outcome)))
+    def information(theta: Array, some: Array | slice = slice(None)) -> Array:
+        (o, m), shares = fits(theta, fixed_odds[some]), fixed_shares[some]
+        diagonal = basis.gram(shares * (o * family.mu_eta(m)))
+        upper = basis.gram(shares * ((o - missing) * family.mu_eta_derivative(m)))
+        lower = basis.gram(shares * (o * (m - arm.outcome)))
         return np.block([[diagonal, upper], [lower, diagonal]]) / scale
 
     # With m' = 1 the equations part: a calibration of the odds, then least squares. With a link, that is the start.
@@ -53,7 +53,8 @@ def _mean(arm: Arm) -> Array:
     gamma = Glm(basis, family.loss, (arm.outcome,), shares * fitted_odds * exp(alpha @ x.T)).solve()
     theta = concatenate([alpha, gamma])
     if family is not GAUSSIAN:
-        theta = find_root(equations, information, stop_gradient(theta))
+        start = stop_gradient(theta)
+        theta = find_root(lambda at, some: equations(at, fixed_shares[some], fixed_odds[some]), information, start)
         # Under separation m' = 0, and any odds look like a root.
         slopes = fixed_shares * family.mu_eta(fits(theta)[1]) / scale
         spread = np.linalg.eigvalsh(np.nan_to_num(basis.gram(slopes) - 1e-7 * basis.gram(fixed_shares)))[:, 0]

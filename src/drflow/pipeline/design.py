@@ -56,8 +56,12 @@ class Design:
     defaults: Sequence[str]  # the first is the headline
 
     @property
+    def stages_module(self) -> str:
+        return f"{self.package}.analysis"
+
+    @property
     def stages(self) -> Stages[Study]:
-        return importlib.import_module(f"{self.package}.analysis")
+        return importlib.import_module(self.stages_module)
 
     def report(self, results: "Results", study: Study) -> "Report[Study]":
         from drflow.report.content import Report

@@ -122,21 +122,21 @@ class Root:
         mass = stop_gradient(weights[0]).sum(axis=1, keepdims=True)
         numbers = [stop_gradient(w) for w in weights]
 
-        def sums(point: Array, weights: Sequence[Array] = numbers) -> Array:
+        def sums(point: Array, some: Array | slice, weights: Sequence[Array] = numbers) -> Array:
             beta = origin + point @ directions.T
-            parts = [(w[:, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, w in enumerate(weights)]
-            return add(parts) @ whiten / mass
+            parts = [(w[some, None, :] @ self.equations.values(beta, copy))[:, 0] for copy, w in enumerate(weights)]
+            return add(parts) @ whiten / mass[some]
 
-        def information(point: Array) -> Array:
+        def information(point: Array, some: Array | slice) -> Array:
             beta = origin + point @ directions.T
-            parts = [self.equations.information(beta, copy, w, directions) for copy, w in enumerate(numbers)]
-            return whiten.T @ add(parts) / mass[:, :, None]
+            parts = [self.equations.information(beta, copy, w[some], directions) for copy, w in enumerate(numbers)]
+            return whiten.T @ add(parts) / mass[some, :, None]
 
         point = find_root(sums, information, np.zeros((len(mass), len(origin))))
-        slopes = information(point)
+        slopes = information(point, slice(None))
         # Equations that are flat at their root are running off to infinity, or identify nothing.
         point[np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[:, -1] < 1e-7] = np.nan
         solved(point, "Its equations have no finite root. Use fewer terms, or set 'truncate'.")
         if is_traced(*weights):
-            point = implicit(point, sums(point, weights), slopes)
+            point = implicit(point, sums(point, slice(None), weights), slopes)
         return origin + point @ directions.T

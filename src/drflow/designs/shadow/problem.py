@@ -1,7 +1,8 @@
 """Estimating gamma from a shadow variable Z: equations (6) and (7) of Miao and Tchetgen Tchetgen (2016)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -81,8 +82,17 @@ class Shadow:
         return self.at(batch, gamma).equations()
 
     def _root(self, batch: Batch, start: Array) -> Array:
-        equations = partial(self._equations, batch)
-        return find_root(equations, lambda gamma: -jacobian(equations, gamma), start, tolerance=1e-11)
+        @lru_cache(maxsize=1)
+        def among(*active: int) -> Callable[[Array], Array]:
+            whole = len(active) == len(start)
+            return partial(self._equations, batch if whole else Batch(batch.weights[[*active]], batch.full_sample))
+
+        return find_root(
+            lambda gamma, active: among(*active)(gamma),
+            lambda gamma, active: -jacobian(among(*active), gamma),
+            start,
+            tolerance=1e-11,
+        )
 
     @cached_property
     def profile(self) -> Array:

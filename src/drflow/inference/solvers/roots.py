@@ -18,6 +18,10 @@ class Squares(Protocol):
         """Minus the gradient, and a positive Hessian, of half of it."""
 
 
+# Of coefficients, and the numbers of the replicates that they belong to. One without a root takes hundreds of trials,
+# which the others are spared.
+OfSome = Callable[[Array, Array], Array]
+
 MAX_STEPS = 300
 SMALL_GAIN = 1e-13
 # In standard deviations. Data far from zero round more coarsely than a solver's tolerance, so a solver that can get no
@@ -56,32 +60,26 @@ def least_squares(squares: Squares, start: Array) -> Array:
     return coefficients
 
 
-def find_root(
-    equations: Callable[[Array], Array], information: Callable[[Array], Array], start: Array, tolerance: float = 1e-10
-) -> Array:
+def find_root(equations: OfSome, information: OfSome, start: Array, tolerance: float = 1e-10) -> Array:
     """Damped Newton steps on well-scaled equations (R, k); `information` is minus their Jacobian. NaN if unsolved."""
-    root = start.copy()
-    values = equations(root)
+    root, stuck = start.copy(), np.zeros(len(start), dtype=bool)
+    values = equations(root, np.arange(len(root)))
     size = np.linalg.norm(values, axis=1)
-    stuck = np.zeros(len(root), dtype=bool)
     for _ in range(60):
-        moving = (size > tolerance) & ~stuck
-        if not moving.any():
+        if not len(active := np.flatnonzero((size > tolerance) & ~stuck)):
             break
-        step = project(pseudo_inverse(information(root)), values)
+        step = project(pseudo_inverse(information(root[active], active)), values[active])
         for _ in range(20):
-            trial = equations(root + step)
-            better = moving & (np.linalg.norm(trial, axis=1) < size)
-            root[better] += step[better]
-            values[better] = trial[better]
-            moving &= ~better
+            trial = equations(root[active] + step, active)
+            better = np.linalg.norm(trial, axis=1) < size[active]
+            root[active[better]] += step[better]
+            values[active[better]] = trial[better]
+            stuck[active] = ~better
             # So near a root, only rounding error can spoil a whole step, and a shorter one would do no better.
-            stuck |= moving & (size <= ROUNDING_NOISE)
-            moving &= ~stuck
-            if not moving.any():
+            again = ~better & (size[active] > ROUNDING_NOISE)
+            active, step = active[again], step[again] / 2
+            if not len(active):
                 break
-            step /= 2
-        stuck |= moving
         size = np.linalg.norm(values, axis=1)
     root[~(size <= np.where(stuck, ROUNDING_NOISE, tolerance))] = np.nan
     return root

@@ -95,11 +95,6 @@ class Start:
         return [[Fit(fit.model, [next(etas) for _ in fit.coefficients]) for fit in visits] for visits in self.fits]
 
     @cached_property
-    def first_predictions(self) -> dict[tuple[Piece, int], Array]:
-        """Where the searches keep those from which they all start, for each of a piece's matrices."""
-        return {}
-
-    @cached_property
     def slope(self) -> Array:
         """Of the inverse link at an average outcome, (R,)."""
         outcomes, steps = self.problem.outcomes, self.problem.steps
@@ -205,15 +200,8 @@ class Variance:
 
     def predictions(self, eta: Array) -> list[list[Array]]:
         """m, for each design of each block."""
-
-        def mean(piece: Piece, design: Scaled, coefficients: Array) -> Array:
-            known, key = self.start.first_predictions if eta is self.eta else {}, (piece, id(design.matrix))
-            if key not in known:
-                known[key] = self.start.family.mean(design.predictor(coefficients))
-            return known[key]
-
-        blocks = zip(self.pieces, self.blocks, places(self.blocks), strict=True)
-        return [[mean(piece, design, eta[:, at]) for design in block] for piece, block, at in blocks]
+        mean, blocks = self.start.family.mean, zip(self.blocks, places(self.blocks), strict=True)
+        return [[mean(design.predictor(eta[:, at])) for design in block] for block, at in blocks]
 
     def derivatives(self, predictions: Sequence[Sequence[Array]]) -> Sequence[Block]:
         """Of sum multiplier * m, in eta."""

@@ -19,6 +19,7 @@ from drflow.runs.commands import progress
 from drflow.runs.stages import execution, fork_server, outlook, planning, sizing
 from drflow.runs.stages.forecast import foreseen
 from drflow.runs.stages.jobs import Job, Plan
+from drflow.runs.stages.preloading import worth_preloading
 from drflow.runs.stages.publish import REPORTS, announcement, keep_inputs
 from drflow.runs.stages.results_folder import PROVENANCE
 from drflow.runs.stages.sizing import Division
@@ -73,9 +74,7 @@ def run(
         print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
         snakemake = replace(snakemake, division=replace(division, cores=fitting))
     before = [_written(plan) for plan in plans]
-    # Under a ulimit, a fork would pay for the libraries that only other jobs need.
-    forks = here and not machine.has_ulimit()
-    with fork_server.serving(execution.worth_preloading(plans) if forks else []) as environment:
+    with fork_server.serving(worth_preloading(plans) if here else []) as environment:
         snakemake.run(plans, environment=environment)
     for plan, written in zip(plans, before, strict=True):
         if _written(plan) != written:

@@ -9,7 +9,6 @@ import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 
 from drflow.errors import InputError
 from drflow.runs.stages.jobs import Plan, job_card
@@ -24,13 +23,7 @@ from drflow.runs.stages.store import (
 )
 from drflow.software import fingerprint
 
-# A job that reads more cells than this would gain little from a fork, and may need the memory.
-FORKED_NUMBERS = 2e6
 _HOMES = {"ingest": "ingest", "simulate": "simulation", "simulation_report": "simulation"}
-_DRAWING = (
-    *("matplotlib", "matplotlib.figure", "matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"),
-    *("docx", "drflow.report.files"),
-)
 
 
 def run(stage: str, key: str) -> None:
@@ -44,24 +37,13 @@ def run(stage: str, key: str) -> None:
     # Here, so that publishing does not pay for the study's schema.
     from drflow.data.study.branches import within
 
-    function = getattr(_module_of(stage), stage)
+    function = getattr(importlib.import_module(module_of(stage)), stage)
     with within(job.place), atomically(job.output, sealed=True) as target:
         function(job, plan, target)
 
 
-def _module_of(stage: str) -> ModuleType:
-    return importlib.import_module(f"drflow.runs.stages.{_HOMES.get(stage, 'analysis')}")
-
-
-def worth_preloading(plans: Sequence[Plan]) -> list[str]:
-    """The modules that the waiting jobs import, in the order of need. One or two jobs would gain nothing."""
-    waiting = [job for plan in plans for job in plan.jobs if not job.output.exists()]
-    if len(waiting) < 3 or any(job.numbers > FORKED_NUMBERS for job in waiting):
-        return []
-    stages = [f"drflow.runs.stages.{_HOMES.get(job.stage, 'analysis')}" for job in waiting]
-    designs = [f"drflow.designs.{plan.study['design']}.analysis" for plan in plans if plan.data]
-    learning = ["sklearn.ensemble"] * (sum("scikit-learn" in job.basis["software"] for job in waiting) > 3)
-    return [*dict.fromkeys([*stages, *designs, *learning, *_DRAWING])]
+def module_of(stage: str) -> str:
+    return f"drflow.runs.stages.{_HOMES.get(stage, 'analysis')}"
 
 
 def _publish(plan: Plan) -> None:
@@ -112,7 +94,7 @@ def command(words: Sequence[str]) -> int:
     gc.disable()
     if arguments.stage != "publish":
         with contextlib.suppress(Exception):  # the job will report it
-            _module_of(arguments.stage)
+            importlib.import_module(module_of(arguments.stage))
     gc.freeze()
     gc.enable()
     with using_state(arguments.state):

@@ -27,10 +27,10 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 @contextlib.contextmanager
 def serving(modules: Sequence[str]) -> Iterator[dict[str, str]]:
-    """Gives what a job's environment needs to find the server. On macOS, a fork of these libraries is not safe."""
+    """Gives what a job's environment needs to find the server. Without modules, there is none."""
     with contextlib.ExitStack() as stack:
         environment = {}
-        if modules and sys.platform == "linux":
+        if modules:
             with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
                 # Only its owner may enter a temporary folder.
                 address = f"{stack.enter_context(tempfile.TemporaryDirectory())}/socket"

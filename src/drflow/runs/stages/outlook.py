@@ -13,8 +13,8 @@ from drflow.designs import DESIGNS, analyses, validate
 from drflow.errors import InputError
 from drflow.runs.stages import sizing
 from drflow.runs.stages.contents import Contents
-from drflow.runs.stages.execution import FORKED_NUMBERS
 from drflow.runs.stages.jobs import Plan
+from drflow.runs.stages.preloading import forks
 from drflow.runs.stages.sizing import Division
 
 if TYPE_CHECKING:
@@ -45,10 +45,11 @@ def outlook(cells: float, works: Sequence[tuple["Workload", int]], cores: int) -
     serial, memory = AROUND + START + INGESTED * cells, PROCESS_BYTES + INGESTED_BYTES * cells
     total, longest = 0.0, 0.0
     for work, copies in works:
-        forked = sys.platform == "linux" and work.cells <= FORKED_NUMBERS
-        cost, job = cost_of(work), (FORKED_START if forked else START) + READ * work.cells
+        cost, job = cost_of(work), (FORKED_START if forks(work.cells) else START) + READ * work.cells
         opinion = cost.second_opinion + START * bool(cost.second_opinion)  # for scikit-learn
         alone = cost.fits + cost.estimates + cost.replicates + opinion + job
+        # A learner's job has threads, and so is no fork.
+        alone += START * bool(work.splits) * (1 if copies else 2)
         if copies:
             total, longest = total + copies * alone, max(longest, alone)
         else:
