@@ -44,21 +44,21 @@ def against_a_loop(design: str, frame, **keys) -> Measure:
         for _ in range(5):
             getattr(drflow, design)(frame.sample(frac=1, replace=True, random_state=random), **keys)
 
-    ours = per_replicate(frame, 148, design=design, **keys)
+    ours = per_replicate(frame, 150, design=design, **keys)
     return Measure(
         f"`{design}` replicate, {len(frame):,} subjects", f"a loop over `drflow.{design}`", ours, seconds(loop) / 5, 5
     )
 
 
 def measures() -> Iterator[Measure]:
-    yield against_statsmodels(1566, 20, 980, 50, 16)
-    yield against_statsmodels(20_000, 30, 148, 5, 17)
+    yield against_statsmodels(1566, 20, 1000, 50, 16)
+    yield against_statsmodels(20_000, 30, 150, 5, 17)
     yield against_statsmodels(100_000, 50, 60, 2, 44)
 
     frame, names = table(1566, 20)
     keys = {"design": "missing_outcome", "outcome": "partial", "covariates": names}
-    runs = (partial(replicates_of(frame, estimators=name, **keys), 980) for name in ("rotnitzky", "aipw"))
-    ours, theirs = (each / 980 for each in in_turn(*runs))
+    runs = (partial(replicates_of(frame, estimators=name, **keys), 1000) for name in ("rotnitzky", "aipw"))
+    ours, theirs = (each / 1000 for each in in_turn(*runs))
     yield Measure("`rotnitzky` replicate for a mean, 1,566 x 20", "our AIPW replicate", ours, theirs, at_most=6)
 
     random = np.random.default_rng(0)

@@ -12,7 +12,7 @@ from drflow.designs import DESIGNS
 from drflow.designs.point_treatment.spec import DEFAULTS
 
 # So many replicates all but fill the last batch of every estimator.
-REPLICATES = 144
+REPLICATES = 250
 QUICK = (*(name for name in DEFAULTS if name not in ("aipw", "rotnitzky")), "tmle", "wls", "bang_robins")
 SLOW = ("rotnitzky", "cao")
 OTHER_DESIGNS = (

@@ -78,5 +78,5 @@ def measures() -> Iterator[Measure]:
     yield from growth("rows", [*cross_sections(5000), *panels(5000, 3)], [*cross_sections(50_000), *panels(50_000, 3)])
     yield from growth("visits", panels(2000, 3), panels(2000, 30))
     same = [*cross_sections(2000), *panels(2000, 3)]
-    yield from growth("replicates", same, same, (64, 640))
+    yield from growth("replicates", same, same, (50, 500))
     yield from with_the_default_models()

@@ -107,6 +107,7 @@ def test_data_edited_during_a_run_are_not_mixed_in(empty, monkeypatch, capsys):
 def test_shards_follow_the_work():
     assert Division(cores=8).shard_size(1000, 0.001) == 1000
     assert Division(cores=8).shard_size(1000, 0.1) == 125
+    assert Division(cores=3).shard_size(1000, 0.01) == 350
     assert Division(cores=2).shard_size(1000, 6.0) == 10
     assert Division(on_cluster=True).shard_size(1000, 0.1) == 1000
     assert Division(on_cluster=True).shard_size(1000, 6.0) == 20

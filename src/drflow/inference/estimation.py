@@ -169,8 +169,7 @@ def bootstrap(
 def _blocks(replicates: range, size: int) -> list[range]:
     """Batches that cover the replicates, and lie in the same places however these are sharded.
 
-    A batch's shape affects rounding, which an ill-conditioned search can magnify. The first is short, for small runs.
+    A batch's shape affects rounding, which an ill-conditioned search can magnify. The first is split, for small runs.
     """
-    first = min(size, FIRST_BATCH)
-    edges = [0, *range(first, replicates.stop + size, size)]
+    edges = sorted({min(size, FIRST_BATCH), *range(0, replicates.stop + size, size)})
     return [range(low, high) for low, high in pairwise(edges) if high > replicates.start and low < replicates.stop]

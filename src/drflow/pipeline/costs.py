@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from drflow import machine
+from drflow.data.study.limits import LARGEST_BATCH
 from drflow.diagnostics.second_opinion.review import MOST_REGRESSIONS, MOST_SUBJECTS
 from drflow.errors import InputError
 from drflow.estimators.table import Estimator
 from drflow.inference.estimation import FIRST_BATCH
 from drflow.inference.solvers.tall import has_large_basis, is_large
 from drflow.models.imputation.chain import ROUNDS
-from drflow.pipeline.refits import BATCH_NUMBERS, LARGEST_BATCH
+from drflow.pipeline.refits import BATCH_NUMBERS
 from drflow.pipeline.workload import Model, Workload
 
 # Seconds: for Python's part in a step; for one number in a pass over an array; and for one product in a matrix's.

@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from drflow.data.sample import Sample
+from drflow.data.study.limits import LARGEST_BATCH
 from drflow.data.study.schema import Study
 from drflow.estimators.table import Estimator
 from drflow.inference import estimation
@@ -16,8 +17,7 @@ from drflow.pipeline.analysis import Analysis
 from drflow.pipeline.combining import Estimated, Shard
 from drflow.pipeline.design import Design
 
-# A batch holds at most this many replicates, and about this many numbers in each of its larger arrays.
-LARGEST_BATCH = 64
+# A batch holds about this many numbers in each of its larger arrays.
 BATCH_NUMBERS = 4_000_000
 
 

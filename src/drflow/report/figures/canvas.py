@@ -31,6 +31,8 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.formatter.useoffset": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "legend.frameon": False,
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -71,8 +73,8 @@ def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
     buffer = io.BytesIO()
     with styled():
         figure.savefig(buffer, format=kind, **options)
-    # The layout is now known, and finding it takes half the time of a drawing.
-    figure.set_layout_engine("none")
+        # The layout is now known. With any engine, even "none", matplotlib would draw twice for each file.
+        figure.set_layout_engine(None)
     return buffer.getvalue()
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from drflow.data.study.limits import LARGEST_BATCH
 from drflow.data.study.schema import Study
 from drflow.data.study.source import files_of
 from drflow.designs import DESIGNS
@@ -38,7 +39,9 @@ class Division:
             return self.size
         work = replicates * seconds_each
         shards = work / 120 if self.on_cluster else max(work / 60, min(work / 1.5, self.cores))
-        return max(math.ceil(replicates / min(max(int(shards), 1), MOST_SHARDS)), 1)
+        # Quick replicates fill their batches, and two shards that shared one would both compute it.
+        unit = LARGEST_BATCH if seconds_each < 0.02 else 1
+        return unit * max(math.ceil(replicates / min(max(int(shards), 1), MOST_SHARDS) / unit), 1)
 
 
 def is_small(jobs: Iterable[Job]) -> bool:
