@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from drflow import machine
 from drflow.runs.stages import fork_server
 from drflow.runs.stages.planning import completed, drafted
 from drflow.runs.stages.preloading import worth_preloading
@@ -104,3 +106,11 @@ def test_a_server_is_started_only_for_several_waiting_jobs(folder):
 
     assert preloaded() == preloaded(title="Another") == []
     assert "drflow.designs.point_treatment.analysis" in preloaded(outcome_model="x")
+
+
+def test_a_server_starts_before_a_new_table_is_read_unless_that_is_large(ingest, monkeypatch):
+    draft = drafted(Path("study.yaml"), Division())
+    assert "drflow.runs.stages.analysis" in worth_preloading([draft])
+    assert worth_preloading([replace(draft, jobs=[replace(ingest, numbers=1e8)])]) == []
+    monkeypatch.setattr(machine, "has_ulimit", lambda: True)
+    assert worth_preloading([draft]) == []

@@ -120,7 +120,7 @@ def test_python_refuses_too():
 
 @pytest.mark.usefixtures("small_machine")
 def test_no_memory_error_reaches_the_user(monkeypatch, capsys):
-    def exhausting(*_):
+    def exhausting(*_, **__):
         raise MemoryError
 
     frame, keys = twenty_arms()[:400].assign(a=np.arange(400) % 2), ARMS | {"estimators": ["aipw"]}

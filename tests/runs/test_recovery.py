@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -27,18 +26,26 @@ def start(folder, *words, **options):
     return subprocess.Popen([*RUN, *words], cwd=folder.path, start_new_session=True, **pipes, **options)
 
 
-def test_after_kill_9_in_a_fit_a_shard_or_publishing_the_same_command_finishes(finished, empty):
+# Loaded by every Python of the run. It strikes when a result is written, and about to take its name.
+KILLER = """
+import fnmatch, os, sys
+def strike(event, arguments):
+    if event == "os.rename" and fnmatch.fnmatch(str(arguments[1]), os.environ["FATAL"]):
+        os.killpg(0, 9)
+sys.addaudithook(strike)
+"""
+
+
+def test_after_kill_9_in_a_fit_a_shard_or_publishing_the_same_command_finishes(finished, empty, tmp_path_factory):
     shutil.copy(finished.path / "table.csv", empty.path)
     empty.write()
     words, store, kept = ["study.yaml", "--cores", "1", "--shard-size", "7"], empty.path / "data/store", {}
-    # A job's log appears as it starts. The second of the three shards is the one that is killed.
-    for logs, number in (("fit_*/*.log", 1), ("bootstrap/*.log", 2), ("publish.log", 1)):
-        process = start(empty, *words)
-        while len(list(store.glob(logs))) < number:
-            assert process.poll() is None, process.stderr.read()
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+    ((home := tmp_path_factory.mktemp("killer")) / "sitecustomize.py").write_text(KILLER)
+    paths = os.pathsep.join(filter(None, [str(home), os.environ.get("PYTHONPATH")]))
+    for result in ("*/fit_*/*.parquet", "*/bootstrap/*-7-14.parquet", "*reports/study/report.html"):
+        process = start(empty, *words, env=os.environ | {"PYTHONPATH": paths, "FATAL": result})
+        said = process.communicate()[1]
+        assert process.returncode == -signal.SIGKILL, said
         kept = {path: path.stat().st_mtime_ns for path in store.glob("bootstrap/*.parquet")} | kept
     assert empty.command("run", *words).returncode == 0
     assert len(kept) == 3

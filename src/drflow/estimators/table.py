@@ -17,6 +17,8 @@ FEATURES = {
 }
 EVERYTHING = frozenset(FEATURES)
 PARAMETRIC = EVERYTHING - {"learner"}
+# The most replicates that an estimator is given at once. A batch is computed whole, so this divides the usual numbers.
+LARGEST_BATCH = 50
 
 
 @dataclass(frozen=True)

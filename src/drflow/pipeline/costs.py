@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from drflow import machine
-from drflow.data.study.limits import LARGEST_BATCH
 from drflow.diagnostics.second_opinion.review import MOST_REGRESSIONS, MOST_SUBJECTS
 from drflow.errors import InputError
-from drflow.estimators.table import Estimator
+from drflow.estimators.table import LARGEST_BATCH, Estimator
 from drflow.inference.estimation import FIRST_BATCH
+from drflow.inference.solvers.products import KEPT_PRODUCTS
 from drflow.inference.solvers.tall import has_large_basis, is_large
 from drflow.models.imputation.chain import ROUNDS
 from drflow.pipeline.refits import BATCH_NUMBERS
@@ -212,6 +212,8 @@ def _memory(work: Workload) -> float:
         held += max(model.width.plain * model.rows * _is_large(model) for model in work.models)
     resampled = bool(work.replicates or work.deletions)
     by_row = [_traced(work, entry) * max(1, resampled * 0.15 * _batch(work, entry)) for entry in work.estimators]
+    if resampled and any(entry.takes_targets for entry in work.estimators):
+        held += min(work.rows * _widest(work) ** 2 / 2, KEPT_PRODUCTS)
     if work.splits or work.imputed:
         by_row.append(4 * _widest(work) + max(_learner(model).held for model in work.models))
     whole = 8 * (held + work.rows * max(by_row))

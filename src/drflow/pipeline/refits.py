@@ -6,9 +6,8 @@ from itertools import cycle
 import numpy as np
 
 from drflow.data.sample import Sample
-from drflow.data.study.limits import LARGEST_BATCH
 from drflow.data.study.schema import Study
-from drflow.estimators.table import Estimator
+from drflow.estimators.table import LARGEST_BATCH, Estimator
 from drflow.inference import estimation
 from drflow.inference.estimation import Estimate
 from drflow.inference.jackknife import FEW_UNITS, jackknife

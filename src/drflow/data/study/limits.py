@@ -19,5 +19,3 @@ IMPUTATIONS = 200
 EXPANDED_SUBJECTS = 10_000_000  # what `counts` may add up to, beside a learner
 JACKKNIFE_DELETIONS = 20_000
 REHEARSED_SUBJECTS = 1_000_000
-# Replicates that are computed together. A batch is computed whole, so this divides the numbers that people ask for.
-LARGEST_BATCH = 50

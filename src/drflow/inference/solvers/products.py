@@ -15,7 +15,7 @@ from drflow.inference.solvers.columns import Columns
 
 _ROWS = 1024
 _CACHED_NUMBERS = 100_000
-_KEPT_PRODUCTS = 12_000_000
+KEPT_PRODUCTS = 12_000_000
 # Beyond this, products that are taken in another model's basis lose too many digits.
 _LARGEST_CONDITION = 30
 
@@ -56,7 +56,7 @@ class Scaled:
     def grams(self, scales: Array, rows: slice) -> Array:
         """Of the shared columns on one piece of the rows. A search asks many times, so their products are kept."""
         basis = self._kept.get(rows.start) or Basis(self.shared(rows).T)
-        if rows.stop * basis.size * (basis.size + 1) // 2 <= _KEPT_PRODUCTS:
+        if rows.stop * basis.size * (basis.size + 1) // 2 <= KEPT_PRODUCTS:
             self._kept[rows.start] = basis
         return basis.gram(scales)
 

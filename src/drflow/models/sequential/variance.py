@@ -24,7 +24,7 @@ from drflow.inference.solvers import Array
 from drflow.inference.solvers.autodiff import add
 from drflow.inference.solvers.linalg import block_diagonal, inverse_root, project, pseudo_inverse
 from drflow.inference.solvers.losses import GAUSSIAN, Family
-from drflow.inference.solvers.products import Block, Scaled, combination, inner_products, places, totals
+from drflow.inference.solvers.products import Block, combination, inner_products, places, totals
 from drflow.inference.solvers.ridge import iterated_ridge, penalised_search
 from drflow.models.regression import OBSERVED, Fit
 from drflow.models.sequential.problem import Outcome, Problem

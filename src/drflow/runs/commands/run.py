@@ -67,15 +67,16 @@ def run(
     for draft in drafts:
         keep_inputs(draft)
     drafts = [draft.frozen() for draft in drafts]
-    snakemake.ingest(drafts)
-    plans = [outlook.sized(planning.completed(draft, division), here=here).frozen() for draft in drafts]
-    largest = 1e6 * max(job.megabytes for plan in plans for job in plan.jobs)
-    if here and (fitting := outlook.cores_that_fit(largest, number)) < number:
-        print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
-        snakemake = replace(snakemake, division=replace(division, cores=fitting))
-    before = [_written(plan) for plan in plans]
-    with fork_server.serving(worth_preloading(plans) if here else []) as environment:
-        snakemake.run(plans, environment=environment)
+    with contextlib.ExitStack() as stack:
+
+        def fork_server_for(plans: Sequence[Plan]) -> dict[str, str]:
+            return stack.enter_context(fork_server.serving(worth_preloading(plans) if here else []))
+
+        environment = fork_server_for(drafts)
+        snakemake.ingest(drafts)
+        plans = [outlook.sized(planning.completed(draft, division), here=here).frozen() for draft in drafts]
+        before = [_written(plan) for plan in plans]
+        (snakemake.within_memory(plans) if here else snakemake).run(plans, (), environment or fork_server_for(plans))
     for plan, written in zip(plans, before, strict=True):
         if _written(plan) != written:
             print(f"\n{announcement(plan)}")
@@ -87,6 +88,13 @@ class _Snakemake:
     arguments: Sequence[str]  # the user's
     shown: bool  # whether its own log is
     reporting: bool
+
+    def within_memory(self, plans: Sequence[Plan]) -> "_Snakemake":
+        """With no more cores than the largest jobs have room for."""
+        largest = 1e6 * max(job.megabytes for plan in plans for job in plan.jobs)
+        if (fitting := outlook.cores_that_fit(largest, self.division.cores)) < self.division.cores:
+            print(f"Using {count(fitting, 'core')}, as a stage needs about {machine.size(largest)}.", file=sys.stderr)
+        return replace(self, division=replace(self.division, cores=fitting))
 
     def describe(self, plans: Sequence[Plan]) -> None:
         """In a folder of its own, since Snakemake writes even in a dry run."""

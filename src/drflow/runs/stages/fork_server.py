@@ -45,6 +45,8 @@ def serving(modules: Sequence[str]) -> Iterator[dict[str, str]]:
                     env=os.environ | _ONE_THREAD,
                 )
                 stack.enter_context(server)
+                # A run that is refused need not wait for an import.
+                stack.push(lambda kind, *_: server.kill() if kind else None)
                 environment = {ADDRESS: address}
         yield environment
 

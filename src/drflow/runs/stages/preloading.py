@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from drflow import machine
-from drflow.designs import DESIGNS
+from drflow.designs import DESIGNS, validate
 from drflow.runs.stages.execution import module_of
 from drflow.runs.stages.jobs import Plan
 
@@ -25,11 +25,17 @@ def forks(cells: float) -> bool:
 
 
 def worth_preloading(plans: Sequence[Plan]) -> list[str]:
-    """The modules that the waiting jobs import, in the order of need. One or two jobs would gain nothing."""
+    """The modules that the waiting jobs import, in the order of need. One or two jobs would gain nothing.
+
+    A draft that has yet to ingest its table stands for all the jobs that will follow.
+    """
     waiting = [job for plan in plans for job in plan.jobs if not job.output.exists()]
-    if len(waiting) < 3 or not forks(max(job.numbers for job in waiting)):
+    drafts = [plan for plan in plans if any(not job.output.exists() for job in plan.of("ingest"))]
+    if (len(waiting) < 3 and not drafts) or not forks(max(job.numbers for job in waiting)):
         return []
-    stages = [module_of(job.stage) for job in waiting]
+    stages = [module_of("prepare" if job.stage == "ingest" else job.stage) for job in waiting]
     designs = [DESIGNS[plan.study["design"]].stages_module for plan in plans if plan.data]
-    learning = ["sklearn.ensemble"] * (sum("scikit-learn" in job.basis["software"] for job in waiting) > 3)
-    return [*dict.fromkeys([*stages, *designs, *learning, *_DRAWING])]
+    # The first jobs would wait for this import, unless it is done while the table is read.
+    learns = sum("scikit-learn" in job.basis["software"] for job in waiting) > 3
+    learns |= any(validate(draft.study).second_opinion for draft in drafts)
+    return [*dict.fromkeys([*stages, *designs, *["sklearn.ensemble"] * learns, *_DRAWING])]

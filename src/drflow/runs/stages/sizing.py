@@ -11,10 +11,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from drflow.data.study.limits import LARGEST_BATCH
 from drflow.data.study.schema import Study
 from drflow.data.study.source import files_of
 from drflow.designs import DESIGNS
+from drflow.estimators.table import LARGEST_BATCH
 from drflow.runs.stages.jobs import Job
 
 MOST_SHARDS = 200
