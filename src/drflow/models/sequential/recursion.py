@@ -129,9 +129,8 @@ def g_computation(chains: Chains) -> Array:
 def _predicted_total(first: Regression, m: Prediction) -> Array:
     def total() -> Array:
         population, designs = first.problem.population(first.batch), first.target_design.counterfactuals
-        return add(
-            [times(weighted_total(population, m.at(a), b), first.step.measure[a]) for a, b in enumerate(designs)]
-        )
+        by_level = [weighted_total(population, m.at(level), b) for level, b in enumerate(designs)]
+        return add(list(map(times, by_level, first.step.measure)))
 
     return first.batch.once(total, first.problem, first.target_design, m)
 
