@@ -51,9 +51,9 @@ def seconds(work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float
     return min(times)
 
 
-def in_turn(*works: Callable[[], Any], repeats: int = 5) -> list[float]:
+def in_turn(*works: Callable[[], Any], repeats: int = 5, clock: Callable[[], float] = time.process_time) -> list[float]:
     """The best time of each. They alternate, so that a slow spell of the machine falls on all of them."""
-    return np.min([[seconds(work, 1) for work in works] for _ in range(repeats)], axis=0).tolist()
+    return np.min([[seconds(work, 1, clock) for work in works] for _ in range(repeats)], axis=0).tolist()
 
 
 def table(rows: int, columns: int) -> tuple[pd.DataFrame, list[str]]:

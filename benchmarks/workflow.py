@@ -7,11 +7,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import yaml
 
-from benchmarks.harness import Measure, seconds
+from benchmarks.harness import Measure, in_turn
 
 STUDY = Path(__file__).parents[1] / "config" / "config.yaml"
 
@@ -29,16 +30,14 @@ def measures() -> Iterator[Measure]:
             subprocess.run([sys.executable, "-m", *words, "--cores", "2"], cwd=folder, check=True, capture_output=True)
 
         (Path(folder) / "Snakefile").write_text("rule all:\n    input: []\n")
-        empty = seconds(lambda: run("snakemake"), 5, time.perf_counter)
-        cold = seconds(lambda: run("drflow", "run", str(STUDY), cold=True), 2, time.perf_counter)
-        empty_work = seconds(lambda: run("snakemake"), 3, children)
-        cold_work = seconds(lambda: run("drflow", "run", str(STUDY), cold=True), 1, children)
         keys = yaml.safe_load(STUDY.read_text())
         plain = {key: value for key, value in keys.items() if key not in ("estimators", "bootstrap")}
         plain |= {"name": "plain", "data": str(STUDY.parent / keys["data"])}
         (Path(folder) / "plain.yaml").write_text(yaml.safe_dump(plain))
-        default = seconds(lambda: run("drflow", "run", "plain.yaml", cold=True), 2, time.perf_counter)
-        warm = seconds(lambda: run("drflow", "run", str(STUDY)), 5, time.perf_counter)
+        nothing, example = partial(run, "snakemake"), partial(run, "drflow", "run", str(STUDY))
+        from_cold = partial(run, "drflow", "run", "plain.yaml", cold=True), partial(example, cold=True)
+        empty, default, cold, warm = in_turn(nothing, *from_cold, example, repeats=4, clock=time.perf_counter)
+        empty_work, cold_work = in_turn(nothing, from_cold[1], repeats=2, clock=children)
     against = "Snakemake on an empty workflow"
     yield Measure("A run with nothing to do", against, warm, empty, at_most=3)
     yield Measure("The NHEFS example from cold, 2 cores", against, cold, empty, at_most=4)
