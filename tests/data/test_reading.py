@@ -186,6 +186,14 @@ def test_a_faulty_file_gives_a_message(tmp_path, content, name, message):
         read(tmp_path, content, name)
 
 
+def test_an_spss_header_that_would_crash_the_reader_gives_a_message(tmp_path):
+    pyreadstat.write_sav(pd.DataFrame({"x": [0.0, 1.0]}), tmp_path / "t.sav", variable_value_labels={"x": {0: "no"}})
+    # The record that gives the labels to the first variable now names the 73rd.
+    whole, damaged = (np.array([4, 1, variable, 7], "<i4").tobytes() for variable in (1, 73))
+    with pytest.raises(drflow.InputError, match=r"Cannot read t\.sav"):
+        read(tmp_path, (tmp_path / "t.sav").read_bytes().replace(whole, damaged), "t.sav")
+
+
 def test_several_sheets_are_named(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         for name in ("2023", "data"):

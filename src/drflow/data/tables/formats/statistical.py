@@ -1,6 +1,9 @@
 """Stata, SPSS and SAS. Labelled values stay numbers, as in those programs, and their labels go to the report."""
 
+import contextlib
 import re
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,6 +28,8 @@ _NOT_NUMBERS = ("string", "date", "time", "datetime")
 def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
     kind = {".zsav": "sav", ".xpt": "xport"}.get(path.suffix.lower(), path.suffix.lower()[1:])
     options = {} if kind == "xport" else {"user_missing": True}
+    if kind == "sav":
+        _try_header(path, source.encoding)
     load = partial(getattr(pyreadstat, f"read_{kind}"), str(path), encoding=source.encoding, **options)
     try:
         frame, meta = load(disable_datetime_conversion=True)
@@ -56,6 +61,16 @@ def read(path: Path, source: DataSource, reading: Reading) -> pa.Table:
     for name, texts in meta.variable_value_labels.items():
         reading.value_labels[name] = {label(value): str(text) for value, text in texts.items()}
     return pa.table(columns)
+
+
+def _try_header(path: Path, encoding: str | None) -> None:
+    """Some damage to an SPSS header crashes the reader, and would take the command or the notebook with it."""
+    options = {"encoding": encoding, "user_missing": True, "metadataonly": True, "output_format": "dict"}
+    command = [sys.executable, "-P", "-c", f"import pyreadstat; pyreadstat.read_sav({str(path)!a}, **{options!a})"]
+    with contextlib.suppress(OSError):
+        # An ordinary error gives 1, and is met again in the real reading.
+        if subprocess.run(command, capture_output=True, check=False).returncode not in (0, 1):
+            raise ValueError("its header is damaged")
 
 
 def _dates(load: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
