@@ -187,7 +187,8 @@ def test_a_faulty_file_gives_a_message(tmp_path, content, name, message):
 
 
 def test_an_spss_header_that_would_crash_the_reader_gives_a_message(tmp_path):
-    pyreadstat.write_sav(pd.DataFrame({"x": [0.0, 1.0]}), tmp_path / "t.sav", variable_value_labels={"x": {0: "no"}})
+    labels = {"x": {0: "no", 1: "yes"}}
+    pyreadstat.write_sav(pd.DataFrame({"x": [0.0, 1.0]}), tmp_path / "t.sav", variable_value_labels=labels)
     # The record that gives the labels to the first variable now names the 73rd.
     whole, damaged = (np.array([4, 1, variable, 7], "<i4").tobytes() for variable in (1, 73))
     with pytest.raises(drflow.InputError, match=r"Cannot read t\.sav"):
