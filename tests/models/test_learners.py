@@ -82,6 +82,8 @@ def test_each_learner_finds_the_truth_with_sampling_weights(learner, options, fa
     frame["w"] = np.where((frame.a == 1) == (frame.y > mean), 1.0, 4.0)
     frame = frame[np.random.default_rng(1).random(len(frame)) < 1 / frame.w]
     keys = KEYS | both(learner, **options) | {"estimators": ["aipw", "tmle", "ipw", "regression"]}
+    # So few trees may give a row no chance of its own arm.
+    keys |= {"truncate": 0.01} if learner == "random_forest" else {}
     result = drflow.point_treatment(frame, **keys, weights="w", folds=2)
     assert errors_in_standard_errors(result, truth).max() < 4
 

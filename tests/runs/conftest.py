@@ -16,6 +16,7 @@ import yaml
 from PIL import Image
 
 from drflow.errors import InputError
+from drflow.inference.cells import TEXT
 from drflow.report.figures import Picture
 from drflow.runs.stages import execution
 from drflow.runs.stages.planning import completed, drafted
@@ -75,7 +76,9 @@ class Folder:
         return [job["stage"] for job in jobs if not job["reused"]]
 
     def estimates(self):
-        return pd.read_parquet(self.results / "estimates.parquet")
+        table = pd.read_parquet(self.results / "estimates.parquet")
+        # pandas 2 reads text as objects.
+        return table.astype({name: TEXT for name in table if table[name].dtype == object})
 
     def published(self):
         return {path: path.read_bytes() for path in self.results.rglob("*") if path.is_file()}

@@ -25,7 +25,7 @@ def test_variants_share_the_stages_that_they_do_not_change(folder):
 
 
 def test_history_says_what_changed_and_clean_keeps_it(folder, monkeypatch, capsys):
-    before, frame = folder.estimates(), pd.read_csv(folder.path / "table.csv")
+    before, frame = folder.estimates(), pd.read_csv(folder.path / "table.csv", float_precision="round_trip")
     frame.loc[:2, "x"] += 1
     pd.concat([frame, worlds.treated(10, seed=5)]).assign(extra=1).to_csv(folder.path / "table.csv", index=False)
     folder.compute(bootstrap=0)

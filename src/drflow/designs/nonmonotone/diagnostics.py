@@ -26,6 +26,7 @@ Groups = Sequence[tuple[str, Array]]
 def patterns(observed: Sequence[Array], groups: Groups, subjects: Array) -> Diagnostics:
     """Each pattern has one character for each visit: X if it was observed, and a dot if not."""
     distinct, which = np.unique(np.array(observed).T, axis=0, return_inverse=True)
+    which = which.ravel()  # numpy 2.0.0 gives a column
     rows = [
         {"arm": label, "pattern": "".join(".X"[attended] for attended in pattern.tolist()), "subjects": int(number)}
         for label, members in groups
