@@ -112,5 +112,8 @@ def test_a_server_starts_before_a_new_table_is_read_unless_that_is_large(ingest,
     draft = drafted(Path("study.yaml"), Division())
     assert "drflow.runs.stages.analysis" in worth_preloading([draft])
     assert worth_preloading([replace(draft, jobs=[replace(ingest, numbers=1e8)])]) == []
+    # Beside a large table that has been read, whose jobs are not yet planned.
+    (large := replace(ingest, key="large", numbers=1e8)).output.touch()
+    assert worth_preloading([draft, replace(draft, jobs=[large])]) == []
     monkeypatch.setattr(machine, "has_ulimit", lambda: True)
     assert worth_preloading([draft]) == []

@@ -27,15 +27,17 @@ def forks(cells: float) -> bool:
 def worth_preloading(plans: Sequence[Plan]) -> list[str]:
     """The modules that the waiting jobs import, in the order of need. One or two jobs would gain nothing.
 
-    A draft that has yet to ingest its table stands for all the jobs that will follow.
+    A draft stands for all the jobs that will follow it.
     """
     waiting = [job for plan in plans for job in plan.jobs if not job.output.exists()]
-    drafts = [plan for plan in plans if any(not job.output.exists() for job in plan.of("ingest"))]
-    if (len(waiting) < 3 and not drafts) or not forks(max(job.numbers for job in waiting)):
+    drafts = [plan for plan in plans if plan.is_draft]
+    unread = [draft for draft in drafts if not draft.jobs[0].output.exists()]
+    sizes = [job.numbers for job in (*waiting, *(draft.jobs[0] for draft in drafts))]
+    if (len(waiting) < 3 and not unread) or not forks(max(sizes)):
         return []
     stages = [module_of("prepare" if job.stage == "ingest" else job.stage) for job in waiting]
     designs = [DESIGNS[plan.study["design"]].stages_module for plan in plans if plan.data]
     # The first jobs would wait for this import, unless it is done while the table is read.
     learns = sum("scikit-learn" in job.basis["software"] for job in waiting) > 3
-    learns |= any(validate(draft.study).second_opinion for draft in drafts)
+    learns |= any(validate(draft.study).second_opinion for draft in unread)
     return [*dict.fromkeys([*stages, *designs, *["sklearn.ensemble"] * learns, *_DRAWING])]
