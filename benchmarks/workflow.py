@@ -36,6 +36,7 @@ def measures() -> Iterator[Measure]:
         (Path(folder) / "plain.yaml").write_text(yaml.safe_dump(plain))
         nothing, example = partial(run, "snakemake"), partial(run, "drflow", "run", str(STUDY))
         from_cold = partial(run, "drflow", "run", "plain.yaml", cold=True), partial(example, cold=True)
+        # The last has nothing to do, as it follows the example from cold.
         empty, default, cold, warm = in_turn(nothing, *from_cold, example, repeats=4, clock=time.perf_counter)
         empty_work, cold_work = in_turn(nothing, from_cold[1], repeats=2, clock=children)
     against = "Snakemake on an empty workflow"

@@ -50,6 +50,7 @@ class Levels:
 
     @property
     def indicators(self) -> Array:
+        """Stored by columns, as numpy is slow along rows this short."""
         return np.eye(len(self.labels)).take(self.codes, axis=1).T
 
     @property

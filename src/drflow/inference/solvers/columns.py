@@ -61,7 +61,7 @@ def side_by_side(left: Array, right: Array) -> Array:
 
 
 def repeated_rows(rows: Array, size: int) -> list[Any]:
-    """For each of these rows, the matrix in which it stands `size` times."""
+    """For each of these rows, the matrix in which it stands `size` times, stored by columns."""
     if is_large(rows.size * size):
         return [Columns(size, row.tolist()) for row in rows]
     return [np.repeat(row[:, None], size, axis=1).T for row in rows]

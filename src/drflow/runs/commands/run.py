@@ -76,7 +76,9 @@ def run(
         snakemake.ingest(drafts)
         plans = [outlook.sized(planning.completed(draft, division), here=here).frozen() for draft in drafts]
         before = [_written(plan) for plan in plans]
-        (snakemake.within_memory(plans) if here else snakemake).run(plans, (), environment or fork_server_for(plans))
+        if here:
+            snakemake = snakemake.within_memory(plans)
+        snakemake.run(plans, environment=environment or fork_server_for(plans))
     for plan, written in zip(plans, before, strict=True):
         if _written(plan) != written:
             print(f"\n{announcement(plan)}")
